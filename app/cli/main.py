@@ -1,0 +1,68 @@
+"""The `grazelab` command. Nothing imported here may load a numerical library, so that `--help` is instant."""
+
+import sys
+import warnings
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any
+
+import typer
+
+from grazelab.core.errors import GrazelabError, GrazelabWarning, InputError
+
+_COMMANDS = {
+    "Scenarios": ("list", "new"),
+    "Running": ("run", "compare", "sweep", "resume", "view"),
+    "Results": ("info", "plot", "movie", "export"),
+    "Analysis": ("equilibria", "gradient", "invade", "assemble", "remove", "validate"),
+}
+
+
+def build() -> typer.Typer:
+    """The application, with the `command` of each module named above."""
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    for names in _COMMANDS.values():
+        for name in names:
+            if find_spec(f"grazelab.cli.{name}"):
+                app.command(name)(import_module(f"grazelab.cli.{name}").command)
+    return app
+
+
+def main() -> None:
+    """Run the command line: exit 0 on success, 1 when a run or check fails, 2 on bad input."""
+    show_other = warnings.showwarning
+    said: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, GrazelabWarning):
+            show_other(message, category, *where, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            print(f"Note: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            build()(prog_name="grazelab")
+        except GrazelabError as error:
+            print(error, file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            sys.exit("There is not enough memory for this. Use a smaller lattice, fewer sites or fewer records.")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"grazelab {version('grazelab')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Grazers and food webs as individuals (ibm), a patch-age PDE (pde) and a well-mixed ODE (ode)."""

@@ -1,0 +1,51 @@
+"""Arguments and options that several commands share."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from grazelab.core.errors import InputError
+
+if TYPE_CHECKING:
+    from grazelab.core.scenario import Scenario
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a name from `grazelab list`.")
+]
+ResultFile = Annotated[Path, typer.Argument(metavar="FILE", help="A result file (.h5).")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting of the scenario. Repeatable.")
+]
+Seed = Annotated[int | None, typer.Option(help="Seed of the random stream. By default run.seed, or a new one.")]
+Workers = Annotated[int | None, typer.Option(min=1, help="Runs at a time. By default, one a core.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace an output that exists.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
+
+
+def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
+    """The scenario that SCENARIO and --set describe."""
+    from grazelab.core.loading import load_scenario
+
+    return load_scenario(name, overrides_from(changes))
+
+
+def overrides_from(changes: list[str] | None) -> dict[str, object]:
+    """The values that --set gives, by key."""
+    from grazelab.core.toml import parse_value
+
+    return {key: parse_value(text, f"--set {key}") for key, text in assignments("--set", changes).items()}
+
+
+def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
+    """The text after the equals sign of each KEY=TEXT, by key."""
+    texts: dict[str, str] = {}
+    for each in given or []:
+        parts = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^=])+?)=(.+)""", each, re.DOTALL)
+        if not parts:
+            raise InputError(f"{flag} {each}: write a key, an equals sign and a value, with no spaces between them.")
+        if (key := parts[1].strip()) in texts:
+            raise InputError(f"{flag} {key}: is given twice. Keep one.")
+        texts[key] = parts[2].strip()
+    return texts

@@ -1,0 +1,1 @@
+"""What every tier shares: scenarios, rate laws, results and errors."""

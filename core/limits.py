@@ -1,0 +1,15 @@
+"""Limits on input. Each is set above real use, so that a slip is refused at once instead of filling the machine."""
+
+SCENARIO_BYTES = 2**20
+TABLE_BYTES = 2**28  # a map or a table of parameters
+NESTING = 16
+POPULATIONS = 500
+SITES = 1024
+LATTICE_SIDE = 2**14
+PATCHES = 2**26  # over all sites
+INDIVIDUALS = 10**7
+STEPS = 10**10
+RECORDED_VALUES = 5 * 10**7  # records x sites x populations in one run
+SNAPSHOTS = 10**6
+SWEEP_RUNS = 10**6
+MAGNITUDE = 1e12  # of any rate or density

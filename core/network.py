@@ -1,0 +1,54 @@
+"""A scenario as arrays. Chains and webs become the same kind of network, so no solver needs to tell them apart.
+
+Populations are numbered as in `Scenario.populations`, resources first. Every array's first axis is the site.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grazelab.core.types import Array, Floats
+
+NOBODY = -1
+
+# A resource's own dynamics on a patch: a' = inflow + growth_rate a (1 - a/capacity) - loss a + mixing (mean - a).
+PATCH = np.dtype(
+    [(name, "f8") for name in ("inflow", "growth_rate", "capacity", "loss", "mixing", "initial")], align=True
+)
+# The rates of a consumer. In a chain, `food` and `predator` are the levels that its emigration responds to.
+CONSUMER = np.dtype(
+    [(name, "f8") for name in ("immigration", "growth_rate", "mortality", "initial")]
+    + [(name, "f8") for name in ("emigration", "food_sensitivity", "predator_sensitivity")]
+    + [("food", "i8"), ("predator", "i8")],
+    align=True,
+)
+# One eater and one food, sorted by eater.
+LINK = np.dtype(
+    [("eater", "i8"), ("food", "i8")]
+    + [(name, "f8") for name in ("attack", "efficiency", "handling_time", "exponent")],
+    align=True,
+)
+# A link's attack is multiplied by the exposure p of a hiding species, or by 1 - p if it feeds `inside` the refuge.
+REFUGE = np.dtype(
+    [("link", "i8"), ("predator", "i8"), ("inside", "i8"), ("exposure", "f8"), ("sensitivity", "f8")], align=True
+)
+# The density of `source` acts on `target`: as a competitor, or by inducing a resource's defence.
+EFFECT = np.dtype([("target", "i8"), ("source", "i8"), ("strength", "f8")], align=True)
+
+
+class Network(NamedTuple):
+    """Everything that the rate laws need. Sites have equal areas; a map is one site with several classes of patches."""
+
+    patches: Array  # PATCH: (site, class, resource)
+    share: Floats  # (class,): of a site's area
+    consumers: Array  # CONSUMER: (site, population), all zero for a resource
+    links: Array  # LINK: (site, link)
+    refuges: Array  # REFUGE: (site, any)
+    rivals: Array  # EFFECT: (site, any)
+    inducers: Array  # EFFECT: (site, any)
+    dispersal: float
+
+
+def records(dtype: np.dtype[Any], rows: list[dict[str, Any]]) -> Array:
+    """A record array from dictionaries; fields left out are zero."""
+    return np.array([tuple(row.get(name, 0) for name in dtype.names or ()) for row in rows], dtype)

@@ -1,0 +1,76 @@
+"""Writing files without losing what was there."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from grazelab.core.errors import InputError, RunError
+from grazelab.core.types import PathLike
+
+_FORCE = "Choose another name, or replace it with --force (force=True in Python)."
+
+
+def check_output(output: PathLike, *, force: bool, suffixes: Sequence[str] = (), size: float = 0) -> Path:
+    """Refuse, before any work, a file that exists, cannot be written, or will not fit in about `size` bytes."""
+    path = Path(output)
+    if suffixes and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a folder or a device. Give the name of a file.")
+        if os.path.lexists(path) and not force:
+            raise InputError(f"{path}: exists already. {_FORCE}")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    _check_room(path, path.parent, size)
+    return path
+
+
+def check_folder(output: PathLike, *, force: bool, size: float = 0) -> Path:
+    """The same for a folder of outputs, which may exist if it is empty. With `force`, other files in it are kept."""
+    path = Path(output)
+    try:
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path}: is a file. Give the name of a folder.")
+        if path.exists() and any(path.iterdir()) and not force:
+            raise InputError(f"{path}: exists already and is not empty. {_FORCE}")
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    _check_room(path, path, size)
+    return path
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Path]:
+    """Yield a temporary name to write to. It takes the place of `path` only if the block succeeds."""
+    draft = path.with_name(f".{secrets.token_hex(6)}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise RunError(f"{path}: could not be written ({error.strerror or error}).") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _check_room(path: Path, folder: Path, size: float) -> None:
+    nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(each))
+    probe = nearest / f".{secrets.token_hex(6)}"
+    try:
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    if size > (free := shutil.disk_usage(nearest).free):
+        raise InputError(
+            f"{path}: needs about {size / 1e6:,.0f} MB, but the disk has {free / 1e6:,.0f} MB free. "
+            "Ask for less output (a larger run.snapshot_every or run.record_every), or write to another disk."
+        )
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: cannot be written ({error.strerror}). Choose a folder that you can write to.")

@@ -1,0 +1,92 @@
+"""The rate laws, each written once. They run as plain Python, on arrays, and inside every tier's compiled code."""
+
+from typing import Any
+
+import numpy as np
+
+from grazelab.core.jit import inlined
+from grazelab.core.network import NOBODY, Network
+from grazelab.core.types import Array
+
+Number = Any  # a float, a complex number or an array of either
+
+
+@inlined
+def patch_growth(biomass: Number, inflow: Number, growth_rate: Number, capacity: Number, loss: Number) -> Number:
+    """The rate of change of an ungrazed, unmixed patch (Nisbet et al. 1997, table 2)."""
+    return inflow + biomass * specific_growth(biomass, growth_rate, capacity, loss)
+
+
+@inlined
+def specific_growth(biomass: Number, growth_rate: Number, capacity: Number, loss: Number) -> Number:
+    """The part of a patch's growth that is proportional to its biomass, per unit of biomass."""
+    return growth_rate - loss - biomass * (growth_rate / capacity)
+
+
+@inlined
+def emigration_rate(
+    base: float, food_sensitivity: float, food: Number, predator_sensitivity: float, predators: Number
+) -> Number:
+    """The rate at which one consumer leaves (Nisbet et al. 1997, eq. 2). Below zero sensitivity it lies low."""
+    alarm = 1 + abs(predator_sensitivity) * predators
+    return base * np.exp(-food_sensitivity * food) * (alarm if predator_sensitivity >= 0 else 1 / alarm)
+
+
+@inlined
+def exposure(undisturbed: float, sensitivity: float, predators: Number) -> Number:
+    """The share of its time that a hiding species spends outside its refuge (Calcagno et al. 2011)."""
+    return undisturbed / (1 + sensitivity * predators)
+
+
+@inlined
+def clearances(net: Network, site: int, density: Array, clearance: Array, work: Array) -> None:
+    """Fill `clearance` with the area that one eater empties of food in unit time, for each link.
+
+    Times the food's density, that is the functional response. `work` is scratch space, one value a population.
+    """
+    links = net.links[site]
+    work[:] = 1
+    for inducer in net.inducers[site]:
+        work[inducer["target"]] += inducer["strength"] * density[inducer["source"]]
+    for k in range(len(links)):
+        link = links[k]
+        clearance[k] = link["attack"] / work[link["food"]]
+        if link["exponent"] != 1:
+            clearance[k] *= density[link["food"]] ** (link["exponent"] - 1)
+    for refuge in net.refuges[site]:
+        outside = exposure(refuge["exposure"], refuge["sensitivity"], density[refuge["predator"]])
+        clearance[refuge["link"]] *= 1 - outside if refuge["inside"] else outside
+    work[:] = 1
+    for k in range(len(links)):
+        work[links[k]["eater"]] += clearance[k] * links[k]["handling_time"] * density[links[k]["food"]]
+    for k in range(len(links)):
+        clearance[k] /= work[links[k]["eater"]]
+
+
+@inlined
+def per_capita(net: Network, site: int, density: Array, clearance: Array, rate: Array) -> None:
+    """Fill `rate` with each population's per-capita rate of change in one site, given the site's mean densities.
+
+    Immigration, dispersal and the regrowth of patches are left out, so a resource's entry is minus the rate mu at
+    which its patches are emptied. `clearance` is filled as by `clearances`.
+    """
+    clearances(net, site, density, clearance, rate)
+    consumers, links = net.consumers[site], net.links[site]
+    for i in range(len(consumers)):
+        consumer = consumers[i]
+        rate[i] = consumer["growth_rate"] - consumer["mortality"]
+        if consumer["emigration"] > 0:
+            predators = density[consumer["predator"]] * (consumer["predator"] != NOBODY)
+            rate[i] -= emigration_rate(
+                consumer["emigration"],
+                consumer["food_sensitivity"],
+                density[consumer["food"]],
+                consumer["predator_sensitivity"],
+                predators,
+            )
+    for k in range(len(links)):
+        link = links[k]
+        rate[link["eater"]] += link["efficiency"] * clearance[k] * density[link["food"]]
+        rate[link["food"]] -= clearance[k] * density[link["eater"]]
+    for rival in net.rivals[site]:
+        rate[rival["target"]] -= rival["strength"] * density[rival["source"]]

@@ -1,0 +1,136 @@
+"""A validated scenario, and changed copies of it."""
+
+import html
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from grazelab.core import limits, space
+from grazelab.core.errors import InputError, suggest
+from grazelab.core.schema.fields import Section, SettingError
+from grazelab.core.schema.keys import KeyPath, join_key, split_key
+from grazelab.core.schema.messages import validated
+from grazelab.core.schema.settings import CHAIN, Settings
+from grazelab.core.tables import Tables, changed
+from grazelab.core.types import Floats
+
+
+class Scenario:
+    """A model with its parameters and the settings of a run. Made by `load_scenario`, and never changed after.
+
+    `scenario["producers.carrying_capacity"]` gives a value, and `with_values` a changed copy.
+    """
+
+    def __init__(
+        self,
+        given: Tables,
+        source: str,
+        *,
+        folder: Path | None = None,
+        grid: Floats | None = None,
+        locate: Callable[[KeyPath], int | None] = lambda path: None,
+    ) -> None:
+        # `given` is kept without the defaults, so that a copy can tell what the user asked for.
+        self._given, self._folder = given, folder
+        self.source = source
+        try:
+            self.settings, self.grid = space.resolve(given, validated(given), folder, grid)
+            self._check_size_of_output()
+        except SettingError as fault:
+            line = locate(fault.path)
+            sentence = f"{join_key(fault.path)} {fault}".strip()
+            raise InputError(
+                f"{source}{f', line {line}' if line else ''}: {sentence}{'' if sentence[-1] in '.?' else '.'}"
+            ) from None
+
+    settings: Settings
+    grid: Floats | None  # the map as read, before landscape.scale and landscape.shift
+
+    @property
+    def title(self) -> str:
+        """The scenario's title, or else the name of its file."""
+        return self.settings.title or Path(self.source).stem
+
+    @property
+    def populations(self) -> tuple[str, ...]:
+        """The levels of a chain, or a web's resources and then its species, in file order."""
+        settings = self.settings
+        return (*(level for level in CHAIN if getattr(settings, level)), *settings.resources, *settings.species)
+
+    def __getitem__(self, key: str) -> Any:
+        node: Any = self.settings
+        for part in split_key(key):
+            inside = dict(node) if isinstance(node, Section | dict) else {}
+            if part not in inside:
+                hint = suggest(part, inside) if inside else "Check the key."
+                raise InputError(f"{self.source}: {key} is not a setting of this scenario. {hint}")
+            node = inside[part]
+        return node.model_dump(exclude_none=True) if isinstance(node, Section) else node
+
+    def with_values(self, values: Mapping[str, Any]) -> "Scenario":
+        """A copy with the values of some dotted keys changed. None removes a key or a table."""
+        given = changed(self._given, values, self.source)
+        same_map = given.get("landscape") and _map_name(given) == _map_name(self._given)
+        return Scenario(given, self.source, folder=self._folder, grid=self.grid if same_map else None)
+
+    def to_toml(self) -> str:
+        """The scenario with every default filled in."""
+        return tomli_w.dumps(self.to_tables())
+
+    def to_tables(self) -> Tables:
+        """The same as nested dictionaries."""
+        tables = _pruned(self.settings.model_dump(exclude_none=True))
+        width, height = self.settings.ibm.size
+        tables["ibm"]["size"] = width if width == height else [width, height]
+        return tables
+
+    def _check_size_of_output(self) -> None:
+        run = self.settings.run
+        values = run.duration / run.record_every * len(self.populations) * space.site_count(self.settings)
+        if values > limits.RECORDED_VALUES:
+            raise SettingError(
+                ("run", "record_every"),
+                f"and run.duration ask for {values:.3g} recorded values, but the limit is {limits.RECORDED_VALUES:,}. "
+                "Record less often or shorten the run",
+            )
+        if run.snapshot_every and (count := run.duration / run.snapshot_every) > limits.SNAPSHOTS:
+            raise SettingError(
+                ("run", "snapshot_every"),
+                f"and run.duration ask for {count:.3g} snapshots, but the limit is {limits.SNAPSHOTS:,}. "
+                "Take them less often, or set it to 0 for none",
+            )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Scenario):
+            return NotImplemented
+        same_grid = self.grid is other.grid or np.array_equal(np.asarray(self.grid), np.asarray(other.grid))
+        return self.settings == other.settings and self.populations == other.populations and same_grid
+
+    def __hash__(self) -> int:
+        return hash((self.populations, self.settings.run))
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.title!r}: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        return (
+            f"<p><b>{html.escape(self.title)}</b><br>{html.escape(self._summary())}</p>"
+            f"<details><summary>Settings</summary><pre>{html.escape(self.to_toml())}</pre></details>"
+        )
+
+    def _summary(self) -> str:
+        kind = "open chain" if self.settings.producers else "food web"
+        varied = f"; {self.settings.landscape.parameter} varies over space" if self.settings.landscape else ""
+        return f"{kind} of {', '.join(self.populations)}{varied}; duration {self.settings.run.duration:g}"
+
+
+def _map_name(tables: Tables) -> object:
+    landscape = tables.get("landscape")
+    return landscape.get("map") if isinstance(landscape, dict) else None
+
+
+def _pruned(tables: Tables) -> Tables:
+    return {key: _pruned(value) if isinstance(value, dict) else value for key, value in tables.items() if value != {}}

@@ -1,0 +1,1 @@
+"""The scenario schema: the meaning, unit, paper symbol and range of every key."""

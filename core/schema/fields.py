@@ -1,0 +1,40 @@
+"""The building blocks of the schema."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from grazelab.core import limits
+
+
+class Section(BaseModel):
+    """One TOML table. Strict, so that neither `true` nor `"2"` passes for a number."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class SettingError(Exception):
+    """A fault in the setting at `path`. The message is the rest of a sentence that begins with the key."""
+
+    def __init__(self, path: tuple[str, ...], message: str) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+def setting(meaning: str, *, unit: str = "", symbol: str = "", default: Any = ..., **constraints: Any) -> Any:
+    """Declare a key. Without a default it is required."""
+    return Field(default, description=meaning, json_schema_extra={"unit": unit, "symbol": symbol}, **constraints)
+
+
+def _checked_name(name: str) -> str:
+    if not name or name != name.strip() or not name.isprintable() or len(name) > 100:
+        raise ValueError("is not a usable name. Give 1 to 100 printable characters, with no space at either end")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_checked_name)]
+Real = Annotated[float, Field(allow_inf_nan=False, ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
+NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=limits.MAGNITUDE)]
+Positive = Annotated[float, Field(allow_inf_nan=False, ge=1 / limits.MAGNITUDE, le=limits.MAGNITUDE)]
+Fraction = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1)]
+NonNegativeOrInf = Annotated[float, Field(ge=0)]

@@ -1,0 +1,62 @@
+"""Validation, with its failures put into words."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from grazelab.core.errors import suggest
+from grazelab.core.schema.fields import SettingError
+from grazelab.core.schema.keys import section_at
+from grazelab.core.schema.settings import Settings
+
+_WANTED = {
+    "float_type": "a number",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+    "string_type": "text in quotes",
+    "list_type": "a list in square brackets",
+    "dict_type": "a table",
+    "model_type": "a table",
+    "finite_number": "a finite number",
+    "literal_error": "{expected}",
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than": "below {lt:g}",
+    "less_than_equal": "at most the limit of {le:g}",
+    "too_short": "a list of at least {min_length} values",
+    "too_long": "a list of at most {max_length} values",
+    "string_too_long": "at most {max_length} characters long",
+}
+
+
+def validated(data: Mapping[str, Any]) -> Settings:
+    """Settings from nested tables, or a SettingError for the fault most likely to be the cause."""
+    try:
+        return Settings.model_validate(data)
+    except ValidationError as failure:
+        # A mistyped key also shows up as a missing one, so unknown keys come first.
+        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+        path = tuple(part for part in error["loc"] if isinstance(part, str) and part != "[key]")
+        raise SettingError(path, _in_words(error, path)) from None
+
+
+def _in_words(error: ErrorDetails, path: tuple[str, ...]) -> str:
+    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    section = section_at(path[:-1])
+    if kind == "extra_forbidden" and section:
+        return f"is not a setting. {suggest(path[-1], section.model_fields)}"
+    if kind == "missing" and section:
+        return f"is missing. Add it ({section.model_fields[path[-1]].description})"
+    if kind == "value_error":
+        return str(context["error"])
+    wanted = _WANTED[kind].format(**context) if kind in _WANTED else f"valid ({error['msg']})"
+    shown = (
+        "a table"
+        if isinstance(value, dict)
+        else f"{str(value).lower() if isinstance(value, bool) else repr(value):.60}"
+    )
+    comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
+    return f"is {shown}, but must be {wanted}{'. Write decimals with a point, not a comma' if comma else ''}"

@@ -1,0 +1,59 @@
+"""A whole scenario file."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from grazelab.core import limits
+from grazelab.core.schema.chain import Grazers, Predators, Producers
+from grazelab.core.schema.fields import Name, NonNegative, Positive, Section, SettingError, setting
+from grazelab.core.schema.ibm import Ibm
+from grazelab.core.schema.landscape import Landscape
+from grazelab.core.schema.solvers import Ode, Pde
+from grazelab.core.schema.web import Resource, Species, check_web
+
+CHAIN = ("producers", "grazers", "predators")
+WEB = ("resources", "species")
+
+
+class Run(Section):
+    """How long to run, and what to keep."""
+
+    duration: Positive = setting("Length of the run", unit="time", default=100.0)
+    record_every: Positive = setting("Interval between records of the densities", unit="time", default=0.5)
+    snapshot_every: NonNegative = setting("Interval between snapshots; 0 for none", unit="time", default=1.0)
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1)] | None = setting(
+        "Seed of the random stream; drawn and recorded when absent", default=None
+    )
+
+
+class Settings(Section):
+    """An open chain or a food web, with the settings of each tier."""
+
+    title: str = setting("Shown in reports, figures and movies", default="", max_length=500)
+    producers: Producers | None = None
+    grazers: Grazers | None = None
+    predators: Predators | None = None
+    resources: dict[Name, Resource] = Field(default_factory=dict)
+    species: dict[Name, Species] = Field(default_factory=dict)
+    landscape: Landscape | None = None
+    ibm: Ibm = Ibm()
+    pde: Pde = Pde()
+    ode: Ode = Ode()
+    run: Run = Run()
+
+    @model_validator(mode="after")
+    def _chain_or_web(self) -> Self:
+        chain, web = ([key for key in kind if getattr(self, key)] for kind in (CHAIN, WEB))
+        if chain and web:
+            raise SettingError((), f"[{chain[0]}] belongs to an open chain and [{web[0]}] to a food web. Keep one kind")
+        if not web and not (self.producers and self.grazers):
+            raise SettingError(
+                (),
+                "a scenario needs [producers] and [grazers], or [resources.NAME] and [species.NAME]. "
+                "`grazelab new nisbet-fig2` prints one to start from",
+            )
+        if (count := len(self.resources) + len(self.species)) > limits.POPULATIONS:
+            raise SettingError(("species",), f"makes {count} populations. Keep to the limit of {limits.POPULATIONS}")
+        check_web(self.resources, self.species)
+        return self

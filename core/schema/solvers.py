@@ -1,0 +1,15 @@
+"""Settings of the deterministic tiers' solvers."""
+
+from grazelab.core.schema.fields import Positive, Section, setting
+
+
+class Ode(Section):
+    """The well-mixed tier's solver."""
+
+    tolerance: Positive = setting("Relative error allowed in a step", default=1e-10, ge=1e-13, le=1e-2)
+
+
+class Pde(Section):
+    """The patch-age tier's solver."""
+
+    tolerance: Positive = setting("Relative error allowed in a step", default=1e-6, ge=1e-10, le=1e-2)

@@ -1,0 +1,98 @@
+"""Parsing TOML as people type it, with errors that point at the line."""
+
+import re
+import tomllib
+from typing import Any
+
+from grazelab.core import limits
+from grazelab.core.errors import InputError
+from grazelab.core.schema.keys import KeyPath, split_key
+
+_STRING_OR_COMMENT = re.compile(r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*''')
+_CAUSES = (
+    (r"[\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb]", 'It has curly quotes. Use straight ones (").'),
+    (r"=\s*[-+]?\d+,\d", "It has a decimal comma. Write decimals with a point, and no separator of thousands."),
+    (r"[\u2212\u2013\u2014]", "It has a typographic dash. Use a plain minus (-)."),
+    (r"[^\S \t]|[\u200b\ufeff]", "It has a non-breaking or invisible space. Type the spaces again."),
+    (r"=\s*[-+]?\.\d", "Write a 0 before the decimal point."),
+    (r"^[^=]*[^\x00-\x7f]|^\s*\[*[\w.]+ +\w", "A name with spaces or accents needs straight quotes around it."),
+)
+
+
+def parse(text: str, source: str) -> dict[str, Any]:
+    """The tables of a TOML document."""
+    code = _STRING_OR_COMMENT.sub(lambda match: "s" * (match[0][0] != "#") + "\n" * match[0].count("\n"), text)
+    _check_nesting(code, source)
+    _check_lists(code, source)
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        lines = text.rstrip().split("\n")
+        position = re.search(r"at line (\d+)", str(error))
+        number = min(int(position[1]), len(lines)) if position else len(lines)
+        causes = (cause for pattern, cause in _CAUSES if re.search(pattern, code.split("\n")[number - 1][:1000]))
+        fallback = f"{str(error).split(' (at ')[0]}. Mend the line" + (
+            "." if position else "; the file may be cut short."
+        )
+        raise InputError(
+            f"{source}, line {number}: cannot read {lines[number - 1].strip()!r:.80} as TOML. {next(causes, fallback)}"
+        ) from None
+
+
+def parse_value(text: str, source: str) -> Any:
+    """A TOML value, or else the bare word as text."""
+    _check_nesting(text, source)
+    _check_lists(text, source)
+    try:
+        tables = tomllib.loads(f"value = {text}")
+    except ValueError:
+        return float(text) if re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?\s*", text) else text
+    return tables["value"] if len(tables) == 1 else text
+
+
+def line_of(text: str, path: KeyPath) -> int | None:
+    """The number of the line that comes closest to setting a key."""
+    best, found = 0, None
+    table: KeyPath = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        header, assignment = re.match(r"\s*\[(.+?)\]\s*(#|$)", line), re.match(r"([^#=]+)=", line)
+        try:
+            if header:
+                here = table = split_key(header[1])
+            elif assignment:
+                here = table + split_key(assignment[1])
+            else:
+                continue
+        except InputError:
+            continue
+        depth = min(len(here), len(path))
+        if depth > best and here[:depth] == path[:depth]:
+            best, found = depth, number
+    return found
+
+
+def _check_nesting(code: str, source: str) -> None:
+    # tomllib recurses on brackets and takes quadratic memory on dotted keys.
+    depth = dots = 0
+    for mark in re.finditer(r"[][{}.=,\n]", code):
+        depth += (mark[0] in "[{") - (mark[0] in "]}")
+        dots = dots + 1 if mark[0] == "." else 0
+        if max(depth, dots) > limits.NESTING:
+            raise InputError(
+                f"{_where(code, mark, source)}: is nested deeper than the limit of {limits.NESTING} levels."
+            )
+
+
+def _check_lists(code: str, source: str) -> None:
+    # [1,5, 2,25] is valid TOML for four numbers, but whoever spaced it so meant two.
+    for found in re.finditer(r"\[[^][]*\]", code):
+        if re.search(r"(?<![\d.])\d+,\d+(?![\d.])", found[0]) and re.search(r"\d, +[-+]?\d", found[0]):
+            raise InputError(
+                f"{_where(code, found, source)}: the list {found[0]:.60} seems to have decimal commas. "
+                "Write decimals with a point, and a space after every comma between values."
+            )
+
+
+def _where(code: str, match: re.Match[str], source: str) -> str:
+    line = code.count("\n", 0, match.start()) + 1
+    return f"{source}, line {line}" if "\n" in code else source

@@ -1,0 +1,1 @@
+"""Running a tier, sweeping parameters and resuming interrupted work."""

@@ -1,0 +1,1 @@
+"""The patch-age tier."""

@@ -1,0 +1,1 @@
+"""Comparing the tiers with each other and with the papers."""

@@ -1,0 +1,1 @@
+"""The claims that `validate` checks, by paper."""
