@@ -13,6 +13,10 @@ class InputError(GrazelabError, ValueError):
     """Bad input, found before any work is done. The command line exits with 2."""
 
 
+class UnsupportedError(InputError):
+    """A valid scenario uses a mechanism that has no honest form in the tier asked for."""
+
+
 class RunError(GrazelabError, RuntimeError):
     """Work that was started and could not be finished. The command line exits with 1."""
 
