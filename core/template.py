@@ -1,0 +1,60 @@
+"""A bundled scenario written out with the schema's comments, to start one's own from."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import tomli_w
+from pydantic.fields import FieldInfo
+
+from grazelab.core.errors import InputError, suggest
+from grazelab.core.loading import bundled, load_scenario
+from grazelab.core.schema.keys import KeyPath, join_key, section_at
+from grazelab.core.schema.settings import Run
+from grazelab.core.tables import Tables
+
+
+def new_scenario(name: str, overrides: Mapping[str, Any] | None = None) -> str:
+    """The text of a bundled scenario, with every default spelled out and each key explained."""
+    files = bundled()
+    if name not in files:
+        raise InputError(f"{name}: is not a bundled scenario. {suggest(name, files)}")
+    scenario = load_scenario(files[name], overrides)
+    tables = scenario.to_tables()
+    if scenario.grid is not None:
+        del tables["ibm"]["size"]  # it follows the map
+        tables["landscape"]["map"] = str(
+            files[name].parent / scenario["landscape.map"]
+        )  # the text may be saved anywhere
+    preface = [line for line in files[name].read_text(encoding="utf-8").splitlines() if line.startswith("#")]
+    return "\n".join([*preface, *_table_lines(tables, (), set())]) + "\n"
+
+
+def describe(field: FieldInfo) -> tuple[str, str, str]:
+    """A key's meaning, unit and symbol."""
+    extra: Any = field.json_schema_extra or {}
+    return field.description or "", extra.get("unit", ""), extra.get("symbol", "")
+
+
+def _table_lines(table: Tables, path: KeyPath, explained: set[tuple[object, str]]) -> Iterator[str]:
+    section = section_at(path)
+    values = {key: value for key, value in table.items() if not isinstance(value, dict)}
+    if values and path:
+        yield f"\n[{join_key(path)}]"
+    for key, value in values.items():
+        line = f"{join_key([key])} = {_toml(value)}"
+        if section and (section, key) not in explained:  # a web repeats its keys; once is enough
+            explained.add((section, key))
+            meaning, unit, symbol = describe(section.model_fields[key])
+            line = f"{line:<27} # {symbol}{': ' * bool(symbol)}{meaning}{f' [{unit}]' * bool(unit)}"
+        yield line
+    if section is Run and "seed" not in values:
+        yield f"{'# seed = 1':<27} # {Run.model_fields['seed'].description}"
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _table_lines(value, (*path, key), explained)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()

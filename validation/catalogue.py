@@ -1,0 +1,38 @@
+"""Finding claims. Any module under `claims` that has a list named CLAIMS takes part."""
+
+import importlib
+import pkgutil
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from grazelab.core.errors import InputError, suggest
+from grazelab.validation import claims as package
+from grazelab.validation.claim import PAPERS, Claim
+
+
+def all_claims() -> list[Claim]:
+    """Every claim, in the order of the papers."""
+    names = [module.name for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")]
+    found = [claim for name in names for claim in getattr(importlib.import_module(name), "CLAIMS", ())]
+    return sorted(found, key=lambda claim: list(PAPERS).index(claim.paper))
+
+
+def chosen_claims(papers: Sequence[str], ids: Sequence[str]) -> list[Claim]:
+    """The claims of any of these papers, together with those that match any of these ids. With neither, all."""
+    claims = all_claims()
+    keys = {_paper_key(paper) for paper in papers}
+    for pattern in ids:
+        if not any(fnmatchcase(claim.id, pattern) for claim in claims):
+            raise InputError(f"{pattern}: no claim has this id. {suggest(pattern, (claim.id for claim in claims))}")
+    return [
+        claim
+        for claim in claims
+        if not (papers or ids) or claim.paper in keys or any(fnmatchcase(claim.id, pattern) for pattern in ids)
+    ]
+
+
+def _paper_key(name: str) -> str:
+    for key in PAPERS:
+        if name.casefold().startswith(key):
+            return key
+    raise InputError(f"{name}: is not one of the papers. {suggest(name, PAPERS)}")
