@@ -1,16 +1,21 @@
 """The look that all figures share. Figures are made without pyplot, so drawing changes no global state."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 PALETTE = ("#009E73", "#D55E00", "#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 TIER_LINES = {"ibm": "-", "pde": "--", "ode": ":"}
 TIER_NAMES = {"ibm": "IBM", "pde": "PDE", "ode": "ODE"}
+_LEGEND_ENTRIES = 60
 
 
 def colours(populations: Sequence[str]) -> dict[str, str]:
@@ -35,3 +40,34 @@ def new_figure(
     for each in figure.axes:
         each.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str | None = None) -> None:
+    """A legend beside the axes, where it hides no data. Names beyond what fits are counted instead."""
+    shown = list(ax.get_legend_handles_labels()[0] if handles is None else handles)
+    if len(shown) > _LEGEND_ENTRIES:
+        rest = Line2D([], [], linestyle="none", label=f"and {len(shown) - _LEGEND_ENTRIES + 1} more")
+        shown[_LEGEND_ENTRIES - 1 :] = [rest]
+    if shown:
+        crowded = len(shown) > 12
+        ax.legend(
+            handles=shown,
+            title=title,
+            loc="upper left",
+            bbox_to_anchor=(1.01, 1),
+            borderaxespad=0,
+            frameon=False,
+            ncols=math.ceil(len(shown) / 20),
+            fontsize="x-small" if crowded else "small",
+            title_fontsize="small",
+            handlelength=1.2 if crowded else 2,
+            labelspacing=0.25 if crowded else 0.5,
+            columnspacing=0.8,
+        )
+
+
+def label(text: str, width: int = 28) -> str:
+    """A user's text as a label that leaves room for the figure: literal, with the middle left out if it is long."""
+    if len(text) > width:
+        text = f"{text[: width * 2 // 3]}…{text[1 - (width - width * 2 // 3) :]}"
+    return literal(text)

@@ -1,0 +1,97 @@
+"""`plot`, which draws anything that grazelab computes, and the saving of figures."""
+
+import inspect
+import os
+import sys
+from functools import singledispatch
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from grazelab.core.errors import InputError, suggest
+from grazelab.core.outputs import check_output, writing
+from grazelab.core.types import PathLike
+
+# The module that defines a kind of result, and the module that registers its figure with `draw`. The second is
+# imported only when needed, so that drawing a run loads no solver.
+_FIGURES = {
+    "core.result": "viz.run_figures",
+    "core.sweep_result": "viz.sweep_figures",
+}
+_FORMATS = (".png", ".pdf", ".svg")
+
+
+def plot(
+    thing: object, *, ax: Axes | None = None, output: PathLike | None = None, force: bool = False, **options: Any
+) -> Axes:
+    """Draw a run, a sweep, the file of either, or the result of an analysis, and return the matplotlib axes.
+
+    Without `ax` a new figure is made, which shows in a notebook or with `pyplot.show()`. `output` saves the figure as
+    .png, .pdf or .svg. The other options depend on what is drawn:
+
+    - a run: `populations`, `log`, `sites`, or `snapshot` (a time)
+    - a sweep: `populations`, `log`, `burn_in`
+    """
+    path = None if output is None else check_figure(output, force=force)
+    if not isinstance(ax, Axes | None):
+        raise InputError(f"ax is {ax!r:.60}. Give one matplotlib Axes.")
+    if isinstance(thing, str | os.PathLike):
+        from grazelab.core.reading import load
+
+        thing = load(thing)
+    for kind in type(thing).__mro__:
+        if home := _FIGURES.get(kind.__module__.removeprefix("grazelab.")):
+            import_module(f"grazelab.{home}")
+    _check_options(thing, options)
+    drawn = draw(thing, ax=ax, **options)
+    figure = figure_of(drawn)
+    if path:
+        save_figure(figure, path)
+    elif ax is None:
+        _hand_to_pyplot(figure)
+    return drawn
+
+
+@singledispatch
+def draw(thing: object, *, ax: Axes | None = None, **options: Any) -> Axes:
+    """Draw on `ax`, or on a new figure. Each kind of result registers a function, with its options by keyword."""
+    raise InputError(f"{thing!r:.60} cannot be plotted. Give a run, a sweep or the result of an analysis.")
+
+
+def figure_of(ax: Axes) -> Figure:
+    """The whole figure that holds some axes."""
+    assert ax.figure
+    return ax.figure.figure
+
+
+def check_figure(output: PathLike, *, force: bool) -> Path:
+    """Refuse, before any work, a name that a figure cannot be saved under."""
+    return check_output(output, force=force, suffixes=_FORMATS)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    """Write a figure to a path that `check_figure` passed. A failure leaves what was there."""
+    with writing(path) as draft:
+        figure.savefig(draft, dpi=150)
+
+
+def _check_options(thing: object, options: dict[str, Any]) -> None:
+    parameters = inspect.signature(draw.dispatch(type(thing))).parameters.values()
+    if any(each.kind is each.VAR_KEYWORD for each in parameters):
+        return
+    known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    for name in options:
+        if name not in known:
+            raise InputError(f"{name} is not an option for plotting a {type(thing).__name__}. {suggest(name, known)}")
+
+
+def _hand_to_pyplot(figure: Figure) -> None:
+    """Let notebooks and `pyplot.show()` find the figure. A program that uses neither never loads a backend."""
+    if "matplotlib.pyplot" in sys.modules or "ipykernel" in sys.modules:
+        from matplotlib import pyplot
+
+        adopt: Any = lambda **settings: figure  # noqa: E731 (pyplot calls its FigureClass to get the figure)
+        pyplot.figure(FigureClass=adopt)
