@@ -64,7 +64,8 @@ def _read_csv(path: Path) -> Floats:
     if not lines:
         raise InputError(f"{path}: has no rows of numbers. Save the map as CSV, one value a cell.")
     width = len(sheet.rows[lines[0]])
-    if all(not any(sheet.rows[line][-1:]) for line in lines):  # padded out to the width of a title
+    header = [cells for line, cells in sheet.rows.items() if line < lines[0]][-1:]
+    if not any(sheet.rows[line][-1] for line in lines) and not (header and header[0][-1]):  # padded to fit a title
         width = max(max(index for index, cell in enumerate(sheet.rows[line]) if cell) for line in lines) + 1
     _check_shape(path, (len(lines), width))
     grid = np.empty((len(lines), width))
@@ -85,10 +86,11 @@ def _read_csv(path: Path) -> Floats:
 
 
 def _is_heading(sheet: Sheet, cells: list[str]) -> bool:
-    """A title or column names: no number, and not just marks of missing data."""
-    if any(sheet.number(cell) is not None for cell in cells):
-        return False
-    return any(not _NOT_A_LABEL.fullmatch(cell) or " " in cell for cell in cells)
+    """Whether a row holds column names or a title, rather than values with a fault in them."""
+    wordy = [" " in cell or not _NOT_A_LABEL.fullmatch(cell) for cell in cells]
+    numbers = sum(sheet.number(cell) is not None for cell in cells)
+    short = sum(map(bool, cells)) < sum(map(bool, next(reversed(sheet.rows.values()))))
+    return any(wordy) if numbers == 0 else numbers == 1 and wordy[0] and short  # as in "Upper reach, 2024"
 
 
 def _mention_numbering(path: Path, grid: Floats) -> None:

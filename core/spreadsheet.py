@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from grazelab.core import limits
-from grazelab.core.errors import InputError
+from grazelab.core.errors import InputError, note
 from grazelab.core.text import read_text
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -50,6 +50,8 @@ def read_sheet(path: Path) -> Sheet:
         raise InputError(f"{path}: is empty. Save the table again as CSV.")
     # Spreadsheets pad rows out to the last column that was ever used.
     width = max(max(index for index, cell in enumerate(cells) if cell) for cells in rows.values()) + 1
+    if any(len(cells) > width for cells in rows.values()):
+        note(f"{path}: the columns after column {width} are empty, and were left out.")
     rows = {line: cells[:width] for line, cells in rows.items()}
     return Sheet(path, rows, _has_decimal_commas(path, rows, reader.dialect.delimiter))
 

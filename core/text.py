@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from grazelab.core.errors import InputError
+from grazelab.core.errors import InputError, note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,9 +38,11 @@ def read_text(path: Path, limit: int) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text and not text.startswith(("PK\x03\x04", "{\\rtf")):
-            return re.sub(r"\r+\n?", lambda ends: "\n" if ends[0][-1] == "\n" else "\n" * len(ends[0]), text).strip(
-                "\ufeff\x1a"
-            )
+            if encoding == "cp1252":
+                note(
+                    f"{path}: is not UTF-8, so it was read as Windows-1252. If its letters look wrong, save it as UTF-8."
+                )
+            return re.sub(r"\r\r\n|\r\n|\r", "\n", text).strip("\ufeff\x1a")
     raise InputError(f"{path}: is not plain text, or is cut short. Save it as plain text in UTF-8.")
 
 
