@@ -40,7 +40,7 @@ def read_text(path: Path, limit: int) -> str:
         if "\0" not in text and not text.startswith(("PK\x03\x04", "{\\rtf")):
             if encoding == "cp1252":
                 note(
-                    f"{path}: is not UTF-8, so it was read as Windows-1252. If its letters look wrong, save it as UTF-8."
+                    f"{path}: is not UTF-8, and was read as Windows-1252. If letters look wrong, save it as UTF-8."
                 )
             return re.sub(r"\r\r\n|\r\n|\r", "\n", text).strip("\ufeff\x1a")
     raise InputError(f"{path}: is not plain text, or is cut short. Save it as plain text in UTF-8.")
