@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 PALETTE = ("#009E73", "#D55E00", "#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
 TIER_LINES = {"ibm": "-", "pde": "--", "ode": ":"}
 TIER_NAMES = {"ibm": "IBM", "pde": "PDE", "ode": "ODE"}
-_LEGEND_ENTRIES = 60
+_CROWD = 12  # entries in a legend
 
 
 def colours(populations: Sequence[str]) -> dict[str, str]:
@@ -43,27 +43,30 @@ def new_figure(
 
 
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str | None = None) -> None:
-    """A legend beside the axes, where it hides no data. Names beyond what fits are counted instead."""
-    shown = list(ax.get_legend_handles_labels()[0] if handles is None else handles)
-    if len(shown) > _LEGEND_ENTRIES:
-        rest = Line2D([], [], linestyle="none", label=f"and {len(shown) - _LEGEND_ENTRIES + 1} more")
-        shown[_LEGEND_ENTRIES - 1 :] = [rest]
-    if shown:
-        crowded = len(shown) > 12
-        ax.legend(
-            handles=shown,
-            title=title,
-            loc="upper left",
-            bbox_to_anchor=(1.01, 1),
-            borderaxespad=0,
-            frameon=False,
-            ncols=math.ceil(len(shown) / 20),
-            fontsize="x-small" if crowded else "small",
-            title_fontsize="small",
-            handlelength=1.2 if crowded else 2,
-            labelspacing=0.25 if crowded else 0.5,
-            columnspacing=0.8,
-        )
+    """A legend beside the axes, where it hides no data."""
+    if shown := _fitting(ax.get_legend_handles_labels()[0] if handles is None else handles, 60):
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
+        ax.legend(handles=shown, title=title, ncols=math.ceil(len(shown) / 20), **place, **_legend_looks(shown))
+
+
+def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
+    """A legend for a whole figure, in as few rows as its width allows."""
+    letters = max(len(str(handle.get_label())) for handle in handles) + 7
+    columns = max(1, int(figure.get_figwidth() * (17 if len(handles) > _CROWD else 14) / letters))
+    shown = _fitting(handles, 6 * columns)
+    columns = math.ceil(len(shown) / math.ceil(len(shown) / columns))
+    figure.legend(handles=shown, loc="outside lower center", ncols=columns, **_legend_looks(handles))
+
+
+def _fitting(handles: Sequence[Artist], most: int) -> list[Artist]:
+    if len(handles) <= most:
+        return list(handles)
+    return [*handles[: most - 1], Line2D([], [], linestyle="none", label=f"and {len(handles) - most + 1} more")]
+
+
+def _legend_looks(handles: Sequence[Artist]) -> dict[str, Any]:
+    tight = {"fontsize": "x-small", "handlelength": 1.2, "labelspacing": 0.25, "columnspacing": 0.8}
+    return {"frameon": False, "title_fontsize": "small"} | (tight if len(handles) > _CROWD else {"fontsize": "small"})
 
 
 def label(text: str, width: int = 28) -> str:
