@@ -34,6 +34,12 @@ REFUGE = np.dtype(
 )
 # The density of `source` acts on `target`: as a competitor, or by inducing a resource's defence.
 EFFECT = np.dtype([("target", "i8"), ("source", "i8"), ("strength", "f8")], align=True)
+# A species with an adaptive defence. Its trait, the odds v/(1 - v) of its vulnerability, follows the densities.
+DEFENCE = np.dtype(
+    [("species", "i8"), ("trait", "i8")]
+    + [(name, "f8") for name in ("rate", "half_saturation", "floor", "initial", "barrier")],
+    align=True,
+)
 
 
 class Network(NamedTuple):
@@ -46,6 +52,7 @@ class Network(NamedTuple):
     refuges: Array  # REFUGE: (site, any)
     rivals: Array  # EFFECT: (site, any)
     inducers: Array  # EFFECT: (site, any)
+    defences: Array  # DEFENCE: (site, any); only the ODE tier carries traits
     dispersal: float
 
 

@@ -39,6 +39,39 @@ def exposure(undisturbed: float, sensitivity: float, predators: Number) -> Numbe
 
 
 @inlined
+def vulnerability(odds: Number) -> Number:
+    """The vulnerability v of a species with an adaptive defence, from the trait that is kept, v/(1 - v)."""
+    return odds / (1 + odds)
+
+
+@inlined
+def defence_effects(defence: Any, v: Number) -> tuple[Number, Number]:
+    """The factors on a defended species' own attacks, and on attacks on it (Noonburg & Abrams 2005)."""
+    half, floor = defence["half_saturation"], defence["floor"]
+    return v * (1 + half) / (v + half), floor + (1 - floor) * v
+
+
+@inlined
+def adaptation(defence: Any, links: Array, density: Array, clearance: Array) -> Number:
+    """The rate of change of the logarithm of a defence's trait, given the `clearances` of its site."""
+    odds = density[defence["trait"]]
+    v, guard = vulnerability(odds), 1 / (1 + odds)
+    births = deaths = handling = 0 * odds
+    for k in range(len(links)):
+        link = links[k]
+        if link["eater"] == defence["species"]:
+            births += link["efficiency"] * clearance[k] * density[link["food"]]
+            handling += link["handling_time"] * clearance[k] * density[link["food"]]
+        if link["food"] == defence["species"]:
+            deaths += clearance[k] * density[link["eater"]]
+    # The gradient is that of one individual's fitness, so its predators stay as busy as they are.
+    half = defence["half_saturation"]
+    benefit = births * (1 - handling) * half / (v * (v + half))
+    cost = deaths * (1 - defence["floor"]) / defence_effects(defence, v)[1]
+    return defence["rate"] * (benefit - cost + defence["barrier"] * (1 / v - 1 / guard)) / (v * guard)
+
+
+@inlined
 def clearances(net: Network, site: int, density: Array, clearance: Array, work: Array) -> None:
     """Fill `clearance` with the area that one eater empties of food in unit time, for each link.
 
@@ -56,6 +89,13 @@ def clearances(net: Network, site: int, density: Array, clearance: Array, work: 
     for refuge in net.refuges[site]:
         outside = exposure(refuge["exposure"], refuge["sensitivity"], density[refuge["predator"]])
         clearance[refuge["link"]] *= 1 - outside if refuge["inside"] else outside
+    for defence in net.defences[site]:
+        capture, risk = defence_effects(defence, vulnerability(density[defence["trait"]]))
+        for k in range(len(links)):
+            if links[k]["eater"] == defence["species"]:
+                clearance[k] *= capture
+            if links[k]["food"] == defence["species"]:
+                clearance[k] *= risk
     work[:] = 1
     for k in range(len(links)):
         work[links[k]["eater"]] += clearance[k] * links[k]["handling_time"] * density[links[k]["food"]]

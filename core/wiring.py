@@ -7,7 +7,7 @@ import numpy as np
 
 from grazelab.core import space
 from grazelab.core.errors import InputError
-from grazelab.core.network import CONSUMER, EFFECT, LINK, NOBODY, PATCH, REFUGE, Network, records
+from grazelab.core.network import CONSUMER, DEFENCE, EFFECT, LINK, NOBODY, PATCH, REFUGE, Network, records
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import split_key
 from grazelab.core.schema.settings import Settings
@@ -51,6 +51,7 @@ def site_network(settings: Settings) -> Network:
         refuges=records(REFUGE, rows.get("refuges", []))[None],
         rivals=records(EFFECT, rows.get("rivals", []))[None],
         inducers=records(EFFECT, rows.get("inducers", []))[None],
+        defences=records(DEFENCE, rows.get("defences", []))[None],
         dispersal=0.0,
     )
 
@@ -104,6 +105,7 @@ def _web_rows(settings: Settings) -> dict[str, list[Row]]:
                 | {"link": pairs.index(pair), "predator": index[refuge.predator], "inside": pair == (name, refuge.food)}
                 for pair in affected
             ]
+    defences = {index[name]: each.adaptive_defence for name, each in species.items() if each.adaptive_defence}
 
     def effects(strengths: dict[str, dict[str, float]]) -> list[Row]:
         return [
@@ -119,6 +121,10 @@ def _web_rows(settings: Settings) -> dict[str, list[Row]]:
             for name, food in pairs
         ],
         "refuges": refuges,
+        "defences": [
+            dict(defence) | {"species": owner, "trait": trait}
+            for trait, (owner, defence) in enumerate(defences.items(), len(index))
+        ],
         "rivals": effects({name: consumer.competition for name, consumer in species.items()}),
         "inducers": effects({name: resource.induced_defence for name, resource in settings.resources.items()}),
     }

@@ -83,6 +83,20 @@ class Refuge(Section):
     )
 
 
+class AdaptiveDefence(Section):
+    """A vulnerability v between 0 and 1 that climbs the gradient of fitness. The attack rates given hold at v = 1."""
+
+    rate: Positive = setting("Speed of change in v for a unit gradient of the per-capita growth rate")
+    half_saturation: Positive = setting("Its own attack rates are multiplied by v (1 + h)/(v + h)", symbol="h")
+    floor: Fraction = setting(
+        "Attack rates on it are multiplied by floor + (1 - floor) v", symbol="s_min/s", default=0.0
+    )
+    initial: Positive = setting("v at time 0", default=0.99, lt=1)
+    barrier: Positive = setting(
+        "Keeps v inside its range, by adding barrier (1/v - 1/(1 - v)) to the gradient", unit="1/time", default=1e-4
+    )
+
+
 class Species(Section):
     """A consumer that is born of what it eats, and dies."""
 
@@ -100,6 +114,7 @@ class Species(Section):
     )
     eats: dict[Name, Link] = setting("Its foods", default={})
     refuge: Refuge | None = setting("Hiding from a predator", default=None)
+    adaptive_defence: AdaptiveDefence | None = setting("Trading food for safety; ODE only", default=None)
 
 
 def check_web(resources: dict[str, Resource], species: dict[str, Species]) -> None:
@@ -117,6 +132,8 @@ def check_web(resources: dict[str, Resource], species: dict[str, Species]) -> No
             _check_known((*where, "eats", food), food, [*resources, *species], "a resource or species of this web")
         for rival in consumer.competition:
             _check_known((*where, "competition", rival), rival, list(species), "a species of this web")
+        if consumer.adaptive_defence and not consumer.eats:
+            raise SettingError((*where, "adaptive_defence"), f"costs food, but {name} eats none. Add eats.FOOD")
         if refuge := consumer.refuge:
             eaters = [eater for eater, other in species.items() if name in other.eats]
             _check_known((*where, "refuge", "predator"), refuge.predator, eaters, f"a species that eats {name}")
