@@ -1,0 +1,157 @@
+"""A snapshot of the IBM: individuals over the biomass of the patches."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from grazelab.core import space
+from grazelab.core.scenario import Scenario
+from grazelab.core.stepper import Snapshot
+from grazelab.core.types import Array
+from grazelab.viz import style
+from grazelab.viz.plotting import figure_of
+
+# A web's field is paler, since the colours of many species have to be told apart over it.
+_CHAIN_FIELD = LinearSegmentedColormap.from_list("biomass", ["#f7f4e4", "#b5d6a0", "#4fa372", "#0d4f3c"])
+_WEB_FIELD = LinearSegmentedColormap.from_list("resource", ["#fdfdf8", "#d3e3cc", "#84ab92"])
+_MOST_MARKERS = 8000
+_MOST_CELLS = 1024  # along a side; more than a frame has pixels for
+_MOST_ELONGATED = 8
+
+
+class LatticeScene:
+    """Axes that show one snapshot after another.
+
+    The scales are set once, from a `sample` of snapshots. With `open_ended`, the colour bar allows for higher biomass.
+    """
+
+    def __init__(self, ax: Axes, scenario: Scenario, sample: Iterable[Snapshot], *, open_ended: bool = False) -> None:
+        self._ax, self._scenario = ax, scenario
+        top, crowd = 0.0, 1
+        for snapshot in sample:
+            biomass = snapshot.fields["biomass"]
+            top = max(top, float(np.nanmax(_coarse(biomass))))
+            crowd = max(crowd, len(snapshot.individuals.get("x", ())))
+        height, width = biomass.shape
+        self._one_in = math.ceil(crowd / _MOST_MARKERS)
+        self._draw_field(biomass, top or 1.0, open_ended=open_ended)
+        # Markers are sized to cover about a fifth of the picture at most.
+        picture = min(width / height, height / width) ** 0.5
+        size = float(np.clip(170 * picture * (self._one_in / crowd) ** 0.5, 2.2, 7))
+        self._markers = self._draw_markers(size, split_by_hunger="sated" in snapshot.individuals)
+        self.moving: list[Artist] = [self._image, *self._markers.values(), *self._draw_sites(width, height)]
+        self.handles: list[Artist] = [_enlarged(markers) for markers in self._markers.values()]
+        if self._one_in > 1:
+            self.handles.append(Line2D([], [], linestyle="none", label=f"(1 in {self._one_in} shown)"))
+
+    def show(self, snapshot: Snapshot) -> None:
+        """Put a snapshot's patches and individuals in place."""
+        self._image.set_data(_coarse(snapshot.fields["biomass"]))
+        columns = snapshot.individuals
+        x, y = (columns.get(name, np.empty(0)) for name in "xy")
+        population = columns.get("population", np.ones(len(x)))
+        # Chosen by id, so that the same individuals are followed from frame to frame.
+        shown = columns.get("id", np.arange(len(x))) % self._one_in == 0
+        for (index, sated), markers in self._markers.items():
+            these = shown & (population == index)
+            if sated is not None:
+                these &= columns["sated"].astype(bool) == sated
+            markers.set_data(x[these], y[these])
+            markers.set_visible(bool(these.any()))
+
+    def _draw_field(self, biomass: Array, top: float, *, open_ended: bool) -> None:
+        ax, settings = self._ax, self._scenario.settings
+        height, width = biomass.shape
+        self._image = ax.imshow(
+            _coarse(biomass),
+            cmap=(_CHAIN_FIELD if settings.producers else _WEB_FIELD).with_extremes(bad="white"),
+            vmin=0,
+            vmax=top,
+            extent=(0, width, height, 0),
+            aspect="auto",
+            interpolation="nearest",
+        )
+        shape = float(np.clip(height / width, 1 / _MOST_ELONGATED, _MOST_ELONGATED))
+        ax.set(xlabel="x (patches)", ylabel="y (patches)", box_aspect=shape, xlim=(0, width), ylim=(height, 0))
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        ax.spines[:].set_visible(False)
+        label = "Producer biomass" if settings.producers else "Resource biomass"
+        if max(width, height) > _MOST_CELLS:
+            label += f"\n(means over {_block(width)} \u00d7 {_block(height)} patches)"
+        length, thickness = min(max(1, 0.45 / shape), 4), 0.035 / min(1, 1 / shape)
+        bar = ax.inset_axes((1 + thickness * 0.7, (1 - length) / 2, thickness, length))
+        colour_bar = figure_of(ax).colorbar(
+            self._image, cax=bar, label=label, extend="max" if open_ended else "neither"
+        )
+        colour_bar.outline.set_linewidth(0.4)
+
+    def _draw_markers(self, size: float, *, split_by_hunger: bool) -> dict[tuple[int, bool | None], Line2D]:
+        settings, populations = self._scenario.settings, self._scenario.populations
+        colours = style.colours(populations)
+        markers: dict[tuple[int, bool | None], Line2D] = {}
+        for index, name in list(enumerate(populations))[len(settings.resources) or 1 :]:
+            if settings.producers:
+                hunter, states = index > 1, [False, True] if split_by_hunger else [None]
+            else:
+                hunter, states = any(food in settings.species for food in settings.species[name].eats), [None]
+            for sated in states:
+                hollow = sated is False
+                looks: dict[str, Any] = {
+                    "marker": "^" if hunter else "o",
+                    "markersize": size * (1.25 if hunter else 1),
+                    "markerfacecolor": "white" if hollow else colours[name],
+                    "markeredgecolor": colours[name] if hollow else "white" if sated is None else "#202020",
+                    "markeredgewidth": size / 5 if hollow else size / 12 if size > 3.5 else 0,
+                    "label": style.label(name) + {False: ", hungry", True: ", sated", None: ""}[sated],
+                }
+                (markers[index, sated],) = self._ax.plot([], [], linestyle="none", **looks)
+        return markers
+
+    def _draw_sites(self, width: int, height: int) -> list[Artist]:
+        settings = self._scenario.settings
+        if space.site_count(settings) == 1:
+            return []
+        site_width, site_height = settings.ibm.size
+        across = [(x, y) for x in range(0, width + 1, site_width) for y in (0, height, np.nan)]
+        down = [(x, y) for y in range(0, height + 1, site_height) for x in (0, width, np.nan)]
+        assert settings.landscape
+        values = space.site_values(settings)
+        self._ax.set_xlabel(
+            f"x (patches)\nSites, row by row: {style.label(settings.landscape.parameter, 36)} "
+            f"from {values[0]:.3g} to {values[-1]:.3g}"
+        )
+        return [*self._ax.plot(*np.array(across + down).T, color="#303030", linewidth=0.8, zorder=3)]
+
+
+def _enlarged(markers: Line2D) -> Line2D:
+    """A legend's copy of some markers, legible however small they are drawn."""
+    key = Line2D([], [])
+    key.update_from(markers)
+    key.set(markersize=7, markeredgewidth=markers.get_markeredgewidth() * 7 / markers.get_markersize())
+    return key
+
+
+def _block(side: int) -> int:
+    return math.ceil(side / _MOST_CELLS)
+
+
+def _coarse(field: Array) -> Array:
+    """A field with more patches than pixels, as means over blocks. Picking one patch a pixel would flicker."""
+    for axis, side in enumerate(field.shape):
+        if (block := _block(side)) > 1:
+            lines = np.moveaxis(field, axis, 0)
+            total = lines[::block].astype(np.float32)
+            for offset in range(1, block):
+                part = lines[offset::block]
+                total[: len(part)] += part
+            total /= np.minimum(block, side - np.arange(0, side, block, dtype=np.float32))[:, None]
+            field = np.moveaxis(total, 0, axis)
+    return field
