@@ -1,0 +1,175 @@
+"""The well-mixed equations of a network: their variables, their right-hand side and its exact Jacobian."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grazelab.core import rates
+from grazelab.core.jit import compiled, inlined
+from grazelab.core.network import Network
+from grazelab.core.types import Array, Floats
+
+# One variable of a site: a population, a class of a resource's patches, or a trait. It adds `share` of its value to
+# the site's density of `owner`, and moves at rate `exchange` toward the owner's mean over all sites and classes.
+PART = np.dtype(
+    [("owner", "i8")]
+    + [(name, "f8") for name in ("share", "inflow", "growth_rate", "capacity", "loss", "exchange", "initial")],
+    align=True,
+)
+_COMPLEX_STEP = 1e-100
+
+
+class Model(NamedTuple):
+    """A network and its variables. A state is a flat array of (site, part)."""
+
+    net: Network
+    parts: Array  # PART: (site, part), sorted by owner
+
+
+def model_of(net: Network) -> Model:
+    """The variables of a network. Classes of patches are kept apart only if they can differ."""
+    sites, classes, resources = net.patches.shape
+    count = net.consumers.shape[1]
+    parts = np.zeros((sites, count + net.defences.shape[1]), PART)
+    parts["owner"], parts["share"], parts["capacity"] = np.arange(parts.shape[1]), 1, np.inf
+    parts["inflow"][:, :count] = net.consumers["immigration"]
+    parts["initial"] = np.hstack([net.consumers["initial"], net.defences["initial"] / (1 - net.defences["initial"])])
+    parts["exchange"][:, resources:count] = net.dispersal if sites > 1 else 0
+    for name in ("inflow", "growth_rate", "loss", "initial"):
+        parts[name][:, :resources] = net.share @ net.patches[name]
+    crowding = net.share @ (net.patches["growth_rate"] / net.patches["capacity"])
+    np.divide(parts["growth_rate"][:, :resources], crowding, parts["capacity"][:, :resources], where=crowding > 0)
+    for resource in reversed(range(resources if classes > 1 else 0)):
+        patches = net.patches[0, :, resource]
+        if np.isfinite(patches["mixing"][0]) and (patches != patches[0]).any():
+            apart = np.zeros((1, classes), PART)
+            apart["owner"], apart["share"], apart["exchange"] = resource, net.share, patches["mixing"]
+            for name in ("inflow", "growth_rate", "capacity", "loss", "initial"):
+                apart[name] = patches[name]
+            parts = np.hstack([parts[:, :resource], apart, parts[:, resource + 1 :]])
+    return Model(net, parts)
+
+
+def averaging(model: Model) -> Floats:
+    """The (part, owner) matrix that turns a site's variables into its densities and traits."""
+    parts = model.parts[0]
+    weights: Floats = (parts["owner"][:, None] == np.arange(parts["owner"][-1] + 1)) * parts["share"][:, None]
+    return weights
+
+
+@inlined
+def _site_rates(net: Network, site: int, density: Array, clearance: Array, rate: Array) -> None:
+    rates.per_capita(net, site, density, clearance, rate)
+    for defence in net.defences[site]:
+        rate[defence["trait"]] = rates.adaptation(defence, net.links[site], density, clearance)
+
+
+@compiled
+def _fill_interaction(net: Network, density: Array, clearance: Array, rate: Array) -> None:
+    for row in range(density.shape[0]):
+        for site in range(density.shape[1]):
+            _site_rates(net, site, density[row, site], clearance, rate[row, site])
+
+
+def interaction(net: Network, density: Array) -> Array:
+    """`rates.per_capita`, and the traits' rates, for real or complex densities as (row, site, owner)."""
+    rate = np.empty(density.shape, density.dtype)
+    _fill_interaction(net, np.ascontiguousarray(density), np.empty(net.links.shape[1], density.dtype), rate)
+    return rate
+
+
+def interaction_slopes(net: Network, density: Floats) -> tuple[Floats, Floats]:
+    """The `interaction` at one (site, owner) state, and its derivatives as (site, rate, density), by complex step."""
+    rate = interaction(net, density + 1j * _COMPLEX_STEP * np.eye(density.shape[1])[:, None])
+    return rate[0].real, rate.imag.transpose(1, 2, 0) / _COMPLEX_STEP
+
+
+@inlined
+def scratch_for(model: Model) -> Floats:
+    """Working space for `log_slope`."""
+    return np.empty((6, max(model.parts.shape[1], model.net.links.shape[1])))
+
+
+@inlined
+def log_slope(model: Model, logs: Floats, slope: Floats, scratch: Floats) -> None:
+    """Fill `slope` with the rate of change of the logarithm of each variable. An absent one is at minus infinity."""
+    parts = model.parts
+    sites, width = parts.shape
+    value, density, rate, clearance, top, pool = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4], scratch[5]
+    exchanging = False
+    for site in range(sites):
+        for k in range(width):
+            density[k] = 0
+        for k in range(width):
+            value[k] = np.exp(logs[site * width + k])
+            density[parts[site, k]["owner"]] += parts[site, k]["share"] * value[k]
+        _site_rates(model.net, site, density, clearance, rate)
+        for k in range(width):
+            part, i = parts[site, k], site * width + k
+            growth = rates.specific_growth(value[k], part["growth_rate"], part["capacity"], part["loss"])
+            slope[i] = rate[part["owner"]] + growth if logs[i] > -np.inf else 0
+            if part["inflow"] > 0:
+                slope[i] += part["inflow"] / value[k]
+            exchanging |= part["exchange"] > 0
+    if not exchanging:
+        return
+    # Means are taken relative to the largest term, so that a population below 1e-308 everywhere still disperses.
+    for k in range(width):
+        top[k], pool[k] = -np.inf, 0
+    for site in range(sites):
+        for k in range(width):
+            top[parts[site, k]["owner"]] = max(top[parts[site, k]["owner"]], logs[site * width + k])
+    for site in range(sites):
+        for k in range(width):
+            part, i = parts[site, k], site * width + k
+            pool[part["owner"]] += part["share"] / sites * np.exp(logs[i] - top[part["owner"]])
+    for site in range(sites):
+        for k in range(width):
+            part, i = parts[site, k], site * width + k
+            if part["exchange"] > 0 and logs[i] > -np.inf:
+                slope[i] += part["exchange"] * (pool[part["owner"]] * np.exp(top[part["owner"]] - logs[i]) - 1)
+
+
+def arrivals(model: Model, values: Floats) -> Floats:
+    """What reaches each variable from outside it in unit time, at a (site, part) state."""
+    parts = model.parts
+    gain: Floats = parts["inflow"] + parts["exchange"] * (values @ averaging(model)).mean(axis=0)[parts["owner"]]
+    return gain
+
+
+def jacobian(model: Model, values: Floats) -> Floats:
+    """The Jacobian of the variables' rates of change at a (site, part) state."""
+    rate, slopes, exchange = _linearised(model, values)
+    matrix: Floats = np.diag(rate) + values.reshape(-1, 1) * slopes + exchange
+    return matrix
+
+
+def log_jacobian(model: Model, logs: Floats) -> Floats:
+    """The Jacobian of `log_slope`. The rows and columns of absent variables are zero."""
+    values = np.exp(logs)
+    _, slopes, exchange = _linearised(model, values.reshape(model.parts.shape))
+    present = logs > -np.inf
+    rows, columns = np.nonzero(exchange * present * present[:, None])
+    exchange[rows, columns] *= np.exp(logs[columns] - logs[rows])
+    exchange *= present
+    inflow = model.parts["inflow"].ravel()
+    dilution = np.divide(inflow, values, np.zeros(len(logs)), where=inflow > 0) + exchange.sum(axis=1)
+    matrix: Floats = (slopes * values + exchange - np.diag(dilution)) * present[:, None]
+    return matrix
+
+
+def _linearised(model: Model, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The per-capita rates without arrivals, their derivatives, and the derivatives of the arrivals."""
+    parts, weights = model.parts, averaging(model)
+    sites, width = parts.shape
+    owner = parts["owner"][0]
+    rate, local = interaction_slopes(model.net, values @ weights)
+    growth = rates.specific_growth(values + 1j * _COMPLEX_STEP, parts["growth_rate"], parts["capacity"], parts["loss"])
+    slopes = np.zeros((sites, width, sites, width))
+    slopes[np.arange(sites), :, np.arange(sites)] = local[:, owner] @ weights.T
+    exchange = np.tile(parts["exchange"][0, :, None] * weights.T[owner] / sites, (sites, sites))
+    return (
+        (rate[:, owner] + growth.real - parts["exchange"]).ravel(),
+        slopes.reshape(parts.size, -1) + np.diag(growth.imag.ravel() / _COMPLEX_STEP),
+        exchange,
+    )

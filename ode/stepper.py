@@ -1,0 +1,89 @@
+"""The well-mixed tier as a Stepper."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from grazelab.core import space
+from grazelab.core.errors import UnsupportedError
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import join_key
+from grazelab.core.stepper import RunStoppedError, Stepper
+from grazelab.core.types import Array, Floats
+from grazelab.core.wiring import network
+from grazelab.ode.legs import Leg, Start, first_start, leg_from
+from grazelab.ode.model import Model, model_of
+
+_BATCH = 2**19  # values worked out in one compiled call
+
+
+def check(scenario: Scenario) -> None:
+    """Refuse what the tier cannot do."""
+    settings, landscape = scenario.settings, scenario.settings.landscape
+    if landscape and landscape.uniform and not landscape.sites:
+        network(scenario)  # says that a continuous range cannot be run
+    if landscape and landscape.dispersal and space.site_count(settings) > 1:
+        for name, species in settings.species.items():
+            if species.adaptive_defence:
+                raise UnsupportedError(
+                    f"{scenario.source}: {join_key(('species', name, 'adaptive_defence'))} has one value in a site, "
+                    "which dispersers from other sites would not share. Remove it, or set landscape.dispersal to 0."
+                )
+
+
+def start(scenario: Scenario, seed: int) -> Stepper:
+    """The scenario at time 0. The seed is not used."""
+    check(scenario)
+    model, settings = model_of(network(scenario)), scenario.settings
+    return WellMixed(model, model.parts["initial"], settings.ode.tolerance, settings.run.duration, scenario.source)
+
+
+class WellMixed:
+    """A trajectory from a (site, part) state. It is worked out a leg at a time, and records are read off the leg."""
+
+    def __init__(self, model: Model, values: Floats, tolerance: float, horizon: float, source: str) -> None:
+        self._model, self._values, self._tolerance = model, values, tolerance
+        self._horizon, self._source = horizon, source
+        self._populations = model.net.consumers.shape[1]
+        self._start = first_start(model, values)
+        self._leg: Leg | None = None
+
+    def advance(self, times: Floats) -> Floats:
+        times = np.asarray(times, float)
+        records = np.empty((len(times), len(self._values), self._populations))
+        done = int(np.searchsorted(times, 0, side="right"))
+        records[:done] = self._densities(self._values[None])
+        while done < len(times):
+            try:
+                leg = self._leg_to(times[done])
+            except RunStoppedError as stop:
+                raise RunStoppedError(f"{self._source}: {stop}", records[:done]) from None
+            reached = int(np.searchsorted(times, leg.following.time, side="right"))
+            end = min(reached, done + 1 + _BATCH // self._values.size)
+            records[done:end] = self._densities(np.exp(leg.at(times[done:end]).logs))
+            done = end
+        return records
+
+    def snapshot(self) -> None:
+        return None
+
+    def state(self) -> dict[str, Array]:
+        # The leg is worked out again from its start, which spares storing the implicit solver's insides.
+        return {"logs": self._start.logs.copy(), "leg": np.array(self._start[1:], float)}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        self._start, self._leg = Start(np.array(state["logs"], float), *state["leg"].tolist()), None
+
+    def _leg_to(self, time: float) -> Leg:
+        while self._leg is None or self._leg.following.time < time:
+            start = self._leg.following if self._leg else self._start
+            horizon = self._horizon if start.time < self._horizon else 2 * start.time
+            self._start, self._leg = start, leg_from(self._model, start, horizon, self._tolerance)
+        return self._leg
+
+    def _densities(self, values: Floats) -> Floats:
+        # Not a matrix product, whose rounding would depend on how many times are asked for at once.
+        parts = self._model.parts[0]
+        firsts = np.flatnonzero(np.diff(parts["owner"], prepend=-1))
+        sums = np.add.reduceat(values.reshape(-1, *self._values.shape) * parts["share"], firsts, axis=2)
+        return sums[..., : self._populations]
