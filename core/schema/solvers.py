@@ -12,4 +12,9 @@ class Ode(Section):
 class Pde(Section):
     """The patch-age tier's solver."""
 
-    tolerance: Positive = setting("Relative error allowed in a step", default=1e-6, ge=1e-10, le=1e-2)
+    tolerance: Positive = setting("Relative error allowed in a step", default=1e-7, ge=1e-10, le=1e-2)
+    max_age: Positive | None = setting(
+        "Oldest patch age in snapshots, which changes no density; chosen from the rate of regrowth if absent",
+        unit="time",
+        default=None,
+    )

@@ -1,0 +1,127 @@
+"""Five-stage Radau IIA collocation (Hairer & Wanner 1996, section IV.8), and the linear systems of its Newton steps.
+
+Sites are coupled only through each consumer's mean, so the Jacobian is one block a site plus a term of low rank, and
+the Woodbury identity keeps the cost linear in the number of sites.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from grazelab.core.jit import compiled, inlined
+from grazelab.core.types import Array, Floats
+
+STAGES = 5
+# Fractions of a step: its start, then the stages, of which the last is its end.
+NODES = np.concatenate([[0], (legendre.legroots([0] * (STAGES - 1) + [-1, 1])[:-1] + 1) / 2, [1]])
+TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))  # from values at the nodes to a polynomial
+DERIVATIVE = (np.vander(NODES[1:], STAGES, increasing=True) * np.arange(1, STAGES + 1)) @ TO_POWERS[1:, 1:]
+
+# In the eigenvectors of DERIVATIVE the stages come apart. One of each conjugate pair is enough; the real one is first.
+_values, _vectors = np.linalg.eig(DERIVATIVE)
+_kept = np.argsort(_values.imag)[STAGES // 2 :]
+SHIFTS = _values[_kept]
+TO_MODES = np.linalg.inv(_vectors)[_kept]
+FROM_MODES = np.ascontiguousarray(_vectors[:, _kept] * np.where(SHIFTS.imag > 0, 2, 1))
+
+
+class System(NamedTuple):
+    """The Jacobian: blocks[s], plus pull[s, i] x part[t, i] from population i in site t to the same in site s."""
+
+    blocks: Floats  # (site, population, population)
+    pull: Floats  # (site, population)
+    part: Floats  # (site, population)
+    inverses: Array  # (mode, site, population, population); the coupling's comes after the last site's
+    vector: Array  # (site, population): a right-hand side, and then its solution
+    scratch: Array  # (2, population)
+    coupled: bool
+
+
+def new_system(sites: int, size: int, coupled: bool) -> System:
+    """Room for the systems of this many sites and populations."""
+    return System(
+        np.zeros((sites, size, size)),
+        np.zeros((sites, size)),
+        np.zeros((sites, size)),
+        np.zeros((len(SHIFTS), sites + 1, size, size), complex),
+        np.zeros((sites, size), complex),
+        np.zeros((2, size), complex),
+        coupled,
+    )
+
+
+@compiled
+def factor(system: System, span: float) -> None:
+    """Prepare to solve (shift / span - Jacobian) x = b for each mode."""
+    sites, size = system.pull.shape
+    pivots = np.empty(size, np.int64)
+    for mode in range(len(SHIFTS)):
+        inverses = system.inverses[mode]
+        for site in range(sites + system.coupled):
+            for i in range(size):
+                for j in range(size):
+                    if site < sites:
+                        entry = (i == j) / span * SHIFTS[mode] - system.blocks[site, i, j]
+                    else:
+                        entry = (i == j) + 0j
+                        for other in range(sites):
+                            entry -= system.part[other, i] * inverses[other, i, j] * system.pull[other, j]
+                    inverses[site, i, j] = entry
+            _invert(inverses[site], pivots)
+
+
+@inlined
+def _square(number: complex) -> float:
+    return number.real**2 + number.imag**2
+
+
+@inlined
+def _invert(matrix: Array, pivots: Array) -> None:
+    """Gauss-Jordan in place. A call to LAPACK would cost more than these small matrices do, and raise on a bad one."""
+    size = len(matrix)
+    for k in range(size):
+        pivots[k] = k
+        for i in range(k + 1, size):
+            if _square(matrix[i, k]) > _square(matrix[pivots[k], k]):
+                pivots[k] = i
+        for j in range(size):
+            matrix[k, j], matrix[pivots[k], j] = matrix[pivots[k], j], matrix[k, j]
+        reciprocal = matrix[k, k].conjugate() * (1 / _square(matrix[k, k]))  # a complex division would raise at 0
+        matrix[k, k] = 1
+        for j in range(size):
+            matrix[k, j] *= reciprocal
+        for i in range(size):
+            multiple = matrix[i, k]
+            if i != k and multiple != 0:
+                matrix[i, k] = 0
+                for j in range(size):
+                    matrix[i, j] -= multiple * matrix[k, j]
+    for k in range(size - 1, -1, -1):
+        for i in range(size):
+            matrix[i, k], matrix[i, pivots[k]] = matrix[i, pivots[k]], matrix[i, k]
+
+
+@compiled
+def solve(system: System, mode: int) -> None:
+    """Replace the system's vector by the solution for one mode."""
+    vector, inverses, scratch = system.vector, system.inverses[mode], system.scratch
+    sites, size = vector.shape
+    for site in range(sites):
+        for j in range(size):
+            scratch[0, j], vector[site, j] = vector[site, j], 0
+        for i in range(size):
+            for j in range(size):
+                vector[site, i] += inverses[site, i, j] * scratch[0, j]
+    if system.coupled:
+        for j in range(size):
+            scratch[0, j] = scratch[1, j] = 0
+            for site in range(sites):
+                scratch[0, j] += system.part[site, j] * vector[site, j]
+        for i in range(size):
+            for j in range(size):
+                scratch[1, i] += inverses[sites, i, j] * scratch[0, j]
+        for site in range(sites):
+            for i in range(size):
+                for j in range(size):
+                    vector[site, i] += inverses[site, i, j] * system.pull[site, j] * scratch[1, j]
