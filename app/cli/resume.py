@@ -1,0 +1,17 @@
+"""`grazelab resume`."""
+
+from grazelab.cli.endings import Scheduler, conclude, stoppable
+from grazelab.cli.options import ResultFile, Workers
+from grazelab.cli.printing import say
+
+
+def command(file: ResultFile, workers: Workers = None, scheduler: Scheduler = None) -> None:
+    """Finish a run or a sweep that was interrupted."""
+    with stoppable(file):
+        from grazelab.core.reading import load
+        from grazelab.experiments.resuming import resume
+
+        if load(file).complete:
+            say(f"{file} is complete already.")
+        else:
+            conclude(resume(file, workers=workers, scheduler=scheduler))

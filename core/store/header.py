@@ -1,0 +1,103 @@
+"""What every result file holds: its format, its scenario, its coordinates and the software that made it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import h5py
+import numpy as np
+
+from grazelab.core import space
+from grazelab.core.errors import InputError
+from grazelab.core.loading import stored_scenario
+from grazelab.core.scenario import Scenario
+from grazelab.core.stepper import record_times
+from grazelab.core.types import Array, Tier
+
+FORMAT_VERSION = 1
+TEXT = h5py.string_dtype()
+_VERSION = "_version"
+
+
+def write_header(file: h5py.File, scenario: Scenario, tier: Tier, seed: int, software: Mapping[str, str]) -> None:
+    """Begin a file."""
+    file.attrs.update(
+        complete=np.int8(0),
+        format="grazelab",
+        format_version=np.int32(FORMAT_VERSION),
+        tier=tier,
+        seed=np.int64(seed),
+        scenario=scenario.to_toml(),
+        **{name + _VERSION: version for name, version in software.items()},
+    )
+    add_axis(file, "time", record_times(scenario.settings.run))
+    add_axis(file, "population", np.array(scenario.populations, TEXT))
+    if scenario.grid is not None:
+        axes = [add_axis(file, name, np.arange(n)) for name, n in zip(("y", "x"), scenario.grid.shape, strict=True)]
+        add_variable(file, "map", axes, data=scenario.grid, compression="gzip", compression_opts=1)
+
+
+def add_axis(group: h5py.Group, name: str, values: Array, **storage: Any) -> h5py.Dataset:
+    """A coordinate, as a dimension scale."""
+    axis = group.create_dataset(name, data=values, **storage)
+    axis.make_scale(name)
+    return axis
+
+
+def add_variable(group: h5py.Group, name: str, axes: Sequence[h5py.Dataset], **storage: Any) -> h5py.Dataset:
+    """A dataset with labelled dimensions."""
+    variable = group.create_dataset(name, tuple(len(axis) for axis in axes), **storage)
+    for dimension, axis in zip(variable.dims, axes, strict=True):
+        dimension.attach_scale(axis)
+    return variable
+
+
+def add_densities(file: h5py.File, leading: Sequence[str], sites: int) -> None:
+    """Set aside the space for every density, so that it never moves, and holds NaN until it is computed."""
+    shapes = {"density": ("time", "population")} | ({"site_density": ("time", "site", "population")} if sites else {})
+    if sites:
+        add_axis(file, "site", np.arange(sites))
+    for name, axes in shapes.items():
+        early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        add_variable(file, name, [file[axis] for axis in (*leading, *axes)], dtype="f8", fillvalue=np.nan, dcpl=early)
+
+
+def sites_kept(scenario: Scenario) -> int:
+    """The number of sites whose densities a result keeps apart; 0 if the scenario is not divided into sites."""
+    return len(space.site_values(scenario.settings))
+
+
+def check_format(file: h5py.File, path: Path) -> None:
+    """Refuse a file that this version cannot be sure to read rightly."""
+    if str(file.attrs.get("format")) not in ("grazelab", "b'grazelab'"):
+        raise InputError(
+            f"{path}: is HDF5, but not a grazelab result. Give a file written by `grazelab run` or `sweep`."
+        )
+    if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format_version {version}, which is newer than the {FORMAT_VERSION} that this grazelab reads. "
+            "Upgrade grazelab."
+        )
+
+
+def read_header(file: h5py.File, path: Path) -> dict[str, Any]:
+    """The fields that all results have, but for their times and densities."""
+    return {
+        "scenario": stored_scenario(file.attrs["scenario"], str(path), file["map"][()] if "map" in file else None),
+        "tier": cast(Tier, file.attrs["tier"]),
+        "seed": int(file.attrs["seed"]),
+        "complete": bool(file.attrs["complete"]),
+        "path": path,
+    }
+
+
+def read_software(file: h5py.File) -> dict[str, str]:
+    """The version of each piece of software that began a file."""
+    names = (name for name in file.attrs if name.endswith(_VERSION) and name != "format_version")
+    return {name.removesuffix(_VERSION): str(file.attrs[name]) for name in names}
+
+
+def identity(file: h5py.File) -> tuple[object, ...]:
+    """What tells a file from another that has taken its name."""
+    return tuple(file.attrs.get(name) for name in ("scenario", "tier", "seed", "rule", "design"))

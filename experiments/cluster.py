@@ -1,0 +1,105 @@
+"""A sweep's runs on Dask. Scenario, map and results all travel as messages, so no file system need be shared."""
+
+import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from grazelab.core.errors import InputError, RunError, note
+from grazelab.core.scenario import Scenario
+from grazelab.core.types import Tier
+from grazelab.experiments.software import check_software, software
+from grazelab.experiments.workers import Pool, Report, Task, compute
+
+_CONNECT_SECONDS = 10
+_CENSUS_SECONDS = 2  # between counts of the workers, which come and go
+
+
+@contextmanager
+def dask_pool(scenario: Scenario, tier: Tier, scheduler: Any) -> Iterator[Pool]:
+    """The workers of a scheduler, given by its address or by a Client, which is left open."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A scheduler needs Dask. Install it with: pip install 'grazelab[dask]'") from None
+    with ExitStack() as stack:
+        if isinstance(scheduler, str):
+            try:
+                client = stack.enter_context(
+                    distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
+            except (OSError, ValueError) as error:
+                raise InputError(
+                    f"{scheduler}: no Dask scheduler answers there ({error!s:.150}). Check the address."
+                ) from None
+        elif isinstance(scheduler, distributed.Client) and scheduler.status == "running":
+            client = scheduler
+        else:
+            raise InputError(f"scheduler is {scheduler!r:.60}, but must be an address or an open Dask Client.")
+        cluster = _Cluster(client, scenario, tier)
+        stack.callback(cluster.executor.shutdown, wait=False)
+        yield Pool(cluster.submit, cluster.report, cluster.size)
+
+
+class _Cluster:
+    def __init__(self, client: Any, scenario: Scenario, tier: Tier) -> None:
+        self._client, self._tier = client, tier
+        # A task, unlike scattered data, is computed again if the workers that hold it die.
+        self._scenario = client.submit(_itself, scenario, pure=False)
+        self.executor = client.get_executor(pure=False)
+        self._threads, self._counted = -1, -float(_CENSUS_SECONDS)
+        self._checked = [software(tier)]
+
+    def submit(self, tasks: list[Task]) -> Future[Any]:
+        with self._connected():
+            future: Future[Any] = self.executor.submit(_compute, self._scenario, self._tier, _Parcel(tasks))
+        return future
+
+    def report(self, future: Future[Any]) -> Report | None:
+        from distributed import KilledWorker
+
+        with self._connected():
+            try:
+                report: Report
+                report, versions = future.result()
+            except KilledWorker:
+                return None
+        if versions not in self._checked:
+            check_software(self._checked[0], versions, "The sweep was begun with", "a Dask worker")
+            self._checked.append(versions)
+        return report
+
+    def size(self) -> int:
+        if time.monotonic() > self._counted + _CENSUS_SECONDS:
+            with self._connected():
+                threads = sum(self._client.nthreads().values())
+            if not threads and self._threads:
+                note("The Dask scheduler has no workers. The sweep waits for some to join.")
+            self._threads, self._counted = threads, time.monotonic()
+        return max(self._threads, 1)
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, CancelledError) as error:
+            raise RunError(
+                f"The Dask cluster failed ({type(error).__name__}: {error!s:.200}). "
+                "Check that the scheduler is up, and that every worker has grazelab installed."
+            ) from error
+
+
+class _Parcel:
+    """Hides tasks from Dask, which looks inside lists and tuples for work of its own."""
+
+    def __init__(self, tasks: list[Task]) -> None:
+        self.tasks = tasks
+
+
+def _itself(scenario: Scenario) -> Scenario:
+    return scenario
+
+
+def _compute(scenario: Scenario, tier: Tier, parcel: _Parcel) -> tuple[Report, dict[str, str]]:
+    return compute(scenario, tier, parcel.tasks), software(tier)

@@ -1,0 +1,107 @@
+"""Results as tidy CSV: a row for each observation, and a column for each variable."""
+
+import csv
+import itertools
+import json
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+import numpy as np
+
+from grazelab.core.errors import InputError, note
+from grazelab.core.outputs import check_output, writing
+from grazelab.core.progress import progress
+from grazelab.core.reading import load
+from grazelab.core.result import Result, after_burn_in, time_weights
+from grazelab.core.sweep_result import SweepResult, values_at
+from grazelab.core.types import Floats, PathLike
+
+_STATISTICS = ("mean", "sd", "min", "max", "final")
+_BYTES_A_CELL = 8  # a low guess, so that only what cannot fit is refused
+
+
+def export(
+    result: Result | SweepResult | PathLike,
+    output: PathLike | None = None,
+    *,
+    summary: bool = False,
+    burn_in: float | None = None,
+    sites: bool = False,
+    force: bool = False,
+) -> None:
+    """Write a result, or the result in a file, as tidy CSV. With no `output` it is printed.
+
+    Each row holds one density, or with `summary` the mean, sd, min, max and final density of one population in one
+    run. Times before `burn_in` are left out: by default none from series, and the first half from summaries. `sites`
+    keeps the sites of a landscape apart.
+    """
+    result = result if isinstance(result, Result | SweepResult) else load(result)
+    source = result.path or "The result"
+    densities = result.site_density if sites else result.density[..., None, :]
+    if densities is None:
+        raise InputError(f"{source}: has no sites, which need a [landscape] with values or sites. Leave sites out.")
+    kept = after_burn_in(result.time, burn_in) if summary or burn_in is not None else slice(None)
+    densities = densities[..., kept, :, :]
+    size = 3 * _BYTES_A_CELL * densities.size / (len(result.time[kept]) if summary else 1)
+    path = None if output is None else check_output(output, force=force, suffixes=(".csv", ".txt"), size=size)
+    if path and result.path and path.resolve() == result.path.resolve():
+        raise InputError(f"{path}: is the result itself. Give the CSV another name.")
+    if isinstance(result, SweepResult) and not result.complete:
+        note(f"{source}: {(~result.finished).sum():,} runs are unfinished or failed, and are left out.")
+    elif not result.complete:
+        note(f"{source}: is unfinished, so the table stops short of the run's duration.")
+    rows = _rows(result, densities, result.time[kept], summary, sites)
+    if path is None:
+        _write(sys.stdout, rows)
+    else:
+        with writing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            _write(file, rows)
+
+
+def _write(file: TextIO, rows: Iterator[list[Any]]) -> None:
+    csv.writer(file, lineterminator="\n").writerows(rows)
+
+
+def _rows(
+    result: Result | SweepResult, densities: Floats, time: Floats, summary: bool, sites: bool
+) -> Iterator[list[Any]]:
+    names = [_cell(name) for name in result.populations]
+    leading = ["point", "replicate", "seed", *result.parameters] if isinstance(result, SweepResult) else []
+    place = ["site", "population"] if sites else ["population"]
+    yield [*leading, *place, *_STATISTICS] if summary else [*leading, "time", *place, "density"]
+    for labels, run in _runs(result, densities):
+        # In a sweep over the number of sites, those that a point lacks are NaN.
+        run = run[:, : np.count_nonzero(~np.isnan(run[:1, :, 0]))]
+        places = [[site, name] if sites else [name] for site, name in itertools.product(range(run.shape[1]), names)]
+        series = run.reshape(len(run), len(places))
+        if summary:
+            mean = time_weights(time) @ series
+            spread = np.sqrt(time_weights(time) @ (series - mean) ** 2)
+            table = np.column_stack([mean, spread, series.min(axis=0), series.max(axis=0), series[-1]])
+            yield from ([*labels, *where, *row] for where, row in zip(places, table.tolist(), strict=True))
+        else:
+            for when, record in zip(time.tolist(), series, strict=True):
+                yield from ([*labels, when, *where, x] for where, x in zip(places, record.tolist(), strict=True))
+
+
+def _runs(result: Result | SweepResult, densities: Floats) -> Iterator[tuple[list[Any], Floats]]:
+    if isinstance(result, Result):
+        yield [], densities
+        return
+    with progress("Exporting", int(result.finished.sum())) as advance:
+        for point, replicate in np.argwhere(result.finished):
+            values = map(_cell, values_at(result.parameters, point).values())
+            yield [point, replicate, result.seeds[point, replicate], *values], densities[point, replicate]
+            advance(1)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # the apostrophe keeps a spreadsheet from running a name as a formula
+        return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return "Inf" if value == math.inf else value
+    return json.dumps(value)

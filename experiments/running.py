@@ -1,0 +1,193 @@
+"""Running a scenario once."""
+
+import functools
+import time
+from collections.abc import Iterator
+
+import h5py
+import numpy as np
+
+from grazelab.core.errors import RunError
+from grazelab.core.loading import ScenarioLike, load_scenario
+from grazelab.core.progress import progress
+from grazelab.core.result import Result
+from grazelab.core.scenario import Scenario
+from grazelab.core.seeds import seeded
+from grazelab.core.stepper import RunStoppedError, Snapshot, Stepper, snapshot_times
+from grazelab.core.store import access, header, run_file
+from grazelab.core.store.snapshots import append_snapshots, snapshot_bytes
+from grazelab.core.store.spool import Spool
+from grazelab.core.types import Floats, PathLike, Tier
+from grazelab.experiments.pacing import Course
+from grazelab.experiments.software import software
+from grazelab.experiments.tiers import checked_tier, tier_module
+
+_BATCH_BYTES = 2**20  # of snapshots, handed to the writer at a time
+_CHECKPOINT_SHARE = 0.05  # of a run's time, at most
+_COMPRESSED_SHARE = 0.5  # of a snapshot's size, for judging whether the output will fit
+
+
+def run(
+    scenario: ScenarioLike,
+    tier: str = "ibm",
+    *,
+    seed: int | None = None,
+    output: PathLike | None = None,
+    force: bool = False,
+) -> Result:
+    """Run a scenario as individuals ("ibm"), as the patch-age PDE ("pde") or well mixed ("ode").
+
+    `seed` replaces the scenario's `run.seed`; with neither, one is drawn and recorded. `output` names an HDF5 file,
+    which is written as the run goes, so that `resume` can finish it. An existing file is kept unless `force` is true.
+
+    >>> run("nisbet-fig2", "ode").density.shape
+    (201, 2)
+    """
+    tier = checked_tier(tier)
+    scenario, seed = seeded(load_scenario(scenario), seed, random=tier == "ibm")
+    if output is not None:
+        access.check_result_output(output, force=force)  # now, since a tier may take long to compile
+    return record(tier_module(tier).start(scenario, seed), scenario, tier, seed, output, force)
+
+
+def record(
+    stepper: Stepper,
+    scenario: Scenario,
+    tier: Tier,
+    seed: int,
+    output: PathLike | None = None,
+    force: bool = False,
+    *,
+    rule: str | None = None,
+) -> Result:
+    """Run any model of a scenario. `rule` names a user's own, which gets no checkpoints: no file can rebuild it."""
+    if tier == "ibm":
+        scenario, seed = seeded(scenario, seed, random=True)
+    course, sites = Course(scenario), header.sites_kept(scenario)
+    times, first = snapshot_times(scenario.settings.run), None
+    if len(times):
+        list(course.advance(stepper, 0.0))
+        first = stepper.snapshot()
+    times = times if first else times[:0]
+
+    if output is None:
+        spool = Spool(first, len(times)) if first else None
+        del first  # a large lattice has little room for copies of itself
+        for snapshot in _slices(stepper, course, times[1:], tier):
+            if spool and snapshot:
+                spool.append(snapshot)
+            del snapshot
+        return Result(
+            scenario=scenario,
+            tier=tier,
+            seed=seed,
+            complete=True,
+            time=course.times,
+            density=course.records.mean(axis=1),
+            site_density=course.records if sites else None,
+            rule=rule,
+            snapshot_time=times,
+            _snapshots=spool,
+        )
+
+    def lay_out(file: h5py.File, first: Snapshot | None) -> None:
+        header.write_header(file, scenario, tier, seed, software(tier))
+        run_file.lay_out_run(file, scenario, rule, first)
+        run_file.write_records(file, course.records)
+
+    size = 8.0 * len(course.times) * (1 + len(scenario.populations) * (1 + sites))
+    size += len(times) * snapshot_bytes(first) * _COMPRESSED_SHARE if first else 0
+    path = access.check_result_output(output, force=force, size=size)
+    with access.Output.create(path, functools.partial(lay_out, first=first), force=force) as destination:
+        del first
+        stream(stepper, course, times[1:], tier, destination, checkpoints=rule is None)
+    return access.read(path, lambda file: run_file.read_run(file, path))
+
+
+def _slices(stepper: Stepper, course: Course, times: Floats, tier: Tier) -> Iterator[Snapshot | None]:
+    """Finish a run. Each pause yields the snapshot if it is at one of `times`, and None if it is not."""
+    end = float(course.times[-1])
+    with progress(f"Running the {tier.upper()}", end) as advance:
+        shown = 0.0
+        for index, goal in enumerate(np.append(times, end)):
+            if index == len(times) and len(course.records) == len(course.times):
+                break
+            for _ in course.advance(stepper, float(goal)):
+                advance(course.now - shown)
+                shown = course.now
+                yield None
+            advance(course.now - shown)
+            shown = course.now
+            if index < len(times):
+                yield stepper.snapshot()
+
+
+def stream(
+    stepper: Stepper, course: Course, times: Floats, tier: Tier, output: access.Output, *, checkpoints: bool
+) -> None:
+    """Finish a run into its file, with snapshots at `times`, and keep what was computed however it ends."""
+    writer = _Writer(course, output)
+    try:
+        for snapshot in _slices(stepper, course, times, tier):
+            if snapshot:
+                writer.add(snapshot)
+            del snapshot
+            writer.save_if_due(stepper if checkpoints else None)
+    except RunStoppedError as stop:
+        writer.save(ending=str(stop))
+        output.wait()
+        raise RunError(
+            f"{stop} The run up to time {course.times[max(len(course.records) - 1, 0)]:g} is in {output.path}."
+        ) from stop
+    except BaseException:
+        writer.save()
+        raise
+    writer.save(ending="")
+
+
+class _Writer:
+    """Hands a run to its file in batches. Records may get ahead of the checkpoint: resuming computes them again."""
+
+    def __init__(self, course: Course, output: access.Output) -> None:
+        self._course, self._output = course, output
+        self._batch: list[tuple[float, Snapshot]] = []
+        self._commit_due = self._checkpoint_due = time.monotonic() + access.COMMIT_SECONDS
+
+    def add(self, snapshot: Snapshot) -> None:
+        self._batch.append((self._course.now, snapshot))
+        if len(self._batch) * snapshot_bytes(snapshot) >= _BATCH_BYTES:
+            self._output.change(functools.partial(_write_snapshots, batch=self._batch))
+            self._batch = []
+
+    def save_if_due(self, stepper: Stepper | None) -> None:
+        if stepper and time.monotonic() >= self._checkpoint_due:
+            self.save()
+            self._output.wait()
+            began = time.monotonic()
+            self.save(run_file.Checkpoint(self._course.now, stepper.state()))
+            self._output.wait()
+            self._checkpoint_due = began + max(access.COMMIT_SECONDS, (time.monotonic() - began) / _CHECKPOINT_SHARE)
+        elif time.monotonic() >= self._commit_due:
+            self.save()
+
+    def save(self, checkpoint: run_file.Checkpoint | None = None, ending: str | None = None) -> None:
+        batch, records = self._batch, self._course.records
+
+        def write(file: h5py.File) -> None:
+            _write_snapshots(file, batch)
+            run_file.write_records(file, records)
+            if checkpoint:
+                run_file.write_checkpoint(file, checkpoint)
+            if ending is not None:
+                run_file.write_ending(file, ending)
+            self._output.commit(file)
+
+        self._output.change(write)
+        self._batch, self._commit_due = [], time.monotonic() + access.COMMIT_SECONDS
+
+
+def _write_snapshots(file: h5py.File, batch: list[tuple[float, Snapshot]]) -> None:
+    if batch:
+        latest = file["snapshots/snapshot_time"][-1]
+        if new := [each for each in batch if each[0] > latest]:
+            append_snapshots(file, np.array([when for when, _ in new]), [snapshot for _, snapshot in new])

@@ -1,0 +1,222 @@
+"""Running a scenario many times: at several points in parameter space, with replicates."""
+
+import os
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager
+from typing import Any
+
+import h5py
+import numpy as np
+
+from grazelab.core.errors import InputError, RunError, note
+from grazelab.core.loading import ScenarioLike, load_scenario
+from grazelab.core.progress import progress
+from grazelab.core.scenario import Scenario
+from grazelab.core.seeds import run_seeds, seeded
+from grazelab.core.stepper import record_times
+from grazelab.core.store import access, header, sweep_file
+from grazelab.core.store.sweep_file import Outcome
+from grazelab.core.sweep_result import SweepResult, values_at
+from grazelab.core.types import Array, PathLike, Tier
+from grazelab.experiments.cluster import dask_pool
+from grazelab.experiments.designs import Design, Vary, check_size, counted, make_design
+from grazelab.experiments.software import software
+from grazelab.experiments.tiers import checked_tier, tier_module, why_unfelt
+from grazelab.experiments.workers import Pool, Task, local_pool, outcomes_of
+
+_HELD_BYTES = 2**20  # of finished runs, before they are written whether or not a commit is due
+_FIXED = {
+    "run.seed": "Use replicates: each gets a seed of its own.",
+    "run.duration": "All runs share one time axis. Use the longest duration: a shorter run is the start of that one.",
+    "run.record_every": "All runs share one time axis, and how often a run is recorded does not change it.",
+    "run.snapshot_every": "A sweep takes no snapshots. Repeat one of its runs alone to get them.",
+    "landscape.map": "A file holds one map. Run a sweep for each map, or vary landscape.scale or landscape.shift.",
+    "run": "All runs share one time axis.",
+    "title": "It changes no run.",
+}
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Vary = None,
+    *,
+    tier: str = "ibm",
+    replicates: int = 1,
+    design: str = "factorial",
+    samples: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    output: PathLike | None = None,
+    force: bool = False,
+) -> SweepResult:
+    """Run a scenario at several points in parameter space, `replicates` times at each.
+
+    `vary` maps dotted keys to their values, as lists or as "LO:HI:COUNT", and every combination is run. With `design`
+    "lhs" or "sobol" it maps keys to (low, high), and `samples` points are drawn. It may also be the points themselves:
+    a CSV file, a pandas table or a list of dictionaries.
+
+    The runs use `workers` local cores (all by default), or the Dask `scheduler`, an address or a Client. The numbers
+    depend on neither. A run that fails is listed in the result's `failures`, and the others go on. With an `output`,
+    runs are written as they finish, and `resume` completes a sweep that was interrupted.
+
+    >>> sweep("nisbet-fig2", {"producers.carrying_capacity": [1, 2, 3]}, tier="ode").density.shape
+    (3, 1, 201, 2)
+    """
+    tier, replicates = checked_tier(tier), counted("replicates", replicates)
+    base, seed = seeded(load_scenario(scenario), seed, random=tier == "ibm" or design != "factorial")
+    plan = make_design(vary, design, samples, seed)
+    check_size(plan.points * replicates)
+    workplace = pool_for(base, tier, workers, scheduler)
+    times = record_times(base.settings.run)
+    shape = (plan.points, replicates, len(times), len(base.populations))
+
+    def size(sites: int) -> float:
+        return plan.points * replicates * (8.0 * len(times) * len(base.populations) * (1 + sites) + 9)
+
+    path = None if output is None else access.check_result_output(output, force=force, size=size(0))
+    sites = _check_points(base, tier, plan)
+    if replicates > 1 and tier != "ibm":
+        note(f"Nothing in the {tier} tier is random, so its {replicates} replicates are all the same.")
+    seeds = run_seeds(seed, plan.points, replicates)
+    finished = np.zeros(seeds.shape, bool)
+    if path is not None:
+
+        def lay_out(file: h5py.File) -> None:
+            header.write_header(file, base, tier, seed, software(tier))
+            sweep_file.lay_out_sweep(file, plan.name, plan.parameters, seeds, sites)
+
+        access.check_result_output(path, force=force, size=size(sites))
+        with workplace as pool, access.Output.create(path, lay_out, force=force) as destination:
+            return fill(destination, pool, plan.parameters, seeds, finished)
+
+    _check_memory(size(sites))
+    density = np.full(shape, np.nan)
+    site_density = np.full((*shape[:3], sites, shape[3]), np.nan) if sites else None
+    failures = {}
+    with workplace as pool:
+        for outcomes in _outcomes(pool, plan.parameters, seeds, finished):
+            sweep_file.store_densities(density, site_density, outcomes)
+            failures |= {(each.point, each.replicate): each.failure for each in outcomes if each.failure}
+    finished[:] = True
+    for run in failures:
+        finished[run] = False
+    result = SweepResult(
+        scenario=base,
+        tier=tier,
+        seed=seed,
+        complete=not failures,
+        time=times,
+        density=density,
+        site_density=site_density,
+        design=plan.name,
+        parameters=plan.parameters,
+        seeds=seeds,
+        finished=finished,
+        failures=dict(sorted(failures.items())),
+    )
+    return _with_failures_noted(result)
+
+
+def pool_for(scenario: Scenario, tier: Tier, workers: int | None, scheduler: Any) -> AbstractContextManager[Pool]:
+    """Where the runs are to be computed. Nothing starts until it is entered."""
+    if scheduler is None:
+        return local_pool(scenario, tier, None if workers is None else counted("workers", workers))
+    if workers is not None:
+        raise InputError("workers counts local cores, but a scheduler has workers of its own. Give one or the other.")
+    return dask_pool(scenario, tier, scheduler)
+
+
+def fill(
+    output: access.Output, pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array
+) -> SweepResult:
+    """Compute the runs that are not finished, into a sweep's file, and keep those that end however the sweep does."""
+    held: list[Outcome] = []
+
+    def save() -> None:
+        outcomes = held.copy()
+
+        def write(file: h5py.File) -> None:
+            sweep_file.store_densities(file["density"], file.get("site_density"), outcomes)
+            output.commit(file)  # first, since large densities are read without regard to the journal
+            sweep_file.write_statuses(file, outcomes)
+            output.commit(file)
+
+        output.change(write)
+        held.clear()
+
+    due, size = 0.0, 0
+    try:
+        for outcomes in _outcomes(pool, parameters, seeds, finished):
+            held += outcomes
+            size += sum(each.records.nbytes for each in outcomes)
+            if held and (time.monotonic() >= due or size >= _HELD_BYTES):
+                save()
+                due, size = time.monotonic() + access.COMMIT_SECONDS, 0
+    except RunError as error:
+        hint = access.resume_hint(output.path)
+        raise RunError(str(error) if hint in str(error) else f"{error} {hint}") from error
+    finally:
+        save()
+        output.wait()
+    return _with_failures_noted(access.read(output.path, lambda file: sweep_file.read_sweep(file, output.path)))
+
+
+def _outcomes(pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array) -> Iterator[list[Outcome]]:
+    waiting = np.flatnonzero(~finished)
+    runs = (divmod(int(index), seeds.shape[1]) for index in waiting)
+    tasks = (Task(*run, values_at(parameters, run[0]), int(seeds[run])) for run in runs)
+    with progress(f"{len(waiting):,} runs", len(waiting)) as advance:
+        for outcomes in outcomes_of(pool, tasks, len(waiting)):
+            advance(len(outcomes))
+            yield outcomes
+
+
+def _check_points(base: Scenario, tier: Tier, plan: Design) -> int:
+    """Refuse a sweep unless every point can be run. Gives the most sites that any point has."""
+    for key in plan.parameters:
+        if why := _FIXED.get(key):
+            raise InputError(f"{base.source}: {key} cannot be varied in a sweep. {why}")
+    sites, engine = 0, tier_module(tier)
+    with progress("Checking the points", plan.points) as advance:
+        for point in range(plan.points):
+            values = values_at(plan.parameters, point)
+            try:
+                changed = base.with_values(values) if values else base
+                engine.check(changed)
+                if changed.populations != base.populations or changed.grid is not base.grid:
+                    raise InputError(
+                        f"{base.source}: all runs of a sweep must have the scenario's populations and map. "
+                        "To leave a population out, set its initial density and its immigration to 0."
+                    )
+            except InputError as error:
+                if not values:
+                    raise
+                place = f"{plan.table}, row {plan.lines[point]}" if plan.table else f"point {point} of the sweep"
+                shown = ", ".join(f"{key} = {value!r:.40}" for key, value in values.items())
+                raise type(error)(f"{error} This is at {place} ({shown}).") from None
+            sites = max(sites, header.sites_kept(changed))
+            advance(1)
+    for key in plan.parameters:
+        if (why := why_unfelt(base, tier, key)) and not (sites > 1 and key == "landscape.dispersal"):
+            raise InputError(
+                f"{base.source}: {key} makes no difference in the {tier} tier, since {why}. Vary another key, or "
+                "choose another tier."
+            )
+    return sites
+
+
+def _check_memory(size: float) -> None:
+    if hasattr(os, "sysconf") and size > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2:
+        raise InputError(f"The sweep's {size / 1e6:,.0f} MB of densities are too many for memory. Give it an output.")
+
+
+def _with_failures_noted(result: SweepResult) -> SweepResult:
+    if result.failures:
+        (point, replicate), cause = next(iter(result.failures.items()))
+        note(
+            f"{len(result.failures):,} of {result.seeds.size:,} runs failed, and are NaN from where they stopped. "
+            f"The first is point {point}, replicate {replicate}: {cause}"
+        )
+    return result
