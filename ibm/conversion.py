@@ -1,0 +1,137 @@
+"""From a scenario's rates and densities to chances per step and numbers of individuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grazelab.core import space, wiring
+from grazelab.core.network import NOBODY, Network, records
+from grazelab.core.scenario import Scenario
+from grazelab.core.types import Array, Floats
+from grazelab.ibm import herds as h
+from grazelab.ibm.growth import ungrazed_level
+
+WEB_SCALE = 10.0  # a closed web of a few hundred individuals soon loses species by chance
+
+
+@dataclass(frozen=True)
+class Units:
+    """What a patch and an individual stand for."""
+
+    patch_area: float  # also the individuals on a patch at density 1
+    per_density: float  # individuals in a site at density 1
+    cells: tuple[int, int]  # across and down
+
+
+def units(scenario: Scenario, net: Network) -> Units:
+    """A hungry grazer empties one patch a step, so a patch's area is the area that it searches in a step.
+
+    With several attack rates that holds for the highest, and the others succeed with a lower chance.
+    """
+    ibm, is_chain = scenario.settings.ibm, scenario.settings.producers is not None
+    if is_chain:
+        grazing = net.links[:, 0]
+        attacks = grazing["attack"] * richest_patch(scenario, net)[:, 0] ** (grazing["exponent"] - 1)
+    else:
+        attacks = np.append(net.links["attack"], net.rivals["strength"])
+    scale = ibm.population_scale or (1.0 if is_chain else WEB_SCALE)
+    area = scale * (float(attacks.max(initial=0.0)) or 1.0) * ibm.dt
+    side = ibm.neighbourhood or max(2 / ibm.dt**0.5, 1.0)
+    width, height = ibm.size
+    return Units(area, area * width * height, (max(round(width / side), 1), max(round(height / side), 1)))
+
+
+def extreme_laws(scenario: Scenario, net: Network) -> Array:
+    """PATCH records as (site, any, resource), among which are the extremes of a map."""
+    if scenario.grid is None or scenario.settings.landscape is None:
+        return net.patches
+    ends = space.scaled(scenario.settings.landscape, np.array([scenario.grid.min(), scenario.grid.max()]))
+    return np.stack([records(net.patches.dtype, wiring.patch_laws(scenario.settings, end)) for end in ends])[None]
+
+
+def richest_patch(scenario: Scenario, net: Network) -> Floats:
+    """The most biomass that a patch can come to hold, as (site, resource)."""
+    laws = extreme_laws(scenario, net)
+    richest: Floats = np.maximum(ungrazed_level(laws), laws["initial"]).max(axis=1)
+    return richest
+
+
+def latent_steps(handling_time: float, food: float, patch_area: float, dt: float) -> float:
+    """The steps spent on some food, given as biomass on one patch. For a full gut of the paper's grazer it is s b R."""
+    return float(f"{handling_time * food * patch_area / dt:.13g}")  # so that 3 is not 2.9999999999999996
+
+
+def herd_rules(scenario: Scenario, net: Network, unit: Units) -> tuple[Array, Array]:
+    """The HERD records, site by site, and their LINK records. The random waits are left to be drawn."""
+    ibm, is_chain = scenario.settings.ibm, scenario.settings.producers is not None
+    sites, _, resources = net.patches.shape
+    consumers = net.consumers[:, resources:].ravel()
+    species = len(consumers) // sites
+    site_start = np.repeat(np.arange(sites) * species, species)
+    herds = np.zeros(len(consumers), h.HERD)
+    herds["next_id"], herds["id_stride"] = np.arange(len(herds)), len(herds)
+    herds["width"], herds["height"] = ibm.size
+    herds["cells_across"], herds["cells_down"] = unit.cells
+    herds["per_density"] = unit.per_density
+    herds["due"] = np.rint(consumers["initial"] * unit.per_density)
+    herds["arrivals"] = consumers["immigration"] * unit.per_density * ibm.dt
+    herds["step_length"], herds["memory_weight"] = ibm.step_length, ibm.memory_weight
+    herds["leaving"] = (consumers["emigration"] + consumers["mortality"]) * ibm.dt
+    herds["fertility"] = consumers["growth_rate"] * ibm.dt
+    herds["dispersal"] = net.dispersal * ibm.dt if sites > 1 else 0.0
+    herds["turn_spacing"] = _spacing(np.array(ibm.turn_rate * ibm.dt))
+    herds["leave_spacing"], herds["dispersal_spacing"] = _spacing(herds["leaving"]), _spacing(herds["dispersal"])
+    herds["food_sensitivity"] = consumers["food_sensitivity"]
+    watched = consumers["predator"] != NOBODY
+    herds["predator"] = np.where(watched, site_start + consumers["predator"] - resources, NOBODY)
+    herds["predator_sensitivity"] = consumers["predator_sensitivity"] * watched
+    if is_chain:
+        herds["gut_capacity"][::species], herds["discards"] = ibm.gut_capacity, ibm.gut_overflow == "discard"
+        herds["residence"] = ibm.min_residence / ibm.dt
+    else:
+        herds["breeds"] = True
+    links = np.concatenate([_site_links(net, site, herds, unit, ibm.dt) for site in range(sites)])
+    links = links[np.argsort(links["owner"], kind="stable")]
+    herds["first_link"] = np.searchsorted(links["owner"], np.arange(len(herds)))
+    herds["last_link"] = np.searchsorted(links["owner"], np.arange(len(herds)), side="right")
+    herds["is_met"][links["target"][links["kind"] != h.GRAZES]] = True
+    herds["is_met"][herds["predator"][herds["predator"] != NOBODY]] = True
+    return herds, links
+
+
+def _site_links(net: Network, site: int, herds: Array, unit: Units, dt: float) -> Array:
+    """The links of one site. Also tells the herds that have a refuge about it."""
+    sites, _, resources = net.patches.shape
+    to_herd = site * (len(herds) // sites) - resources
+    rows = []
+    for link in net.links[site]:
+        owner = link["eater"] + to_herd
+        if link["food"] < resources:
+            kind, target, chance = h.GRAZES, site * resources + link["food"], link["attack"] * dt / unit.patch_area
+            meal, offspring = herds[owner]["gut_capacity"] or 1.0, link["efficiency"] * unit.patch_area
+        else:
+            kind, target, chance = h.HUNTS, link["food"] + to_herd, link["attack"] * dt
+            meal, offspring = 1 / unit.patch_area, link["efficiency"]
+        rows.append(
+            {"owner": owner, "kind": kind, "target": target, "chance": chance, "exponent": link["exponent"]}
+            | {"offspring": offspring, "latent_steps": latent_steps(link["handling_time"], meal, unit.patch_area, dt)}
+        )
+    for refuge in net.refuges[site]:
+        row = rows[refuge["link"]]
+        if net.links[site, refuge["link"]]["eater"] == refuge["predator"]:
+            row["prey_hides"], hider = True, herds[row["target"]]
+        else:
+            row["place"], hider = h.INSIDE if refuge["inside"] else h.OUTSIDE, herds[row["owner"]]
+        hider["predator"] = refuge["predator"] + to_herd
+        hider["exposure"], hider["wariness"] = refuge["exposure"], refuge["sensitivity"]
+    rows += [
+        {"owner": rival["source"] + to_herd, "kind": h.COMPETES, "target": rival["target"] + to_herd}
+        | {"chance": rival["strength"] * dt, "exponent": 1.0}
+        for rival in net.rivals[site]
+    ]
+    return records(h.LINK, rows)
+
+
+def _spacing(chance: Floats) -> Floats:
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.abs(1 / np.log1p(-np.minimum(chance, 1.0)))

@@ -1,0 +1,127 @@
+"""How individuals are stored. A herd is one population in one site, and owns a stretch of every column."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grazelab.core.types import Array, Floats
+from grazelab.ibm.machine import rule
+
+Record = Any  # one element of a structured array
+
+# Rows of Crowd.words. A position is a fraction of the lattice's side in 32 bits, so it wraps round the torus exactly.
+X, Y, DX, DY = range(4)
+PATCH, CELL, NEIGHBOUR, HUNGRY, BITING = range(4, 9)  # worked out afresh in each step
+# Rows of Crowd.reals. LATENT counts steps, ALARM is the estimate of predators, and ARRIVED is a step number.
+ID, ARRIVED, GUT, LATENT, ESTIMATE, ALARM = range(6)
+FOUND = 6  # worked out afresh in each step
+LASTING_WORDS, LASTING_REALS = PATCH, FOUND
+
+WHOLE = 2.0**32  # a whole side of the lattice, or a certainty, in 32 bits
+DEAD = -1.0  # in place of the ID of an individual killed in this step
+LANES = 16  # Vectorised loops run on to a multiple of this, into spare room, instead of ending one by one.
+SLACK = 64
+
+
+def _fields(whole: str, real: str) -> np.dtype[Any]:
+    return np.dtype([(name, "i8") for name in whole.split()] + [(name, "f8") for name in real.split()], align=True)
+
+
+# Rates are chances per step. `until_*` is what is left of a random wait, counted in individuals or expected events.
+HERD = _fields(
+    whole="start room needed count active killed next_id id_stride overrun "  # storage and bookkeeping
+    "width height cells_across cells_down "
+    "first_link last_link predator is_met breeds discards",
+    real="per_density due arrivals step_length turn_spacing until_turn memory_weight gut_capacity "
+    "leaving leave_spacing until_leave residence food_sensitivity predator_sensitivity highest_alarm "
+    "exposure wariness fertility until_birth dispersal dispersal_spacing until_dispersal",
+)
+
+# What a herd does to the `target`: a field of the lattice, or another herd.
+GRAZES, HUNTS, COMPETES = range(3)
+# Where an eater must be to use a link, if it has a refuge.
+ANYWHERE, OUTSIDE, INSIDE = range(3)
+LINK = _fields(
+    whole="owner kind target place prey_hides",
+    real="chance exponent latent_steps offspring until_kill taken",  # latent steps and offspring for a unit taken
+)
+CHANGING_IN_HERD = ("count", "next_id", "overrun", "due", "until_turn", "until_leave", "until_birth", "until_dispersal")
+CHANGING_IN_LINK = ("until_kill", "taken")
+
+
+class Crowd(NamedTuple):
+    """All individuals, one row for each of their attributes, so that a rule reads only the attributes it needs."""
+
+    words: Array
+    reals: Floats
+
+
+def rehoused(crowd: Crowd | None, herds: Array) -> Crowd:
+    """The same individuals, with more room than each herd needs. Updates where the herds are."""
+    room = (herds["needed"] * 5 // 4 // LANES + 2) * LANES
+    starts = np.cumsum(room) - room
+    length = int(room.sum()) | LANES  # rows a power of two apart would share cache sets
+    roomier = Crowd(np.zeros((BITING + 1, length), np.uint32), np.zeros((FOUND + 1, length)))
+    if crowd is not None:
+        for old, new, count in zip(herds["start"], starts, herds["count"], strict=True):
+            roomier.words[:LASTING_WORDS, new : new + count] = crowd.words[:LASTING_WORDS, old : old + count]
+            roomier.reals[:LASTING_REALS, new : new + count] = crowd.reals[:LASTING_REALS, old : old + count]
+    herds["start"], herds["room"] = starts, room
+    return roomier
+
+
+def living(herds: Array) -> Array:
+    """The places in the crowd that hold an individual, herd by herd."""
+    count = herds["count"]
+    places: Array = np.arange(count.sum()) + np.repeat(herds["start"] - (np.cumsum(count) - count), count)
+    return places
+
+
+@rule
+def padded(herd: Record) -> int:
+    """The length of a vectorised loop over the members that take part in this step."""
+    return int(herd["active"] + LANES - 1) & -LANES
+
+
+@rule
+def copy(crowd: Crowd, source: int, target: int) -> None:
+    """Put an individual in another place."""
+    old, new = np.uint64(source), np.uint64(target)
+    for row in range(LASTING_WORDS):
+        crowd.words[row, new] = crowd.words[row, old]
+    for row in range(LASTING_REALS):
+        crowd.reals[row, new] = crowd.reals[row, old]
+
+
+@rule
+def remove(crowd: Crowd, herd: Record, member: int) -> None:
+    """The last member fills the gap, so a loop that removes must run from last to first."""
+    herd["count"] -= 1
+    copy(crowd, herd["start"] + herd["count"], herd["start"] + member)
+
+
+@rule
+def has_room(herds: Array, species: int, limit: int) -> bool:
+    """Work out the most members that each herd can have by the end of the next step, and whether they fit."""
+    total, fits = 0, True
+    for first in range(species):
+        everywhere = 0
+        for k in range(first, len(herds), species):
+            herd = herds[k]
+            total += herd["count"]
+            present = herd["count"] + int(herd["due"] + herd["arrivals"])
+            herd["needed"] = present + herd["breeds"] * most_births(present) + LANES
+            everywhere += herd["needed"]
+        for k in range(first, len(herds), species):
+            herd = herds[k]
+            if herd["dispersal"] > 0:
+                # The chance of more incomers than this is below exp(-50), by Chernoff's bound.
+                herd["needed"] += int(2 * herd["dispersal"] * everywhere * species / len(herds)) + SLACK
+            fits &= herd["needed"] <= herd["room"]
+    return fits and total <= limit
+
+
+@rule
+def most_births(parents: int) -> int:
+    """The births in one step that room is kept for. Any more are put off to the next."""
+    return parents // 2 + SLACK

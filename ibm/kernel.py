@@ -1,0 +1,103 @@
+"""The order of events in a step.
+
+`cells` is None if no animal meets another, and `breeding` is None in a chain. numba then leaves those rules out.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from grazelab.core.jit import compiled
+from grazelab.core.types import Array, Floats
+from grazelab.ibm import births, encounters, feeding, movement
+from grazelab.ibm import herds as h
+from grazelab.ibm.herds import Crowd
+from grazelab.ibm.lattice import Lattice, mean, regrow
+
+
+@compiled
+def advance(
+    lattice: Lattice,
+    crowd: Crowd,
+    herds: Array,
+    links: Array,
+    cells: Array | None,
+    breeding: bool | None,
+    rng: Generator,
+    step: int,
+    last_step: int,
+    limit: int,
+    record_steps: Array,
+    densities: Floats,
+) -> tuple[int, int]:
+    """Step on, filling `densities` (record, site, population). Gives the step reached and the records made.
+
+    Stops early at `last_step`, when a herd needs more room, or when the lattice must be renewed.
+    """
+    sites = densities.shape[1]
+    species, resources = len(herds) // sites, len(lattice.laws) // sites
+    for record in range(len(record_steps)):
+        while step < record_steps[record]:
+            if step == last_step or not h.has_room(herds, species, limit):
+                return step, record
+            lasts = regrow(lattice)
+            for k in range(len(herds)):
+                herd = herds[k]
+                herd["due"] += herd["arrivals"]
+                if herd["due"] >= 1:
+                    movement.admit_immigrants(crowd, herds, herd, links, lattice, rng, step)
+                herd["active"] = herd["count"]
+                movement.turn(crowd, herd, rng)
+                movement.move(crowd, herd)
+                feeding.wake(crowd, herd)
+                if cells is not None:
+                    encounters.take_census(crowd, herd, cells[k])
+            step += 1
+            for turn in range(len(herds)):
+                k = turn if step % 2 else len(herds) - 1 - turn  # so that no species is always first at a patch
+                herd = herds[k]
+                for j in range(herd["first_link"], herd["last_link"] if herd["active"] else 0):
+                    link = links[j]
+                    if link["kind"] == h.GRAZES:
+                        biters = feeding.decide_to_bite(crowd, herd, link, rng)
+                        feeding.graze(crowd, herd, link, lattice, biters)
+                        feeding.digest(crowd, herd, link, biters)
+                        if breeding is not None:
+                            births.breed_on_grazing(crowd, herd, link, biters, rng, step)
+                    elif cells is not None:
+                        census, killer = cells[link["target"]], np.int64(0)
+                        encounters.look_around(crowd, herd, census)
+                        while (killer := encounters.next_killer(crowd, herds, k, link, census, killer, rng)) >= 0:
+                            if breeding is not None:
+                                herd["until_birth"] -= link["offspring"]
+                                births.give_birth(crowd, herd, killer, rng, step)
+                    if link["kind"] != h.COMPETES:
+                        feeding.remember(crowd, herd, h.ESTIMATE, j == herd["first_link"])
+                if breeding is not None:
+                    births.breed_on_outside_food(crowd, herd, rng, step)
+            for k in range(len(herds)):
+                herd = herds[k]
+                if cells is not None:
+                    encounters.watch_for_predators(crowd, herd, cells)
+                movement.leave(crowd, herd, rng, step)
+            if cells is not None:
+                for k in range(len(herds)):
+                    encounters.clear_census(crowd, herds[k], cells[k])
+                    encounters.bury(crowd, herds[k])
+            if sites > 1:
+                movement.disperse(crowd, herds, species, rng)
+            if not lasts:
+                return step, record
+        for site in range(sites):
+            for k in range(resources):
+                densities[record, site, k] = mean(lattice, site * resources + k)
+            for k in range(species):
+                herd = herds[site * species + k]
+                densities[record, site, resources + k] = herd["count"] / herd["per_density"]
+    return step, len(record_steps)
+
+
+@compiled
+def found_herds(lattice: Lattice, crowd: Crowd, herds: Array, links: Array, rng: Generator, step: int) -> None:
+    """The individuals present at the start arrive as immigrants do."""
+    for k in range(len(herds)):
+        movement.admit_immigrants(crowd, herds, herds[k], links, lattice, rng, step)

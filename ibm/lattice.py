@@ -1,0 +1,200 @@
+"""The lattice of patches, in three forms with the same methods: Cohorts, Mapped and EveryPatch."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload, register_jitable
+
+from grazelab.core.jit import compiled
+from grazelab.core.network import Network
+from grazelab.core.scenario import Scenario
+from grazelab.core.types import Array, Floats
+from grazelab.ibm.cohorts import Cohorts, cohorts
+from grazelab.ibm.growth import euler_step, exact_growth, field_laws, map_terms, patch_terms, regrow_all, terms_of
+from grazelab.ibm.machine import OPTIONS, rule
+
+NEVER = -1.0
+BATCH = 256  # visitors whose patches are looked up together
+
+
+class EveryPatch(NamedTuple):
+    """The plain form, which regrows each patch in each step. `values` and `terms` are empty unless a map varies."""
+
+    laws: Array
+    patches: Floats  # (field, patch)
+    values: Floats
+    terms: Floats
+    exact: bool
+
+    def regrow(self) -> bool:
+        """Start a step."""
+        for field in range(len(self.laws)):
+            law, patches = self.laws[field], self.patches[field]
+            mixing, dt = law["mixing"], law["dt"]
+            mean = _average(patches) if mixing > 0 else 0.0
+            if len(self.values) == 0:
+                regrow_all(patches, mean, law)
+                continue
+            base, slope = terms_of(self.terms[field, 0]), terms_of(self.terms[field, 1])
+            for i in range(len(patches)):
+                own = patch_terms(base, slope, self.values[i])
+                if self.exact:
+                    patches[i] = exact_growth(patches[i], dt, own)
+                else:
+                    patches[i] = euler_step(patches[i], mean, (own[0], own[1], 1 / own[2], own[3]), mixing, np.inf, dt)
+        return True
+
+    def visit(self, field: int, count: int, patch: Array, biting: Array, found: Floats) -> float:
+        """Tell each visitor in turn what it finds, empty the patches of those that bite, and give what they took."""
+        patches, taken = self.patches[field], 0.0
+        for i in range(count):
+            found[i] = patches[patch[i]]
+            if biting[i]:
+                taken += found[i]
+                patches[patch[i]] = 0.0
+        return taken
+
+    def mean(self, field: int) -> float:
+        """The mean biomass of a field."""
+        return _average(self.patches[field])
+
+    def biomass(self, field: int) -> Floats:
+        """The biomass of every patch of a field."""
+        return np.array(self.patches[field])
+
+
+class Mapped(NamedTuple):
+    """Unmixed patches that each have their own law. No table can serve, so biomass comes from the law's solution."""
+
+    laws: Array
+    now: Floats  # one step number, which a float holds exactly
+    emptied: Floats  # (field, patch): a step number, or NEVER
+    values: Floats
+    terms: Floats
+    batch: Floats  # scratch
+
+    def regrow(self) -> bool:
+        """Start a step."""
+        self.now[0] += 1
+        return True
+
+    def visit(self, field: int, count: int, patch: Array, biting: Array, found: Floats) -> float:
+        """Tell each visitor in turn what it finds, empty the patches of those that bite, and give what they took."""
+        emptied, now, stamps, values = self.emptied[field], self.now[0], self.batch[0], self.batch[1]
+        for first in range(0, count, BATCH):
+            size = min(BATCH, count - first)
+            for j in range(size):
+                i = np.uint64(first + j)
+                stamps[j], values[j] = emptied[patch[i]], self.values[patch[i]]
+                emptied[patch[i]] = max(stamps[j], (now - NEVER) * biting[i] + NEVER)
+            _solve(self.terms[field], now, self.laws[field]["dt"], stamps[:size], values, found[first:])
+        taken = 0.0
+        for j in range(count):
+            taken += found[j] * biting[j]
+        return taken
+
+    def mean(self, field: int) -> float:
+        """The mean biomass of a field."""
+        total, dt = 0.0, self.laws[field]["dt"]
+        for first in range(0, len(self.values), BATCH):
+            stamps = self.emptied[field][first : first + BATCH]
+            _solve(self.terms[field], self.now[0], dt, stamps, self.values[first:], self.batch[0])
+            total += _average(self.batch[0][: len(stamps)]) * len(stamps)
+        return total / len(self.values)
+
+    def biomass(self, field: int) -> Floats:
+        """The biomass of every patch of a field."""
+        biomass = np.empty(len(self.values))
+        _solve_all(self.terms[field], self.now[0], self.laws[field]["dt"], self.emptied[field], self.values, biomass)
+        return biomass
+
+    def ages(self, field: int) -> Floats:
+        """Steps since each patch was emptied; infinite if it never was."""
+        return np.where(self.emptied[field] == NEVER, np.inf, self.now[0] - self.emptied[field])
+
+
+Lattice = Cohorts | Mapped | EveryPatch
+# The arrays of each form that change in a run.
+CHANGING = {Cohorts: ("windows", "stamps", "sizes", "levels"), Mapped: ("now", "emptied"), EveryPatch: ("patches",)}
+
+
+def new_lattice(scenario: Scenario, net: Network, every_patch: bool) -> Lattice:
+    """The fastest form that can hold a scenario, or the plain one if that is asked for."""
+    width, height = scenario.settings.ibm.size
+    laws, patches = field_laws(scenario, net), width * height
+    if len(net.share) == 1:
+        return (
+            _uniform(laws, np.repeat(laws["initial"][:, None], patches, 1)) if every_patch else cohorts(laws, patches)
+        )
+    values, terms = map_terms(scenario)
+    unmixed = not laws["mixing"].any()
+    if unmixed and not every_patch:
+        return Mapped(laws, np.zeros(1), np.full((len(laws), patches), NEVER), values, terms, np.zeros((2, BATCH)))
+    return EveryPatch(laws, terms[:, 0, -1:] + terms[:, 1, -1:] * values, values, terms, unmixed)
+
+
+def renewed(lattice: Lattice) -> Lattice:
+    """The same patches, fit for another step."""
+    if isinstance(lattice, Cohorts):
+        if lattice.is_outgrown():
+            return _uniform(lattice.laws, np.stack([lattice.biomass(field) for field in range(len(lattice.laws))]))
+        lattice.wind_back()
+    return lattice
+
+
+def _uniform(laws: Array, patches: Floats) -> EveryPatch:
+    return EveryPatch(laws, patches, np.empty(0), np.empty((0, 0, 0)), False)
+
+
+@register_jitable(**(OPTIONS | {"fastmath": {"reassoc"}}))  # type: ignore[untyped-decorator]
+def _average(values: Floats) -> float:
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total / len(values)
+
+
+@rule
+def _solve(terms: Floats, now: float, dt: float, emptied: Floats, values: Floats, biomass: Floats) -> None:
+    base, slope = terms_of(terms[0]), terms_of(terms[1])
+    for i in range(len(emptied)):
+        own = patch_terms(base, slope, values[i])
+        biomass[i] = exact_growth(own[4] if emptied[i] == NEVER else 0.0, (now - max(emptied[i], 0.0)) * dt, own)
+
+
+@compiled
+def _solve_all(terms: Floats, now: float, dt: float, emptied: Floats, values: Floats, biomass: Floats) -> None:
+    _solve(terms, now, dt, emptied, values, biomass)
+
+
+# numba has no methods on named tuples. These functions stand for them, and are resolved when the kernel is compiled.
+
+
+def regrow(lattice: Lattice) -> bool:
+    """Start a step. False if the lattice must be renewed before the next."""
+    return lattice.regrow()
+
+
+def visit(lattice: Lattice, field: int, count: int, patch: Array, biting: Array, found: Floats) -> float:
+    """Tell each visitor in turn what it finds, empty the patches of those that bite, and give what they took."""
+    return lattice.visit(field, count, patch, biting, found)
+
+
+def mean(lattice: Lattice, field: int) -> float:
+    """The mean biomass of a field."""
+    return lattice.mean(field)
+
+
+@overload(regrow, jit_options=OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+def _regrow(lattice: Any) -> Any:
+    return lattice.instance_class.regrow
+
+
+@overload(visit, jit_options=OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+def _visit(lattice: Any, field: Any, count: Any, patch: Any, biting: Any, found: Any) -> Any:
+    return lattice.instance_class.visit
+
+
+@overload(mean, jit_options=OPTIONS, strict=False)  # type: ignore[untyped-decorator]
+def _mean(lattice: Any, field: Any) -> Any:
+    return lattice.instance_class.mean

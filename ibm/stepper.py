@@ -1,0 +1,185 @@
+"""The individual-based tier as a Stepper."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from grazelab.core import limits, wiring
+from grazelab.core.errors import note
+from grazelab.core.network import Network
+from grazelab.core.scenario import Scenario
+from grazelab.core.stepper import RunStoppedError, Snapshot
+from grazelab.core.types import Array, Floats
+from grazelab.ibm import conversion, kernel
+from grazelab.ibm import herds as h
+from grazelab.ibm.checks import FEWER, check_scenario
+from grazelab.ibm.lattice import CHANGING, EveryPatch, new_lattice, renewed
+
+WORK_PER_CALL = 10**8  # individuals and patches updated between chances to act on Ctrl-C
+
+
+def check(scenario: Scenario) -> None:
+    """Refuse a scenario that the IBM cannot run."""
+    check_scenario(scenario, wiring.network(scenario))
+
+
+def start(scenario: Scenario, seed: int, *, every_patch: bool = False) -> "Model":
+    """A model at time 0. `every_patch` regrows each patch in each step, which is slower and gives the same numbers."""
+    net = wiring.network(scenario)
+    check_scenario(scenario, net)
+    return Model(scenario, net, seed, every_patch)
+
+
+class Model:
+    """Herds on a lattice, with their own random stream."""
+
+    def __init__(self, scenario: Scenario, net: Network, seed: int, every_patch: bool) -> None:
+        self.scenario, self.net, self.step = scenario, net, 0
+        self.sites, _, self.resources = net.patches.shape
+        self.species = len(scenario.populations) - self.resources
+        self.units = conversion.units(scenario, net)
+        self.lattice = new_lattice(scenario, net, every_patch)
+        self.herds, self.links = conversion.herd_rules(scenario, net, self.units)
+        self.rng = np.random.Generator(np.random.SFC64(seed))
+        for event in ("turn", "leave", "dispersal"):
+            self.herds[f"until_{event}"] = (
+                self.rng.standard_exponential(len(self.herds)) * self.herds[f"{event}_spacing"]
+            )
+        self.herds["until_birth"] = self.rng.standard_exponential(len(self.herds))
+        self.links["until_kill"] = self.rng.standard_exponential(len(self.links))
+        cells = math.prod(self.units.cells)
+        self.cells = np.zeros((len(self.herds), cells, 2), np.uint32) if self.herds["is_met"].any() else None
+        self.herds["needed"] = self.herds["due"]
+        self.crowd = h.rehoused(None, self.herds)
+        kernel.found_herds(self.lattice, self.crowd, self.herds, self.links, self.rng, 0)
+        self.herds["due"] = 0.5  # so that the arrivals so far are always the nearest whole number
+
+    def advance(self, times: Floats) -> Floats:
+        """Go to the step nearest each time, and give the densities as (time, site, population)."""
+        steps = np.rint(np.asarray(times, float) / self.scenario.settings.ibm.dt).astype(np.int64)
+        if (np.diff(steps, prepend=self.step) < 0).any():
+            raise ValueError("times must rise, and none may be before the present")
+        densities = np.empty((len(steps), self.sites, self.resources + self.species))
+        done, warned = 0, self.herds["overrun"].any()
+        while done < len(steps):
+            self.step, made = kernel.advance(
+                self.lattice,
+                self.crowd,
+                self.herds,
+                self.links,
+                self.cells,
+                None if self.scenario.settings.producers else True,
+                self.rng,
+                self.step,
+                self.step + self._steps_per_call(),
+                limits.INDIVIDUALS,
+                steps[done:],
+                densities[done:],
+            )
+            done += made
+            if done < len(steps):
+                self._make_way(densities[:done], steps[done] > self.step)
+        if self.herds["overrun"].any() and not warned:
+            events = "chances of leaving exceeded 1" if self.scenario.settings.producers else "births had to be put off"
+            note(f"{self.scenario.source}: the step is too long for this run, so some {events}. Lower ibm.dt.")
+        return densities
+
+    def _steps_per_call(self) -> int:
+        herds = self.herds
+        work = int((herds["room"] * (1 + herds["last_link"] - herds["first_link"])).sum())
+        if isinstance(self.lattice, EveryPatch):
+            work += self.lattice.patches.size
+        else:
+            work += len(self.lattice.laws) * (2**12 if self.lattice.laws["mixing"].any() else 2**4)
+        return max(WORK_PER_CALL // max(work, 1), 1)
+
+    def _make_way(self, records: Floats, steps_remain: bool) -> None:
+        """Do between calls of the kernel whatever needs new memory."""
+        individuals = int(self.herds["count"].sum())
+        try:
+            if individuals > limits.INDIVIDUALS and steps_remain:
+                raise self._stopped(f"outgrew the limit of {limits.INDIVIDUALS:,} individuals", records)
+            self.lattice = renewed(self.lattice)
+            if (self.herds["needed"] > self.herds["room"]).any():
+                self.crowd = h.rehoused(self.crowd, self.herds)
+        except MemoryError:
+            raise self._stopped(f"filled the memory with {individuals:,} individuals", records) from None
+
+    def _stopped(self, what: str, records: Floats) -> RunStoppedError:
+        most = self.herds["count"].reshape(self.sites, -1).sum(axis=0).argmax()
+        return RunStoppedError(
+            f"{self.scenario.source}: at time {self.step * self.scenario.settings.ibm.dt:g} the IBM {what}, most of "
+            f"them {self.scenario.populations[self.resources + most]}. {FEWER}",
+            records,
+        )
+
+    def snapshot(self) -> Snapshot:
+        """All resources together, with the sites side by side, and every individual."""
+        width, height = self.scenario.settings.ibm.size
+        across = math.ceil(math.sqrt(self.sites))
+        biomass = np.zeros((math.ceil(self.sites / across) * height, across * width))
+        biomass[-height:, (self.sites % across or across) * width :] = np.nan  # tiles that no site fills
+        for field in range(self.sites * self.resources):
+            row, column = divmod(field // self.resources, across)
+            tile = biomass[row * height : (row + 1) * height, column * width : (column + 1) * width]
+            tile += self.lattice.biomass(field).reshape(height, width)
+        places, (words, reals) = h.living(self.herds), self.crowd
+        site, species = np.divmod(
+            np.repeat(np.arange(len(self.herds), dtype=np.int32), self.herds["count"]), self.species
+        )
+        individuals = {
+            "id": reals[h.ID, places].astype(np.int64),
+            "population": species + self.resources,
+            "site": site,
+            "x": (words[h.X, places] / h.WHOLE + site % across) * width,
+            "y": (words[h.Y, places] / h.WHOLE + site // across) * height,
+            "gut": reals[h.GUT, places],
+            "estimate": reals[h.ESTIMATE, places],
+            "sated": reals[h.LATENT, places] >= 1,
+        }
+        return Snapshot({"biomass": biomass}, {"biomass": ("y", "x")}, individuals)
+
+    def eaten(self) -> Floats:
+        """The density of each population that has been eaten so far, as (site, population)."""
+        grazing, hunting = (self.links[self.links["kind"] == kind] for kind in (h.GRAZES, h.HUNTS))
+        grazed = np.bincount(grazing["target"], grazing["taken"], self.sites * self.resources)
+        killed = np.bincount(hunting["target"], hunting["taken"], len(self.herds))
+        patches = math.prod(self.scenario.settings.ibm.size)
+        return np.hstack(
+            [grazed.reshape(self.sites, -1) / patches, killed.reshape(self.sites, -1) / self.units.per_density]
+        )
+
+    def state(self) -> dict[str, Array]:
+        """Copies of all that changes in a run."""
+        places = h.living(self.herds)
+        return {
+            "step": np.array([self.step]),
+            "stream": np.array(self.rng.bit_generator.state["state"]["state"]),
+            "words": self.crowd.words[: h.LASTING_WORDS, places],
+            "reals": self.crowd.reals[: h.LASTING_REALS, places],
+        } | {name: array.copy() for name, array in self._arrays().items()}
+
+    def restore(self, state: Mapping[str, Array]) -> None:
+        """Go on exactly as the model that gave this state."""
+        if "patches" in state and not isinstance(self.lattice, EveryPatch):
+            self.lattice = new_lattice(self.scenario, self.net, every_patch=True)
+        for name, array in self._arrays().items():
+            array[...] = state[name]
+        self.step = int(state["step"][0])
+        stream = dict(self.rng.bit_generator.state)
+        self.rng.bit_generator.state = stream | {"state": {"state": np.asarray(state["stream"], np.uint64)}}
+        self.herds["needed"] = self.herds["count"]
+        self.crowd = h.rehoused(None, self.herds)
+        places = h.living(self.herds)
+        self.crowd.words[: h.LASTING_WORDS, places] = state["words"]
+        self.crowd.reals[: h.LASTING_REALS, places] = state["reals"]
+
+    def _arrays(self) -> dict[str, Array]:
+        """Views of the changing parts of the lattice, the herds and the links."""
+        arrays = {name: getattr(self.lattice, name) for name in CHANGING[type(self.lattice)]}
+        if "windows" in arrays:
+            arrays["windows"] = arrays["windows"].view(np.int64)
+        for table, names in ((self.herds, h.CHANGING_IN_HERD), (self.links, h.CHANGING_IN_LINK)):
+            arrays |= {name: table[name] for name in names}
+        return arrays
