@@ -7,9 +7,11 @@ from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import REACHED_START, TINY, new_trail, trace
 from grazelab.pde.cohorts import Patches, census
-from grazelab.pde.marching import SPAN, START, Steps
+from grazelab.pde.marching import SPAN, Steps, locate
+from grazelab.pde.regrowth import ceiling, pace
 
 BINS = 50
+_REGROWN = 14  # e-folding times
 _PANEL = 0.25  # fine enough to interpolate linearly between cohorts
 _NEGLECT = 1e-5
 _AXES = {
@@ -20,12 +22,16 @@ _AXES = {
 }
 
 
-def bin_edges(tops: Floats) -> Floats:
-    """Even bins from 0 to each top, as (resource, edge)."""
-    return np.outer(tops, np.linspace(0, 1, BINS + 1))
+def bin_edges(laws: Array, duration: float, max_age: float | None) -> tuple[Floats, Floats]:
+    """The edges of each resource's bins of age and of biomass. By default ages go on until a patch has regrown."""
+    regrown = _REGROWN / np.maximum(pace(laws).mean(axis=(0, 2)), _REGROWN / duration)
+    oldest = np.full(len(regrown), max_age) if max_age else _rounded_up(regrown)
+    fullest = ceiling(laws, duration).max(axis=0)
+    even = np.linspace(0, 1, BINS + 1)
+    return np.outer(oldest, even), np.outer(_rounded_up(np.where(fullest > TINY, fullest, 1)), even)
 
 
-def rounded_up(values: Floats) -> Floats:
+def _rounded_up(values: Floats) -> Floats:
     """The next round numbers, for the end of an axis."""
     marks = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10])
     unit = 10 ** np.floor(np.log10(values))
@@ -50,12 +56,6 @@ def snapshot(patches: Patches, steps: Steps, time: float, mean: Floats, ages: Fl
             biomass_share[site, resource] = np.diff(below, prepend=0, append=1)
     fields = {"age_edges": ages, "age_share": age_share, "biomass_edges": levels, "biomass_share": biomass_share}
     return Snapshot({name: np.array(field) + 0.0 for name, field in fields.items()}, _AXES)
-
-
-def locate(clock: Floats, times: Floats) -> tuple[Array, Floats]:
-    """The step that holds each time, and the fraction of it that has passed. A step owns its end but not its start."""
-    step = np.maximum(np.searchsorted(clock[:, START], times) - 1, 0)
-    return step, (times - clock[step, START]) / np.maximum(clock[step, SPAN], TINY)
 
 
 def _visits(steps: Steps, column: int, times: Floats) -> Floats:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.core.jit import compiled, inlined
-from grazelab.core.types import Floats
-from grazelab.pde.characteristics import polynomial
+from grazelab.core.types import Array, Floats
+from grazelab.pde.characteristics import TINY, polynomial
 from grazelab.pde.cohorts import Patches, census, keep_census
 from grazelab.pde.equations import Community, complete, interactions, linearise
 from grazelab.pde.radau import DERIVATIVE, FROM_MODES, NODES, SHIFTS, STAGES, TO_MODES, TO_POWERS, System, factor, solve
@@ -26,6 +26,12 @@ class Steps(NamedTuple):
 
     clock: Floats  # (step, 3)
     course: Floats  # (step, site, column, power)
+
+
+def locate(clock: Floats, times: Floats) -> tuple[Array, Floats]:
+    """The step that holds each time, and the fraction of it that has passed. A step owns its end but not its start."""
+    step = np.maximum(np.searchsorted(clock[:, START], times) - 1, 0)
+    return step, (times - clock[step, START]) / np.maximum(clock[step, SPAN], TINY)
 
 
 @compiled

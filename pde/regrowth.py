@@ -2,9 +2,15 @@
 
 import numpy as np
 
+from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
 
 _AS_GOOD_AS_MIXED = 1e30  # no other rate can come within rounding error of this
+
+
+def laws_of(net: Network) -> Array:
+    """A network's laws as (site, resource, class)."""
+    return np.ascontiguousarray(net.patches.transpose(0, 2, 1))
 
 
 def is_mixed(laws: Array) -> Array:
@@ -18,10 +24,10 @@ def is_patchy(laws: Array) -> Array:
     return np.ascontiguousarray(~is_mixed(laws) & ~linear.all(axis=-1))
 
 
-def pace(laws: Array) -> Floats:
-    """The rate at which an unmixed patch of each class nears its ceiling."""
-    crowding = laws["growth_rate"] / laws["capacity"]
-    return np.asarray(np.sqrt((laws["growth_rate"] - laws["loss"]) ** 2 + 4 * laws["inflow"] * crowding))
+def pace(laws: Array, mixed_in: Floats | float = 0.0, mixing: Floats | float = 0.0) -> Floats:
+    """The rate at which a patch of each class nears its ceiling, if it gains `mixed_in` and loses at rate `mixing`."""
+    linear, crowding = laws["growth_rate"] - laws["loss"] - mixing, laws["growth_rate"] / laws["capacity"]
+    return np.asarray(np.sqrt(linear**2 + 4 * (laws["inflow"] + mixed_in) * crowding))
 
 
 def ceiling(laws: Array, duration: float) -> Floats:
