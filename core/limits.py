@@ -16,3 +16,5 @@ MAGNITUDE = 1e12  # of any rate or density
 PDE_DISTRIBUTIONS = 2**14  # sites x classes x resources
 PDE_JACOBIAN = 2**23  # sites x populations squared
 PDE_STEPS = 10**8
+SUBSETS = 20_000  # sets of populations that `equilibria` solves
+COUPLED_DENSITIES = 1000  # sites x populations in an equilibrium with dispersal
