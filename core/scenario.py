@@ -70,6 +70,8 @@ class Scenario:
             node = inside[part]
         return node.model_dump(exclude_none=True) if isinstance(node, Section) else node
 
+    __iter__ = None  # or Python would iterate through __getitem__, and mesa.batch_run take a scenario for a list
+
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with the values of some dotted keys changed. None removes a key or a table."""
         given = changed(self._given, values, self.source)
