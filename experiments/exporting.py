@@ -67,7 +67,7 @@ def _write(file: TextIO, rows: Iterator[list[Any]]) -> None:
 def _rows(
     result: Result | SweepResult, densities: Floats, time: Floats, summary: bool, sites: bool
 ) -> Iterator[list[Any]]:
-    names = [_cell(name) for name in result.populations]
+    names = [csv_cell(name) for name in result.populations]
     leading = ["point", "replicate", "seed", *result.parameters] if isinstance(result, SweepResult) else []
     place = ["site", "population"] if sites else ["population"]
     yield [*leading, *place, *_STATISTICS] if summary else [*leading, "time", *place, "density"]
@@ -92,12 +92,12 @@ def _runs(result: Result | SweepResult, densities: Floats) -> Iterator[tuple[lis
         return
     with progress("Exporting", int(result.finished.sum())) as advance:
         for point, replicate in np.argwhere(result.finished):
-            values = map(_cell, values_at(result.parameters, point).values())
+            values = map(csv_cell, values_at(result.parameters, point).values())
             yield [point, replicate, result.seeds[point, replicate], *values], densities[point, replicate]
             advance(1)
 
 
-def _cell(value: Any) -> Any:
+def csv_cell(value: Any) -> Any:
     if isinstance(value, str):  # the apostrophe keeps a spreadsheet from running a name as a formula
         return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
     if isinstance(value, bool):
