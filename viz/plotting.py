@@ -32,7 +32,7 @@ def plot(
     Without `ax` a new figure is made, which shows in a notebook or with `pyplot.show()`. `output` saves the figure as
     .png, .pdf or .svg. The other options depend on what is drawn:
 
-    - a run: `populations`, `log`, `sites`, or `snapshot` (a time)
+    - a run: `populations`, `log`, `sites` with `burn_in`, or `snapshot` (a time)
     - a sweep: `populations`, `log`, `burn_in`
     """
     path = None if output is None else check_figure(output, force=force)

@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+
+from grazelab.core.types import Floats
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 PALETTE = ("#009E73", "#D55E00", "#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999")
@@ -40,6 +43,24 @@ def new_figure(
     for each in figure.axes:
         each.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def new_panels(count: int, each: tuple[float, float]) -> list[Axes]:
+    """The axes of a new figure, in up to three columns. `each` is the size of one, in inches."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    _, grid = new_figure(rows, columns, size=(each[0] * columns + 0.4, each[1] * rows + 0.5), squeeze=False)
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return list(grid.flat[:count])
+
+
+def band(ax: Axes, x: Floats, replicates: Floats, *, color: str, **line: Any) -> None:
+    """A line for the mean of (replicate, x) values, in a band from the least to the greatest. NaN is left out."""
+    known = np.ma.masked_invalid(replicates)
+    if len(known) > 1:
+        ax.fill_between(x, known.min(axis=0), known.max(axis=0), color=color, alpha=0.25, linewidth=0)
+    ax.plot(x, known.mean(axis=0), color=color, **line)
 
 
 def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str | None = None) -> None:

@@ -1,0 +1,218 @@
+"""Why the tiers differ, in words. Every sentence is chosen by, and quotes, numbers from the runs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from grazelab.core import rates, wiring
+from grazelab.core.result import Result
+from grazelab.core.scenario import Scenario
+from grazelab.validation.controls import NUMBERS, PATCHINESS, TOGETHER, Control
+from grazelab.validation.ensembles import Difference, Ensemble, Measures
+from grazelab.validation.long_run import MARGIN, STEADY
+
+_MOST_NAMED = 3
+_MAIN, _SOME, _NONE, _UNTESTED = "main cause", "has an effect", "no clear effect", "not tested"
+
+
+@dataclass(frozen=True)
+class Cause:
+    """One possible reason for the tiers to differ: a verdict in a few words, and the evidence for it."""
+
+    name: str
+    verdict: str
+    evidence: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that was run. `models` holds the tiers, as "ODE", "PDE" and "IBM", and a user's own runs."""
+
+    scenario: Scenario
+    measures: Measures
+    models: Mapping[str, Ensemble]
+    controls: Sequence[Control]
+    lattice: Result | None  # an IBM run with snapshots
+
+    @property
+    def nearest(self) -> Ensemble | None:
+        """The deterministic tier that the IBM tends to."""
+        return self.models.get("PDE") or self.models.get("ODE")
+
+    def gaps(self) -> list[Difference]:
+        """The clear differences between that tier and the IBM."""
+        if self.nearest is None or "IBM" not in self.models:
+            return []
+        return _clear(self.measures.differences(self.nearest, self.models["IBM"]))
+
+
+def summary(evidence: Evidence) -> list[str]:
+    """How each tier stands to the one before it, and each of a user's runs to the IBM."""
+    models, measures = evidence.models, evidence.measures
+    tiers = [models[label] for label in ("ODE", "PDE", "IBM") if label in models]
+    pairs = list(zip(tiers, tiers[1:], strict=False))  # noqa: RUF007
+    pairs += [(tiers[-1], model) for label, model in models.items() if label not in ("ODE", "PDE", "IBM")]
+    sentences = [
+        f"From {_called(before)} to {_called(after)}, {_changes(measures.differences(before, after))}."
+        for before, after in pairs
+    ]
+    if measures.richness:
+        counts = [
+            f"{' in a site and '.join(number(model.mean(kind)) for kind in measures.richness)}"
+            f"{' in the region' if len(measures.richness) > 1 else ''} in {_called(model)}"
+            for model in models.values()
+        ]
+        sentences.append(f"Of {len(measures.consumers)} species, the mean number present is {'; '.join(counts)}.")
+    return sentences
+
+
+def cautions(evidence: Evidence) -> list[str]:
+    """Which means are not those of a steady state."""
+    doing: dict[str, list[str]] = {}
+    for model in evidence.models.values():
+        common = [each.population for each in evidence.measures.differences(model, model)]
+        states = {name: model.series[name].behaviour() for name in common}
+        if any(state == "cycling" for state in states.values()):
+            doing.setdefault("cycling", []).append(_called(model))
+        elif any(state not in STEADY and not state.startswith(("died", "ends")) for state in states.values()):
+            doing.setdefault("few" if "too few records" in states.values() else "moving", []).append(_called(model))
+    duration = evidence.scenario.settings.run.duration
+    longer = f"--set run.duration={5 * duration:g}"
+    texts = {
+        "cycling": f"Cycling: {{}}. A mean then depends on where the window cuts the cycle; {longer} lessens that.",
+        "moving": f"Not settled by time {duration:g}: {{}}. Those means may still move, by more than the uncertainty "
+        f"shown if the change is slow; try {longer}.",
+        "few": "Too few records to tell whether it has settled: {}. Lower run.record_every.",
+    }
+    return [texts[state].format(_listed(labels)) for state, labels in doing.items()]
+
+
+def causes(evidence: Evidence) -> list[Cause]:
+    """Patchiness, which parts the PDE from the ODE, and then whatever parts the IBM from the PDE."""
+    found = [_patchiness(evidence)] if {"ODE", "PDE"} <= set(evidence.models) else []
+    found += [_tested(control, evidence) for control in evidence.controls if control.cause != PATCHINESS]
+    if "IBM" in evidence.models and not evidence.controls:
+        found.append(Cause(NUMBERS, _UNTESTED, f"{_head_count(evidence)} No control runs were made."))
+    return found
+
+
+def number(value: float) -> str:
+    """Three significant digits, without an exponent for thousands."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def _patchiness(evidence: Evidence) -> Cause:
+    measures, patches = evidence.measures, wiring.network(evidence.scenario).patches
+    differences = measures.differences(evidence.models["ODE"], evidence.models["PDE"])
+    sentences = [
+        "The PDE adds one thing to the ODE: a visit empties a patch, which must then regrow.",
+        f"With that, {_changes(differences)}.",
+    ]
+    if not _clear(differences):
+        if np.isinf(patches["mixing"]).all():
+            sentences.append("Mixing is infinite here, so emptied patches are refilled at once.")
+        elif not patches["growth_rate"].any():
+            sentences.append("Regrowth is linear in biomass here, so its mean is the same however uneven the patches.")
+        return Cause(PATCHINESS, _NONE, " ".join(sentences))
+    if evidence.lattice and len(evidence.lattice.snapshot_time) > 1 and patches.size == 1:
+        law = [patches[name].item() for name in ("inflow", "growth_rate", "capacity", "loss")]
+        biomass = evidence.lattice.snapshot(-1).fields["biomass"]
+        uneven, even = rates.patch_growth(biomass, *law).mean(), rates.patch_growth(biomass.mean(), *law)
+        if 0 < uneven < (1 - MARGIN) * even:
+            sentences.append(
+                f"In the IBM's last snapshot the patches regrow {1 - uneven / even:.0%} more slowly than an even "
+                "cover of the same biomass would, since bare patches and full ones both grow little."
+            )
+    for control in evidence.controls:
+        if control.cause == PATCHINESS and control.ensemble and control.counterpart:
+            left = _changes(measures.differences(control.counterpart, control.ensemble))
+            sentences.append(f"As a check, the patches were mixed in both the ODE and the IBM. Between those, {left}.")
+    return Cause(PATCHINESS, "parts the PDE from the ODE", " ".join(sentences))
+
+
+def _tested(control: Control, evidence: Evidence) -> Cause:
+    opening = f"{_head_count(evidence)} " if control.cause == NUMBERS else ""
+    if control.ensemble is None:
+        return Cause(control.cause, _UNTESTED, f"{opening}The control would have {control.action}. {control.not_run}")
+    measures, gaps, nearest = evidence.measures, evidence.gaps(), evidence.nearest
+    if control.cause == TOGETHER and nearest:
+        left = measures.differences(nearest, control.ensemble)
+        verdict = "a gap remains" if _clear(left) else "no clear gap remains"
+        start = f"Between the {nearest.label} and the IBM with {control.action}"
+        return Cause(TOGETHER, verdict, f"{start}, {_changes(left)}.")
+    effects = measures.differences(evidence.models["IBM"], control.ensemble)
+    text, verdict = f"{opening}With {control.action}, {_changes(effects)}.", _SOME if _clear(effects) else _NONE
+    moved = {each.population: each.change.mean for each in _clear(effects)}
+    gap = next((each for each in gaps if each.population in moved), None)
+    if gap and nearest:
+        closed = -moved[gap.population] / gap.change.mean
+        whole = f"the gap to the {nearest.label} in {gap.population}"
+        if closed < 0:
+            text += f" That widens {whole} by {-closed:.0%}."
+        else:
+            text += f" That closes {closed:.0%} of {whole}." if closed <= 1 else f" That more than closes {whole}."
+        if gap == gaps[0] and 0.5 <= closed <= 1.5 and control.zoom >= 1:
+            verdict = _MAIN
+    return Cause(control.cause, verdict, text)
+
+
+def _head_count(evidence: Evidence) -> str:
+    """How few the individuals are, and what chance does to them."""
+    measures, ibm = evidence.measures, evidence.models["IBM"]
+    counts = {name: measures.individuals(ibm, name) for name in measures.consumers}
+    living = sorted((name for name in counts if counts[name]), key=counts.__getitem__)
+    if not living:
+        sentences = ["The IBM holds no individuals in the second half of the run."]
+    elif len(counts) <= _MOST_NAMED:
+        sentences = [f"The IBM holds on average {_listed([f'{number(counts[name])} {name}' for name in living])}."]
+    else:
+        sentences = [f"The IBM holds on average {number(sum(counts.values()))} individuals of {len(living)} species."]
+    replicates = len(ibm.first.values)
+    if living and replicates > 1:
+        scatter = ibm.series[living[-1]].scatter() / ibm.mean(living[-1])
+        sentences.append(f"By chance, {living[-1]} vary between replicates by {scatter:.1%} (standard deviation).")
+    if (nearest := evidence.nearest) and evidence.scenario.settings.species:
+        kept = [
+            name for name in counts if nearest.series[name].values[0, -1] * measures.sites >= measures.one_individual
+        ]
+        if lost := [f"{name} in {ibm.series[name].lost()} of {replicates}" for name in kept if ibm.series[name].lost()]:
+            sentences.append(f"Still present in the {nearest.label}, but gone from replicates: {_listed(lost, 5)}.")
+    return " ".join(sentences)
+
+
+def _changes(differences: Sequence[Difference]) -> str:
+    """A clause on the clear changes in the long-run means, or on how large a hidden one could be."""
+    if clear := _clear(differences):
+        return _listed([_change(each) for each in clear], _MOST_NAMED)
+    bound = max(
+        ((abs(each.change.mean) + each.change.uncertainty) / max(each.before, each.after) for each in differences),
+        default=0.0,
+    )
+    if bound <= MARGIN:
+        return f"the means agree to within {max(np.ceil(bound * 1000) / 10, 0.1):g}%"
+    hidden = f"one of up to {bound:.1%}" if bound < 1 else "even a large one"
+    return f"no difference in the means is clear, though {hidden} is not ruled out"
+
+
+def _change(each: Difference) -> str:
+    change, times = each.change, each.after / each.before if each.before else np.inf
+    size = f" ({change.mean / each.before:+.0%}" if times < 10 else ""
+    if size:
+        error = change.uncertainty / each.before
+        size += f" ± {error:.0%})" if error >= 0.005 else ")"
+    verb = "rises" if change.mean > 0 else "falls"
+    return f"the mean of {each.population} {verb} from {number(each.before)} to {number(each.after)}{size}"
+
+
+def _clear(differences: Sequence[Difference]) -> list[Difference]:
+    return [each for each in differences if each.is_clear]
+
+
+def _called(model: Ensemble) -> str:
+    return f"the {model.label}" if model.label in ("ODE", "PDE", "IBM") else f"“{model.label}”"
+
+
+def _listed(items: Sequence[str], most: int = 99) -> str:
+    shown = [*items[:most], *([f"{len(items) - most} more"] if len(items) > most else [])]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

@@ -1,0 +1,164 @@
+"""Means over the second half of a run: how far they can be trusted, and what the run was doing meanwhile."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from grazelab.core.result import after_burn_in
+from grazelab.core.types import Floats
+
+MARGIN = 0.02  # a relative difference below this is not worth a sentence
+STEADY = ("settled", "steady", "absent")
+_STILL = 0.005  # relative movement that counts as none
+_BATCHES = 4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean with its two errors.
+
+    `sampling` is half the width of the 95% confidence interval. `window` is the most that the mean moves if the
+    averaging starts later, up to three quarters of the duration: drift, or an unfinished cycle.
+    """
+
+    mean: float
+    sampling: float
+    window: float
+
+    @property
+    def uncertainty(self) -> float:
+        """The larger error. They are not added, since noise alone also moves the mean with the window."""
+        return max(self.sampling, self.window)
+
+
+@dataclass(frozen=True)
+class Series:
+    """One quantity in one or more replicates, as (replicate, time)."""
+
+    time: Floats
+    values: Floats
+    stochastic: bool
+
+    def estimate(self) -> Estimate:
+        """The mean over the second half."""
+        return Estimate(float(self._means().mean()), self._sampling(), float(np.abs(self._shifts()).max()))
+
+    def minus(self, other: "Series", confidence: float = 0.95) -> Estimate:
+        """The difference of two means. Drift that both share cancels."""
+        return Estimate(
+            float(self._means().mean() - other._means().mean()),
+            math.hypot(self._sampling(confidence), other._sampling(confidence)),
+            float(np.abs(self._shifts() - other._shifts()).max()),
+        )
+
+    def scatter(self) -> float:
+        """The standard deviation between replicates at one time, over the second half: what chance alone does."""
+        return float(np.sqrt(self._late().var(axis=0, ddof=1).mean())) if len(self.values) > 1 else math.nan
+
+    def spread(self) -> float:
+        """The standard deviation through the second half, within a replicate."""
+        return float(np.sqrt(self._late().var(axis=1).mean()))
+
+    def lost(self) -> int:
+        """The number of replicates that end at zero."""
+        return int((self.values[:, -1] == 0).sum())
+
+    def behaviour(self) -> str:
+        """What the quantity does in the second half, in a word or two."""
+        late = self._late()
+        if late.shape[1] < 8:
+            return "too few records"
+        if not late.any():
+            return "absent"
+        if self.lost() == len(late):
+            return "died out"
+        if self.lost() and len(late) > 1:
+            return f"ends at 0 in {self.lost()} of {len(late)}"
+        return self._noisy_behaviour(late) if self.stochastic else _smooth_behaviour(self.values[0], late[0])
+
+    def _noisy_behaviour(self, late: Floats) -> str:
+        mean = float(late.mean())
+        if self.spread() > 0.1 * mean and _deepest_autocorrelation(late) < -0.45:
+            return "cycling"
+        if len(late) > 1:
+            changes = self._means(0.5, 1) - self._means(0, 0.5)
+            change, error = changes.mean(), _half_width(changes, 0.99)
+        else:
+            batches = self._batches(2 * _BATCHES).reshape(2, _BATCHES)
+            change = batches[1].mean() - batches[0].mean()
+            error = math.hypot(*(_half_width(half, 0.95) for half in batches))
+        if abs(change) > max(error, MARGIN * mean):
+            return "still rising" if change > 0 else "still falling"
+        return "steady"
+
+    def _late(self) -> Floats:
+        return self.values[:, after_burn_in(self.time, None)]
+
+    def _means(self, start: float = 0, end: float = 1) -> Floats:
+        """Each replicate's mean between two fractions of the second half, by the trapezoid rule."""
+        late = self.time[after_burn_in(self.time, None)]
+        if len(late) == 1:
+            return self.values[:, -1]
+        first, last = np.interp([start, end], [0, 1], late[[0, -1]])
+        times = np.concatenate([[first], self.time[(self.time > first) & (self.time < last)], [last]])
+        areas = [np.trapezoid(np.interp(times, self.time, values), times) for values in self.values]
+        return np.asarray(np.array(areas) / (last - first))
+
+    def _batches(self, count: int) -> Floats:
+        edges = np.linspace(0, 1, count + 1)
+        return np.array([self._means(start, end).mean() for start, end in itertools.pairwise(edges)])
+
+    def _shifts(self) -> Floats:
+        to_the_end = np.cumsum(self._batches(16)[::-1]) / np.arange(1, 17)
+        return np.asarray(to_the_end[7:] - to_the_end[-1])
+
+    def _sampling(self, confidence: float = 0.95) -> float:
+        if not self.stochastic:
+            return 0.0
+        # Records in one run are correlated, so a lone run is cut into a few long batches.
+        return _half_width(self._means() if len(self.values) > 1 else self._batches(_BATCHES), confidence)
+
+
+def _half_width(sample: Floats, confidence: float) -> float:
+    return float(stdtrit(len(sample) - 1, (1 + confidence) / 2) * sample.std(ddof=1) / math.sqrt(len(sample)))
+
+
+def _deepest_autocorrelation(late: Floats) -> float:
+    """Near -1 for a long cycle, and near 0 for noise. Each replicate's trend is removed first."""
+    count = late.shape[1]
+    position = np.linspace(-1, 1, count)
+    wobble = late - late.mean(axis=1, keepdims=True) - np.outer(late @ position / (position @ position), position)
+    covariance = np.fft.irfft((np.abs(np.fft.rfft(wobble, 2 * count)) ** 2).sum(axis=0))[:count]
+    return float(covariance.min() / covariance[0]) if covariance[0] > 1e-4 * late.var(axis=1).sum() * count else 0.0
+
+
+def _smooth_behaviour(whole: Floats, late: Floats) -> str:
+    least = _STILL * float(late.mean())
+    if np.ptp(late) <= 2 * least:
+        return "settled"
+    turns = _turning_points(whole, least)
+    # An oscillation has turned three times, and is not overdue to turn again.
+    if len(turns) >= 3 and len(whole) - turns[-1] < 1.5 * (turns[-1] - turns[-3]):
+        swings = np.abs(np.diff(whole[turns]))
+        ratio = swings[-1] / swings[-3 if len(swings) > 2 else -2]
+        damped = ratio < 0.9 or swings[-1] < 0.5 * swings[np.array(turns[1:]) >= len(whole) - len(late)].max(initial=0)
+        return "damped oscillation" if damped else "cycling"
+    return "still rising" if late[-1] > late.mean() else "still falling"
+
+
+def _turning_points(values: Floats, least: float) -> list[int]:
+    """The peaks and troughs from which the values come back by more than `least`."""
+    slope = np.sign(np.diff(values))
+    turns: list[int] = []
+    extreme, direction = 0, 0.0
+    for index in [*(np.flatnonzero(slope[1:] != slope[:-1]) + 1).tolist(), len(values) - 1]:
+        move = values[index] - values[extreme]
+        if move * direction > 0:
+            extreme = index
+        elif abs(move) > least:
+            turns.append(extreme)
+            extreme, direction = index, np.sign(move)
+    return turns[1:]

@@ -1,0 +1,126 @@
+"""The figure of a movie. Its still parts are drawn once, and each frame paints only what moves over them."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from grazelab.core.result import Result
+from grazelab.core.types import Array
+from grazelab.viz import style
+from grazelab.viz.lattice_scene import LatticeScene
+from grazelab.viz.patch_scene import PatchScene
+from grazelab.viz.series import draw_series, title_of
+
+_SAMPLE = 12  # snapshots read to set the scales
+
+
+class Stage:
+    """A scene beside the run's series, under a title and a clock. `show` moves it to a snapshot."""
+
+    def __init__(self, result: Result, size: tuple[int, int]) -> None:
+        self._result = result
+        width, height = size
+        # The figure keeps its area in inches, so that text is the same share of a frame of any size.
+        dpi = min(math.sqrt(width * height / 64), width / 6, height / 4.5)
+        self.figure = Figure(figsize=((width + 0.01) / dpi, (height + 0.01) / dpi), dpi=dpi, layout="constrained")
+        self.canvas = FigureCanvasAgg(self.figure)
+        self.scene, series = self._lay_out(width / height)
+        draw_series(series, result, range(len(result.populations)))
+        series.spines[["top", "right"]].set_visible(False)
+        self._cursor = series.axvline(0, color="#303030", linewidth=1.2, clip_on=False, in_layout=False)
+        self._add_legend(series.get_legend_handles_labels()[0])
+        title = title_of(result, int(width / dpi * 8) - 14)
+        self.figure.suptitle(title, x=0.15 / width * dpi, horizontalalignment="left", fontweight="bold")
+        self._clock = self.figure.text(
+            1 - 0.15 / width * dpi, 1 - 0.05 / height * dpi, "", ha="right", va="top", size=12
+        )
+        times = result.snapshot_time
+        self._decimals = next((count for count in range(12) if np.allclose(times.round(count), times, 1e-9, 0)), 12)
+        self.moving: list[Artist] = [*self.scene.moving, self._cursor, self._clock]
+
+    def show(self, index: int) -> None:
+        """Move the scene, the cursor and the clock to a snapshot."""
+        time = float(self._result.snapshot_time[index])
+        self.scene.show(self._result.snapshot(index))
+        self._cursor.set_xdata([time, time])
+        self._clock.set_text(f"t = {time:.{self._decimals}f}")
+
+    def frames(self) -> Iterator[Array]:
+        """Each snapshot as an RGBA picture. All are the same array, so use one before asking for the next."""
+        for artist in self.moving:
+            artist.set_animated(True)
+        self.canvas.draw()
+        still = self.canvas.copy_from_bbox(self.figure.bbox)
+        frame = np.asarray(self.canvas.buffer_rgba())
+        for index in range(len(self._result.snapshot_time)):
+            self.show(index)
+            self.canvas.restore_region(still)
+            for artist in self.moving:
+                if isinstance(artist, AxesImage):
+                    _paint_image(frame, artist)
+                else:
+                    self.figure.draw_artist(artist)
+            yield frame
+
+    def palette(self) -> Array:
+        """256 RGB colours for a GIF: greys for text, the populations' colours and their tints, and the colour bar."""
+        inks = to_rgba_array(list(style.colours(self._result.populations).values()))[:, :3]
+        inks = inks[np.linspace(0, len(inks) - 1, min(len(inks), 64)).astype(int)]
+        tints = [1 - strength * (1 - inks) for strength in np.linspace(1, 0, min(128 // len(inks), 10), endpoint=False)]
+        colours = np.concatenate([np.linspace([0, 0, 0], [1, 1, 1], 32), *tints])
+        for artist in self.moving:
+            if isinstance(artist, AxesImage):
+                colours = np.concatenate([colours, artist.get_cmap()(np.linspace(0, 1, 96))[:, :3]])
+        return np.resize(np.round(colours * 255).astype(np.uint8), (256, 3))
+
+    def _lay_out(self, frame_shape: float) -> tuple[LatticeScene | PatchScene, Axes]:
+        result = self._result
+        fields, indices = result.snapshot(0).fields, _sample(result)
+        sample = map(result.snapshot, indices)
+        if "biomass" in fields:
+            rows, columns = fields["biomass"].shape
+            stacked = frame_shape < 1.25 or columns / rows > 1.25 * frame_shape
+            if stacked:
+                share = float(np.clip(rows / columns * frame_shape * 1.2, 0.3, 0.65))
+                field, series = self.figure.subplots(2, 1, height_ratios=(share, 1 - share))
+            else:
+                share = float(np.clip(columns / rows / frame_shape * 1.05, 0.25, 0.65))
+                field, series = self.figure.subplots(1, 2, width_ratios=(share, 1 - share))
+            open_ended = len(indices) < len(result.snapshot_time)
+            return LatticeScene(field, result.scenario, sample, open_ended=open_ended), series
+        panels = self.figure.subplot_mosaic("ab;ss" if frame_shape > 1 else "a;b;s")
+        return PatchScene({"age": panels["a"], "biomass": panels["b"]}, result.scenario, sample), panels["s"]
+
+    def _add_legend(self, lines: list[Artist]) -> None:
+        # Where a population has a marker of the same name and colour, that stands for its line too.
+        markers = {marker.get_label(): marker for marker in self.scene.handles}
+        handles = [markers.pop(line.get_label(), line) for line in lines] + list(markers.values())
+        style.legend_below(self.figure, handles)
+
+
+def _sample(result: Result) -> list[int]:
+    """Snapshots spread over the run, and the one nearest to the peak of the first resource."""
+    times = result.snapshot_time
+    peak = np.abs(times - result.time[result.density[:, 0].argmax()]).argmin()
+    return sorted({int(peak), *np.linspace(0, len(times) - 1, _SAMPLE).round().astype(int).tolist()})
+
+
+def _paint_image(frame: Array, image: AxesImage) -> None:
+    """What drawing the image would do, by looking colours up before enlarging and not after."""
+    left, bottom, right, top = np.round(image.get_window_extent().extents).astype(int)
+    bottom, top = sorted((bottom, top))
+    pixels = frame.view(np.uint32)[::-1, :, 0][max(bottom, 0) : top, max(left, 0) : right][::-1]
+    field = np.ma.getdata(image.get_array())
+    rows, columns = (
+        ((np.arange(count) + 0.5) * cells / max(count, 1)).astype(int)
+        for count, cells in zip(pixels.shape, field.shape, strict=True)
+    )
+    colours = image.get_cmap()(field / image.get_clim()[1], bytes=True).view(np.uint32)[..., 0]
+    pixels[:] = colours.take(columns, axis=1)[rows]

@@ -1,0 +1,91 @@
+"""`movie`: the patch dynamics of a run, as MP4 or GIF."""
+
+import base64
+import html
+import numbers
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from grazelab.core.errors import InputError, note
+from grazelab.core.outputs import check_output
+from grazelab.core.progress import progress
+from grazelab.core.reading import load
+from grazelab.core.result import Result
+from grazelab.core.types import Array, PathLike
+from grazelab.viz.encoding import encode
+from grazelab.viz.frames import Stage
+from grazelab.viz.run_figures import check_snapshots
+
+_SIDES = (64, 4096)
+# Browsers slow down a GIF whose frames last less than a fiftieth of a second.
+_FASTEST = {".mp4": 120, ".gif": 50}
+_BYTES_A_PIXEL = 0.02
+_LARGEST_INLINE = 25 * 2**20
+
+
+@dataclass(frozen=True)
+class Movie:
+    """A movie file. It plays inline in a notebook, and serves wherever a path does."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def _repr_html_(self) -> str:
+        if (size := self.path.stat().st_size) > _LARGEST_INLINE:
+            return f"<p>{html.escape(self.path.name)} is too large to show here ({size / 1e6:.0f} MB).</p>"
+        content = base64.b64encode(self.path.read_bytes()).decode()
+        if self.path.suffix.lower() == ".gif":
+            return f'<img alt="Patch dynamics" src="data:image/gif;base64,{content}">'
+        source = f"data:video/mp4;base64,{content}"
+        return f'<video controls autoplay loop muted playsinline style="max-width: 100%" src="{source}"></video>'
+
+
+def movie(
+    result: Result | PathLike,
+    output: PathLike,
+    *,
+    size: tuple[int, int] = (1280, 720),
+    fps: float = 15,
+    force: bool = False,
+) -> Movie:
+    """Write a run's snapshots as an .mp4 or .gif, one frame each, beside its series.
+
+    An IBM run shows its lattice, and a PDE run its distributions of patch age and biomass. `result` is a run or its
+    file, and `size` is (width, height) in pixels.
+    """
+    run = load(result) if isinstance(result, str | os.PathLike) else result
+    if not isinstance(run, Result):
+        raise InputError(
+            f"{result!s:.80}: is not a single run, so it has no movie. Run one scenario, or one replicate of a sweep."
+        )
+    check_snapshots(run)
+    size, count = _checked_size(size), len(run.snapshot_time)
+    path = check_output(output, force=force, suffixes=tuple(_FASTEST), size=_BYTES_A_PIXEL * count * size[0] * size[1])
+    kind = path.suffix.lower()
+    if isinstance(fps, bool) or not isinstance(fps, numbers.Real) or not 0.1 <= fps <= _FASTEST[kind]:
+        raise InputError(f"fps is {fps!r}. Give from 0.1 to {_FASTEST[kind]} frames a second for a {kind} file.")
+    if kind == ".mp4" and (size[0] % 2 or size[1] % 2):
+        note(f"{path}: an odd width or height needs H.264 4:4:4, which some players lack. Even sizes play everywhere.")
+    stage = Stage(run, size)
+    with progress("Movie", count) as advance:
+
+        def frames() -> Iterator[Array]:
+            for frame in stage.frames():
+                yield frame
+                advance(1)
+
+        encode(frames(), path, size, float(fps), stage.palette())
+    return Movie(path.absolute())
+
+
+def _checked_size(size: object) -> tuple[int, int]:
+    low, high = _SIDES
+    match size:
+        case (numbers.Integral() as width, numbers.Integral() as height):
+            if low <= int(width) <= high and low <= int(height) <= high:
+                return int(width), int(height)
+    raise InputError(f"size is {size!r:.60}. Give a width and a height, each from {low} to {high} pixels.")
