@@ -7,7 +7,7 @@ from scipy.integrate import DOP853
 
 from grazelab.core.jit import compiled, inlined
 from grazelab.core.types import Floats
-from grazelab.ode.model import Model, log_slope, scratch_for
+from grazelab.ode.model import Model, log_slope, scratch_for, uncounted
 
 LARGEST_LOG = 230.0  # a density of 1e100
 
@@ -24,7 +24,7 @@ class Nodes(NamedTuple):
     slopes: Floats
 
 
-@compiled
+@uncounted
 def _step(model: Model, logs: Floats, size: float, stages: Floats, reached: Floats, scratch: Floats) -> None:
     """Take one step from `logs`, whose slope is the first stage. The last stage becomes the slope at `reached`."""
     for stage in range(1 if size else _STAGES, _STAGES + 1):

@@ -1,11 +1,12 @@
 """The well-mixed equations of a network: their variables, their right-hand side and its exact Jacobian."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
+from numba.extending import register_jitable
 
 from grazelab.core import rates
-from grazelab.core.jit import compiled, inlined
+from grazelab.core.jit import Function, compiled, inlined
 from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
 
@@ -57,6 +58,11 @@ def averaging(model: Model) -> Floats:
     return weights
 
 
+def uncounted(function: Function) -> Function:
+    """Let compiled code call a function that allocates nothing, sparing the reference counts of its arrays."""
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
+
+
 @inlined
 def _site_rates(net: Network, site: int, density: Array, clearance: Array, rate: Array) -> None:
     rates.per_capita(net, site, density, clearance, rate)
@@ -66,6 +72,11 @@ def _site_rates(net: Network, site: int, density: Array, clearance: Array, rate:
 
 @compiled
 def _fill_interaction(net: Network, density: Array, clearance: Array, rate: Array) -> None:
+    _each_site(net, density, clearance, rate)
+
+
+@uncounted
+def _each_site(net: Network, density: Array, clearance: Array, rate: Array) -> None:
     for row in range(density.shape[0]):
         for site in range(density.shape[1]):
             _site_rates(net, site, density[row, site], clearance, rate[row, site])
@@ -113,7 +124,8 @@ def log_slope(model: Model, logs: Floats, slope: Floats, scratch: Floats) -> Non
             exchanging |= part["exchange"] > 0
     if not exchanging:
         return
-    # Means are taken relative to the largest term, so that a population below 1e-308 everywhere still disperses.
+    # Means are taken relative to the largest term, so that a population below 1e-308 everywhere still disperses,
+    # and as differences from it, so that fast exchange does not magnify rounding.
     for k in range(width):
         top[k], pool[k] = -np.inf, 0
     for site in range(sites):
@@ -122,12 +134,13 @@ def log_slope(model: Model, logs: Floats, slope: Floats, scratch: Floats) -> Non
     for site in range(sites):
         for k in range(width):
             part, i = parts[site, k], site * width + k
-            pool[part["owner"]] += part["share"] / sites * np.exp(logs[i] - top[part["owner"]])
+            pool[part["owner"]] += part["share"] / sites * np.expm1(logs[i] - top[part["owner"]])
     for site in range(sites):
         for k in range(width):
             part, i = parts[site, k], site * width + k
             if part["exchange"] > 0 and logs[i] > -np.inf:
-                slope[i] += part["exchange"] * (pool[part["owner"]] * np.exp(top[part["owner"]] - logs[i]) - 1)
+                shortfall = top[part["owner"]] - logs[i] + np.log1p(pool[part["owner"]])
+                slope[i] += part["exchange"] * np.expm1(shortfall)
 
 
 def arrivals(model: Model, values: Floats) -> Floats:

@@ -19,6 +19,8 @@ from grazelab.core.types import PathLike
 # imported only when needed, so that drawing a run loads no solver.
 _FIGURES = {
     "core.result": "viz.run_figures",
+    "ode.diagram": "viz.gradient_figures",
+    "ode.equilibrium": "viz.equilibrium_figures",
     "core.sweep_result": "viz.sweep_figures",
 }
 _FORMATS = (".png", ".pdf", ".svg")

@@ -1,0 +1,66 @@
+"""`grazelab equilibria`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, overrides_from, scenario_from
+from grazelab.cli.printing import print_json, print_table, say
+
+if TYPE_CHECKING:
+    from grazelab.ode.equilibrium import Equilibrium
+
+_MOST_COLUMNS = 10
+
+
+def command(
+    scenario: ScenarioName,
+    tier: Annotated[str, typer.Option(metavar="ode|pde", help="The tier to analyse.")] = "ode",
+    changes: Changes = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A figure (.png, .pdf, .svg); for a chain, isoclines and production."),
+    ] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """List the equilibria, with their stability. The uninvadable ones come first."""
+    from grazelab.experiments.analysis import equilibria
+    from grazelab.experiments.tiers import note_unfelt
+
+    chosen = scenario_from(scenario, changes)
+    if output:
+        from grazelab.viz.plotting import check_figure, plot
+
+        check_figure(output, force=force)
+    note_unfelt(chosen, tier, overrides_from(changes), None)
+    found = equilibria(chosen, tier)
+    if as_json:
+        about = {name: getattr(found, name) for name in ("tier", "outcome", "feasible", "exhaustive")}
+        print_json(about | {"equilibria": [each.to_dict() for each in found]})
+    elif len(chosen.populations) <= _MOST_COLUMNS:
+        print_table((*chosen.populations, "state"), [(*each.densities.values(), _state(each)) for each in found])
+    else:
+        print_table(("present", "state"), [(_present(each), _state(each)) for each in found])
+    say(str(found))
+    if output:
+        plot(found, output=output, force=force)
+
+
+def _present(equilibrium: "Equilibrium") -> str:
+    return ", ".join(f"{name} {density:.6g}" for name, density in equilibrium.densities.items() if density)
+
+
+def _state(equilibrium: "Equilibrium") -> str:
+    if equilibrium.stable:
+        return "stable"
+    if not equilibrium.uninvadable:
+        invaders = [name for name, rate in equilibrium.invasion_rates.items() if rate > 0]
+        return f"invadable by {', '.join(invaders[:4])}{f' and {len(invaders) - 4} more' if invaders[4:] else ''}"
+    from grazelab.ode.balance import instability
+
+    eigenvalues = equilibrium.eigenvalues
+    if not len(eigenvalues):
+        return "not stable in some sites"
+    return "neutral" if not instability(eigenvalues) else "unstable, oscillating" if eigenvalues[0].imag else "unstable"

@@ -1,0 +1,60 @@
+"""`grazelab gradient`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from, scenario_from
+from grazelab.cli.printing import print_json, print_table, say
+from grazelab.core.errors import InputError
+
+
+def command(
+    scenario: ScenarioName,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=LO:HI", help="The setting to vary, and its range.")],
+    tier: Annotated[str, typer.Option(metavar="ode|pde", help="The tier to analyse.")] = "ode",
+    changes: Changes = None,
+    cycles: Annotated[bool, typer.Option(help="Measure the cycles around unstable branches.")] = True,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The diagram (.png, .pdf, .svg).")] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Follow the equilibria as one setting rises, and locate folds, Hopf points and where species enter and leave.
+
+    LO:HI:COUNT takes steps no longer than those between COUNT even values (101 by default).
+    """
+    from grazelab.core.ranges import Span, parse_range
+    from grazelab.core.schema.keys import split_key
+    from grazelab.experiments.analysis import gradient
+    from grazelab.experiments.tiers import note_unfelt
+
+    chosen, overrides, ranges = scenario_from(scenario, changes), overrides_from(changes), assignments("--vary", vary)
+    (key, text), *others = ranges.items()
+    if others or ":" not in text:
+        raise InputError(f"--vary {vary[-1]}: a gradient is one unbroken range. Give one --vary KEY=LO:HI.")
+    if split_key(key) in map(split_key, overrides):
+        raise InputError(f"{key} is given to both --set and --vary. Keep one.")
+    span = parse_range(key, text)
+    if output:
+        from grazelab.viz.plotting import check_figure, plot
+
+        check_figure(output, force=force)
+    note_unfelt(chosen, tier, overrides, None)
+    cycles = cycles and bool(output or as_json)  # the table does not show them
+    if isinstance(span, Span):
+        found = gradient(chosen, key, span.low, span.high, tier=tier, cycles=cycles)
+    else:
+        found = gradient(chosen, key, span[0], span[-1], tier=tier, points=len(span), cycles=cycles)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        rows = [
+            (f"{each.at:.9g}", each.kind, each.population or ("" if each.site is None else f"site {each.site}"))
+            for each in found.events
+        ]
+        print_table((key, "event", "of"), rows)
+    if not found.events:
+        say("There is no threshold in this range.")
+    if output:
+        plot(found, output=output, force=force)

@@ -1,0 +1,61 @@
+"""The papers' food webs as scenario tables, from parameters named as the papers name them."""
+
+
+def link(attack, efficiency, **more):
+    return {"attack": attack, "efficiency": efficiency, **more}
+
+
+def species(mortality, eats, **more):
+    return {"mortality": mortality, "initial": 1, "eats": eats, **more}
+
+
+def chemostat(turnover, **more):
+    return {"growth": "chemostat", "turnover": turnover, "initial": 1, **more}
+
+
+def keystone(*, t, d, g, c, f, a, m, s=1.0, **_):
+    """Leibold's pool of prey between one resource and one predator."""
+    prey = {f"N{i + 1}": species(m[i], {"R": link(g[i], c[i])}) for i in range(len(g))}
+    predator = species(d, {name: link(f[i], a[i]) for i, name in enumerate(prey)})
+    return {"resources": {"R": chemostat(t, supply=s)}, "species": prey | {"P": predator}}
+
+
+def smooth_pool(count):
+    """Parameters for `keystone` in which every prey has a range of supply to itself."""
+    f = [0.5 * 0.94**i for i in range(count)]
+    m = [0.1 + 0.6 * (1 - (each / 0.5) ** 0.5) for each in f]
+    return {"t": 0.5, "d": 0.1, "g": [1] * count, "c": [0.5] * count, "f": f, "a": [0.4] * count, "m": m}
+
+
+def diamond(*, r, K, c1, c2, b1, b2, d1, d2, s1, s2, e1, e2, D):
+    """Noonburg and Abrams' equation 1."""
+    return {
+        "resources": {"R": {"growth": "logistic", "growth_rate": r, "carrying_capacity": K, "initial": 1}},
+        "species": {
+            "N1": species(d1, {"R": link(c1, b1)}),
+            "N2": species(d2, {"R": link(c2, b2)}),
+            "P": species(D, {"N1": link(s1, e1), "N2": link(s2, e2)}),
+        },
+    }
+
+
+def plants_and_herbivores(p):
+    """Hulot and Loreau's equation 1, with the species whose death rates are given."""
+
+    def eats(letter, attack, efficiency, eater):
+        foods = [i for i in "12" if f"{attack}{i}{eater}" in p]
+        return {f"{letter}{i}": link(p[f"{attack}{i}{eater}"], p[f"{efficiency}{i}{eater}"]) for i in foods}
+
+    web = {f"P{i}": species(p[f"m{i}"], {"R": link(p[f"k{i}"], p[f"l{i}"])}) for i in "12"}
+    web |= {f"H{j}": species(p[f"d{j}"], eats("P", "a", "b", j)) for j in "12" if f"d{j}" in p}
+    web |= {f"C{z}": species(p[f"mu{z}"], eats("H", "e", "f", z)) for z in "12" if f"mu{z}" in p}
+    return {"resources": {"R": chemostat(p["q"], inflow=p["I"])}, "species": web}
+
+
+def hiding_herbivore(p, **switches):
+    """Calcagno and others' equations 1 to 3."""
+    refuge = {"predator": "C", "food": "P2", "exposure": p["p0"], "sensitivity": p.get("nu", 1), **switches}
+    web = {f"P{i}": species(p[f"d{i}"], {"N": link(p[f"r{i}"], p[f"k{i}"])}) for i in "12"}
+    web["H"] = species(p["dH"], {f"P{i}": link(p[f"e{i}"], p[f"kH{i}"]) for i in "12"}, refuge=refuge)
+    web["C"] = species(p["dC"], {"H": link(p["eH"], p["kC"])})
+    return {"resources": {"N": chemostat(p["d0"], inflow=p["I"])}, "species": web}

@@ -1,0 +1,133 @@
+"""Figures of equilibria: a chain's isoclines and production curves, and the densities of a web."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from grazelab.core import space
+from grazelab.core.errors import InputError, suggest
+from grazelab.core.wiring import network
+from grazelab.experiments.analysis import dynamics_of, equilibria
+from grazelab.ode import isoclines
+from grazelab.ode.balance import Balance
+from grazelab.ode.equilibrium import Equilibria
+from grazelab.ode.regions import span_of
+from grazelab.viz import style
+from grazelab.viz.plotting import draw, figure_of
+
+_MARKERS = {"ode": "o", "pde": "s"}
+_MOST_STATES = 6
+
+
+@draw.register
+def draw_equilibria(
+    found: Equilibria, *, ax: Axes | None = None, kind: str | None = None, tiers: Sequence[str] = ("ode", "pde")
+) -> Axes:
+    """`kind` is "densities", or for a chain in one site "isoclines" or "production", drawn for each of `tiers`."""
+    scenario = found.scenario
+    planar = scenario.settings.producers and space.site_count(scenario.settings) == 1 and not span_of(scenario)
+    kinds = ["isoclines", "production", "densities"] if planar else ["densities"]
+    if kind not in (None, *kinds):
+        raise InputError(f"{kind!s:.40} is not a figure of these equilibria. {suggest(str(kind), kinds)}")
+    kinds = [kind] if kind else kinds[: 1 if ax else 2]
+    panels = [ax] if ax else list(style.new_figure(1, len(kinds), squeeze=False)[1][0])
+    if kinds == ["densities"]:
+        _densities(panels[0], found)
+    else:
+        names = [tiers] if isinstance(tiers, str) else list(tiers) or [found.tier]
+        plane = _Plane([found if tier == found.tier else equilibria(scenario, tier) for tier in names])
+        for panel, each in zip(panels, kinds, strict=True):
+            (plane.isoclines if each == "isoclines" else plane.production)(panel)
+        style.legend(panels[-1], plane.handles(kinds))
+    if ax is None:
+        figure_of(panels[0]).suptitle(style.label(scenario.title, 70))
+    return panels[0]
+
+
+class _Plane:
+    """A chain's curves against the density of producers, in one or both tiers."""
+
+    def __init__(self, tiers: list[Equilibria]) -> None:
+        self._tiers, scenario = tiers, tiers[0].scenario
+        self._colour = style.colours(scenario.populations)
+        balances = [Balance(dynamics_of(found.tier), network(scenario)) for found in tiers]
+        self._balance = balances[0]
+        self._states = [each for found in tiers for each in found]
+        wide = self._balance.scale[0] * np.geomspace(1e-6, 1e6, 600)
+        sustained = wide[np.isfinite(isoclines.production(self._balance, wide))]
+        highest = max((each.densities["producers"] for each in self._states), default=0)
+        limited = 0 < len(sustained) < len(wide)
+        reach = max(sustained[-1] * 1.1 if limited else 3 * highest, 1.1 * highest) or self._balance.scale[0]
+        self._producers = reach * np.linspace(0, 1, 401)[1:] ** 2
+        self._production = [isoclines.production(balance, self._producers) for balance in balances]
+        self._intake = isoclines.intake(self._balance, self._producers)
+
+    def isoclines(self, ax: Axes) -> None:
+        with np.errstate(all="ignore"):
+            heights = [production / self._intake for production in self._production]
+            # Inflow sends the producers' isocline to infinity at the left, so that part does not set the limit.
+            shown = np.concatenate([height[len(height) // 3 :] for height in heights])
+            top = 1.3 * max([*shown[np.isfinite(shown)], *(each.densities["grazers"] for each in self._states), 0]) or 1
+            grid = np.meshgrid(self._producers, top * np.linspace(0, 1, 301)[1:] ** 2)
+            growth = np.arcsinh(isoclines.grazer_growth(self._balance, *grid) / self._balance.pace)
+        ax.contour(*grid, growth, [0], colors=self._colour["grazers"], linewidths=1.5)
+        self._curves(ax, heights, [each.densities["grazers"] for each in self._states])
+        ax.set(ylim=(0, top), ylabel="grazers", title="Isoclines")
+
+    def production(self, ax: Axes) -> None:
+        eaten = []
+        for each in self._states:
+            producers, grazers = each.densities["producers"], each.densities["grazers"]
+            ax.plot(self._producers, grazers * self._intake, color=self._colour["grazers"], linewidth=0.7)
+            eaten.append(grazers * float(isoclines.intake(self._balance, np.array([producers]))[0]))
+        self._curves(ax, self._production, eaten)
+        top = 1.25 * np.nanmax([0, *np.concatenate(self._production), *eaten]) or 1
+        ax.set(ylim=(0, top), ylabel="biomass in unit time", title="Production")
+
+    def handles(self, kinds: list[str]) -> list[Line2D]:
+        handles = [
+            Line2D([], [], color=self._colour["producers"], linestyle=style.TIER_LINES[found.tier],
+                   marker=_MARKERS[found.tier], markeredgecolor="black", markerfacecolor="black",
+                   label=f"producers, {style.TIER_NAMES[found.tier]}")
+            for found in self._tiers
+        ]  # fmt: skip
+        for kind, label, width in (
+            ("isoclines", "grazers", 1.5),
+            ("production", "grazing, at equilibrium\ngrazer density", 0.7),
+        ):
+            if kind in kinds:
+                handles.append(Line2D([], [], color=self._colour["grazers"], linewidth=width, label=label))
+        for label, face in (("stable", "black"), ("unstable", "white")):
+            handles.append(Line2D([], [], color="black", linestyle="", marker="o", markerfacecolor=face, label=label))
+        return handles
+
+    def _curves(self, ax: Axes, curves: Sequence[np.ndarray], heights: list[float]) -> None:
+        levels = iter(heights)
+        for found, curve in zip(self._tiers, curves, strict=True):
+            ax.plot(self._producers, curve, style.TIER_LINES[found.tier], color=self._colour["producers"])
+            for each in found:
+                looks = {"color": "black", "markerfacecolor": "black" if each.stable else "white", "clip_on": False}
+                ax.add_line(
+                    Line2D(
+                        [each.densities["producers"]], [next(levels)], marker=_MARKERS[found.tier], zorder=3, **looks
+                    )
+                )
+        ax.set(xlim=(0, self._producers[-1]), xlabel="producers")
+
+
+def _densities(ax: Axes, found: Equilibria) -> None:
+    """Bars for the uninvadable equilibria, leaving out the populations that none of them holds."""
+    states = [each for each in found if each.uninvadable][:_MOST_STATES]
+    colour = style.colours(found.scenario.populations)
+    names = [name for name in colour if any(each.densities[name] for each in states)]
+    for k, name in enumerate(names):
+        places = np.arange(len(states)) + 0.8 * ((k + 0.5) / len(names) - 0.5)
+        heights = [each.densities[name] for each in states]
+        ax.bar(places, heights, 0.8 / len(names), color=colour[name], label=style.label(name))
+    ax.set_xticks(range(len(states)), ["stable" if each.stable else "not stable" for each in states])
+    total = sum(each.uninvadable for each in found)
+    part = f" (the first {len(states)} of {total})" if total > len(states) else ""
+    ax.set(xlabel=f"uninvadable equilibria, {style.TIER_NAMES[found.tier]}{part}", ylabel="density")
+    style.legend(ax)
