@@ -152,7 +152,7 @@ def after_burn_in(time: Floats, burn_in: float | None) -> slice:
     start = time[-1] / 2 if burn_in is None else burn_in
     if not isinstance(start, Real) or not 0 <= float(start) <= time[-1]:
         raise InputError(f"The burn-in is {burn_in!r:.40}, but must be a time from 0 to {time[-1]:g}, the last record.")
-    return slice(int(np.searchsorted(time, start)), None)
+    return slice(int(np.searchsorted(time, float(start))), None)
 
 
 def time_weights(time: Floats) -> Array:

@@ -61,10 +61,10 @@ class _Cluster:
 
         with self._connected():
             try:
-                report: Report
-                report, versions = future.result()
+                answer: tuple[Report, dict[str, str]] = future.result()
             except KilledWorker:
                 return None
+        report, versions = answer
         if versions not in self._checked:
             check_software(self._checked[0], versions, "The sweep was begun with", "a Dask worker")
             self._checked.append(versions)

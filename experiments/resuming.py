@@ -11,12 +11,14 @@ from grazelab.core.store import access, header, run_file
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike
 from grazelab.experiments.pacing import Course
+from grazelab.experiments.points import few_notes
 from grazelab.experiments.running import stream
 from grazelab.experiments.software import check_software, software
 from grazelab.experiments.sweeping import fill, pool_for
 from grazelab.experiments.tiers import tier_module
 
 
+@few_notes()
 def resume(path: PathLike, *, workers: int | None = None, scheduler: Any = None) -> Result | SweepResult:
     """Finish the run or sweep in a file, with the same numbers as if it had never stopped.
 

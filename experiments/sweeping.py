@@ -20,23 +20,16 @@ from grazelab.core.store.sweep_file import Outcome
 from grazelab.core.sweep_result import SweepResult, values_at
 from grazelab.core.types import Array, PathLike, Tier
 from grazelab.experiments.cluster import dask_pool
-from grazelab.experiments.designs import Design, Vary, check_size, counted, make_design
+from grazelab.experiments.designs import Vary, check_size, counted, make_design
+from grazelab.experiments.points import check_points, few_notes
 from grazelab.experiments.software import software
-from grazelab.experiments.tiers import checked_tier, tier_module, why_unfelt
+from grazelab.experiments.tiers import checked_tier
 from grazelab.experiments.workers import Pool, Task, local_pool, outcomes_of
 
 _HELD_BYTES = 2**20  # of finished runs, before they are written whether or not a commit is due
-_FIXED = {
-    "run.seed": "Use replicates: each gets a seed of its own.",
-    "run.duration": "All runs share one time axis. Use the longest duration: a shorter run is the start of that one.",
-    "run.record_every": "All runs share one time axis, and how often a run is recorded does not change it.",
-    "run.snapshot_every": "A sweep takes no snapshots. Repeat one of its runs alone to get them.",
-    "landscape.map": "A file holds one map. Run a sweep for each map, or vary landscape.scale or landscape.shift.",
-    "run": "All runs share one time axis.",
-    "title": "It changes no run.",
-}
 
 
+@few_notes()
 def sweep(
     scenario: ScenarioLike,
     vary: Vary = None,
@@ -76,7 +69,7 @@ def sweep(
         return plan.points * replicates * (8.0 * len(times) * len(base.populations) * (1 + sites) + 9)
 
     path = None if output is None else access.check_result_output(output, force=force, size=size(0))
-    sites = _check_points(base, tier, plan)
+    sites = check_points(base, tier, plan)
     if replicates > 1 and tier != "ibm":
         note(f"Nothing in the {tier} tier is random, so its {replicates} replicates are all the same.")
     seeds = run_seeds(seed, plan.points, replicates)
@@ -94,7 +87,7 @@ def sweep(
     _check_memory(size(sites))
     density = np.full(shape, np.nan)
     site_density = np.full((*shape[:3], sites, shape[3]), np.nan) if sites else None
-    failures = {}
+    failures: dict[tuple[int, int], str] = {}
     with workplace as pool:
         for outcomes in _outcomes(pool, plan.parameters, seeds, finished):
             sweep_file.store_densities(density, site_density, outcomes)
@@ -166,45 +159,11 @@ def fill(
 def _outcomes(pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array) -> Iterator[list[Outcome]]:
     waiting = np.flatnonzero(~finished)
     runs = (divmod(int(index), seeds.shape[1]) for index in waiting)
-    tasks = (Task(*run, values_at(parameters, run[0]), int(seeds[run])) for run in runs)
+    tasks = (Task(point, each, values_at(parameters, point), seeds.item(point, each)) for point, each in runs)
     with progress(f"{len(waiting):,} runs", len(waiting)) as advance:
         for outcomes in outcomes_of(pool, tasks, len(waiting)):
             advance(len(outcomes))
             yield outcomes
-
-
-def _check_points(base: Scenario, tier: Tier, plan: Design) -> int:
-    """Refuse a sweep unless every point can be run. Gives the most sites that any point has."""
-    for key in plan.parameters:
-        if why := _FIXED.get(key):
-            raise InputError(f"{base.source}: {key} cannot be varied in a sweep. {why}")
-    sites, engine = 0, tier_module(tier)
-    with progress("Checking the points", plan.points) as advance:
-        for point in range(plan.points):
-            values = values_at(plan.parameters, point)
-            try:
-                changed = base.with_values(values) if values else base
-                engine.check(changed)
-                if changed.populations != base.populations or changed.grid is not base.grid:
-                    raise InputError(
-                        f"{base.source}: all runs of a sweep must have the scenario's populations and map. "
-                        "To leave a population out, set its initial density and its immigration to 0."
-                    )
-            except InputError as error:
-                if not values:
-                    raise
-                place = f"{plan.table}, row {plan.lines[point]}" if plan.table else f"point {point} of the sweep"
-                shown = ", ".join(f"{key} = {value!r:.40}" for key, value in values.items())
-                raise type(error)(f"{error} This is at {place} ({shown}).") from None
-            sites = max(sites, header.sites_kept(changed))
-            advance(1)
-    for key in plan.parameters:
-        if (why := why_unfelt(base, tier, key)) and not (sites > 1 and key == "landscape.dispersal"):
-            raise InputError(
-                f"{base.source}: {key} makes no difference in the {tier} tier, since {why}. Vary another key, or "
-                "choose another tier."
-            )
-    return sites
 
 
 def _check_memory(size: float) -> None:

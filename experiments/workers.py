@@ -42,7 +42,7 @@ class Report(NamedTuple):
 
 @dataclass(frozen=True)
 class Pool:
-    """Somewhere to compute. `report` waits for nothing; it gives None if the batch took its worker down with it."""
+    """Somewhere to compute. `report` opens a finished future, and gives None if the batch killed its workers."""
 
     submit: Callable[[list[Task]], futures.Future[Any]]
     report: Callable[[futures.Future[Any]], Report | None]
@@ -52,7 +52,8 @@ class Pool:
 def compute(scenario: Scenario, tier: Tier, tasks: list[Task], stop: threading.Event | None = None) -> Report:
     """Do some runs. One that fails has its cause in its outcome, and the others go on."""
     began = time.perf_counter()
-    outcomes, point, changed = [], None, scenario
+    outcomes: list[Outcome] = []
+    point, changed = None, scenario
     for task in tasks:
         course, failure = None, ""
         try:

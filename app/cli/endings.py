@@ -1,7 +1,6 @@
 """What `run`, `sweep` and `resume` share: how they stop, and what they say at the end."""
 
 import signal
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,23 +21,24 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the 
 @contextmanager
 def stoppable(output: Path | None) -> Iterator[None]:
     """Let SIGTERM, which clusters send at the time limit, stop the work as Ctrl-C does."""
-    received = signal.SIGINT
+    received = 0
 
     def stop(number: int, frame: object) -> None:
         nonlocal received
-        received = signal.Signals(number)
+        received = number
         raise KeyboardInterrupt
 
-    ours = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, stop) if ours else None
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
-    except KeyboardInterrupt:
+    except BaseException:
+        if not received:  # the exception's type cannot tell: numba turns an interrupt into a SystemError
+            raise
         say(f"Stopped. {_hint(output)}".strip())
         raise typer.Exit(128 + received) from None
     finally:
-        if ours:
-            signal.signal(signal.SIGTERM, before)
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def conclude(result: "Result | SweepResult") -> None:

@@ -78,7 +78,7 @@ def read_sweep(file: h5py.File, path: Path) -> SweepResult:
     """A sweep, with NaN for what has not been computed."""
     status, causes = file["status"][()], file["failure"].asstr()
     failed = status == FAILED
-    failures = {}
+    failures: dict[tuple[int, int], str] = {}
     for point in np.flatnonzero(failed.any(axis=1)).tolist():
         row = causes[point]
         failures |= {(point, replicate): row[replicate] for replicate in np.flatnonzero(failed[point]).tolist()}

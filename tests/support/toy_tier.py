@@ -69,25 +69,3 @@ def install(monkeypatch, on_step=lambda toy: None):
         start = staticmethod(lambda scenario, seed: Toy(scenario, seed, on_step))
 
     monkeypatch.setattr(tiers, "import_module", lambda name: Module)
-
-
-def assert_same_snapshot(found, expected):
-    assert dict(found.axes) == dict(expected.axes)
-    for part in ("fields", "individuals"):
-        assert list(getattr(found, part)) == list(getattr(expected, part))
-        for name, values in getattr(expected, part).items():
-            np.testing.assert_array_equal(getattr(found, part)[name], values, strict=True)
-
-
-def assert_same_run(found, expected):
-    """`found` holds all that `expected` does if it is complete, and the start of it if not."""
-    count, frames = len(found.time), len(found.snapshot_time)
-    if found.complete:
-        assert (count, frames) == (len(expected.time), len(expected.snapshot_time))
-    np.testing.assert_array_equal(found.time, expected.time[:count])
-    np.testing.assert_array_equal(found.density, expected.density[:count])
-    if expected.site_density is not None:
-        np.testing.assert_array_equal(found.site_density, expected.site_density[:count])
-    np.testing.assert_array_equal(found.snapshot_time, expected.snapshot_time[:frames])
-    for index in range(frames):
-        assert_same_snapshot(found.snapshot(index), expected.snapshot(index))

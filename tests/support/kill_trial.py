@@ -1,0 +1,87 @@
+"""Kill runs and sweeps with SIGKILL at random moments, and check what is left and what `resume` makes of it.
+
+    python tests/support/kill_trial.py KILLS [TIER ...]
+
+Each victim is forked from this process, so that it starts at once, and commits far more often than usual, so that many
+kills fall inside a write. A victim that is killed is followed by one that resumes its file.
+"""
+
+import collections
+import functools
+import io
+import itertools
+import os
+import random
+import signal
+import sys
+import tempfile
+import time
+import traceback
+from pathlib import Path
+
+import h5py
+from same_results import assert_same
+
+import grazelab
+from grazelab.core.store import access, journal
+from grazelab.experiments import pacing, running
+
+
+def killed_after(seconds, work):
+    """Do some work in a child process. False if it finished in time."""
+    if not (child := os.fork()):
+        try:
+            work()
+        except BaseException:
+            traceback.print_exc()
+            os._exit(1)
+        os._exit(0)
+    time.sleep(seconds)
+    os.kill(child, signal.SIGKILL)
+    code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    assert code in (0, -signal.SIGKILL)
+    return code != 0
+
+
+def moment(path):
+    """Where a kill fell, going by what it left."""
+    with io.FileIO(path) as disk:
+        pages, size = journal._pending(disk)
+    if pages:
+        return "inside a commit"
+    return "among uncommitted writes" if size > int.from_bytes(path.read_bytes()[40:48], "little") else "between writes"
+
+
+def trial(kills, tiers, folder):
+    access.COMMIT_SECONDS, pacing._SLICE_SECONDS, running._CHECKPOINT_SHARE = 0.002, 0.002, 0.5
+    scenario = grazelab.load_scenario("nisbet-fig2", {"run.duration": 20, "ibm.size": 64, "run.seed": 1})
+    vary = {"producers.carrying_capacity": "1:3:24"}
+    works = [functools.partial(grazelab.run, scenario, tier) for tier in tiers]
+    works += [functools.partial(grazelab.sweep, scenario, vary, tier=tier, workers=2) for tier in tiers]
+    cases, tally, path = [], collections.Counter(), folder / "victim.h5"
+    for work in works:
+        whole, began = work(), time.monotonic()
+        work(output=path, force=True)
+        cases.append((work, whole, time.monotonic() - began))
+    for work, whole, seconds in itertools.cycle(cases):
+        path.unlink()
+        while tally.total() < kills:
+            step = functools.partial(grazelab.resume, path) if path.exists() else functools.partial(work, output=path)
+            if not killed_after(random.uniform(0, seconds), step):
+                break
+            if path.exists():
+                tally[moment(path)] += 1
+                with h5py.File(path) as file:
+                    assert file["density"][()].shape == whole.density.shape
+                assert_same(grazelab.load(path), whole)
+        finished = grazelab.resume(path) if path.exists() else work(output=path)
+        assert finished.complete
+        assert_same(finished, whole)
+        if tally.total() >= kills:
+            return tally
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        counts = trial(int(sys.argv[1]), sys.argv[2:] or ["ibm", "pde", "ode"], Path(name))
+    print(f"{counts.total()} kills survived: {', '.join(f'{count} {where}' for where, count in counts.items())}")
