@@ -6,15 +6,15 @@ from a table. With mixing each cohort is regrown. Cohorts that have become alike
 patches never yet grazed, whose stamp is 0, sit just below it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.growth import regrow_all
-from grazelab.ibm.herds import Record
-from grazelab.ibm.machine import prefetch, rule
+from grazelab.ibm.herds import Record, Row
+from grazelab.ibm.machine import BATCH, aligned, rule
 
 # A cohort's biomass is at its stamp less `shift`. A table has `settled` if it ends where growth has stopped.
 WINDOW = np.dtype([(name, "i8") for name in ("now", "oldest", "shift", "settled", "reach")], align=True)
@@ -27,13 +27,14 @@ CACHED_PATCHES = 2**16
 
 
 class Cohorts(NamedTuple):
-    """Every array's first axis is the field."""
+    """The first axis of every array but the last is the field."""
 
     laws: Array
     windows: Array
     stamps: Array
     sizes: Array
     levels: Floats
+    batch: Array  # scratch
 
     def regrow(self) -> bool:
         """Start a step. False if the lattice must be renewed before the next."""
@@ -54,24 +55,34 @@ class Cohorts(NamedTuple):
             lasts &= window["now"] + 1 < len(sizes) and not _is_outgrown(law, window, sizes)
         return lasts
 
-    def visit(self, field: int, count: int, patch: Array, biting: Array, found: Floats) -> float:
-        """Tell each visitor in turn what it finds, empty the patches of those that bite, and give what they took."""
+    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row) -> None:
+        """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
         window, stamps, sizes, levels = self.windows[field], self.stamps[field], self.sizes[field], self.levels[field]
-        now, oldest, shift = np.uint64(window["now"]), np.uint64(window["oldest"]), np.uint64(window["shift"])
-        far = len(stamps) > CACHED_PATCHES
-        taken, bites = 0.0, 0
-        for i in range(count):
-            if far and i + AHEAD < count:
-                prefetch(stamps, patch[i + AHEAD])
-            stamp, bite = stamps[patch[i]], biting[i]
-            stamps[patch[i]] = max(stamp, now * bite)
-            cohort = max(stamp, oldest) - np.uint64(stamp == 0)
-            sizes[cohort] -= bite
-            bites += bite
-            found[i] = level = levels[cohort - shift]
-            taken += level * bite
-        sizes[now] += bites
-        return taken
+        now, oldest, shift = np.uint32(window["now"]), np.uint32(window["oldest"]), np.uint64(window["shift"])
+        cohort = self.batch
+        # Separate loops, since a store whose address is still being fetched holds up the loads behind it.
+        for first in range(0, count, BATCH):
+            size, bites = min(BATCH, count - first), np.uint32(0)
+            for j in range(size):
+                cohort[j] = now * biting[first + j]
+                bites = np.uint32(bites + biting[first + j])
+            for j in range(size):
+                here, fresh = patch[first + j], cohort[j]
+                cohort[j] = stamp = stamps[here]
+                stamps[here] = max(stamp, fresh)
+            for j in range(size):
+                cohort[j] = _cohort(cohort[j], oldest)
+            for j in range(size):
+                left = cohort[j]
+                found[first + j] = levels[left - shift]
+                sizes[left] -= biting[first + j]
+            sizes[now] += bites
+
+    def peek(self, field: int, patch: int) -> float:
+        """The biomass of one patch."""
+        window = self.windows[field]
+        cohort = _cohort(self.stamps[field, patch], np.uint32(window["oldest"]))
+        return float(self.levels[field, cohort - np.uint64(window["shift"])])
 
     def mean(self, field: int) -> float:
         """The mean biomass of a field."""
@@ -95,7 +106,7 @@ class Cohorts(NamedTuple):
 
     def wind_back(self) -> None:
         """When the stamps are used up, lower them all alike. So they never overflow."""
-        for law, window, stamps, sizes, levels in zip(*self, strict=True):
+        for law, window, stamps, sizes, levels in zip(*self[:-1], strict=True):
             if window["now"] + 1 < len(sizes):
                 continue
             back = int(window["now"] - window["reach"] - 2)
@@ -119,7 +130,9 @@ def cohorts(laws: Array, patches: int) -> Cohorts:
         windows[field] = len(table), 1, 0, len(table) < longest, reach
         sizes[field, 0], levels[field, 0] = patches, laws[field]["initial"]
         levels[field, 1 : len(table) + 1] = table[::-1]
-    return Cohorts(laws, windows, np.zeros((len(laws), patches), np.uint32), sizes, levels)
+    return Cohorts(
+        laws, windows, np.zeros((len(laws), patches), np.uint32), sizes, levels, aligned((BATCH,), np.uint32)
+    )
 
 
 def _table(law: Array, longest: int) -> Floats:
@@ -138,6 +151,11 @@ def _tabulate(law: Array, table: Floats) -> int:
         if table[age] == table[age - 1]:
             return age + 1
     return len(table)
+
+
+@rule
+def _cohort(stamp: Any, oldest: Any) -> Any:
+    return np.uint32(max(stamp, oldest) - np.uint32(stamp == 0))
 
 
 @rule

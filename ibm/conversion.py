@@ -71,7 +71,9 @@ def herd_rules(scenario: Scenario, net: Network, unit: Units) -> tuple[Array, Ar
     herds = np.zeros(len(consumers), h.HERD)
     herds["next_id"], herds["id_stride"] = np.arange(len(herds)), len(herds)
     herds["width"], herds["height"] = ibm.size
-    herds["cells_across"], herds["cells_down"] = unit.cells
+    herds["cells_in_row"] = unit.cells[0]
+    for name, cells, side in zip(("cells_across", "cells_down"), unit.cells, ibm.size, strict=True):
+        herds[name] = (cells << h.CELL_BITS) // (side * h.TICKS)
     herds["per_density"] = unit.per_density
     herds["due"] = np.rint(consumers["initial"] * unit.per_density)
     herds["arrivals"] = consumers["immigration"] * unit.per_density * ibm.dt

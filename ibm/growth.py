@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
 from grazelab.core import space, wiring
 from grazelab.core.network import PATCH, Network
@@ -12,7 +11,7 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import split_key
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.herds import Record
-from grazelab.ibm.machine import OPTIONS, rule
+from grazelab.ibm.machine import fused, rule
 
 LAW = np.dtype([(name, "f8") for name in (*(PATCH.names or ()), "ceiling", "dt")], align=True)
 # Nisbet et al. cut a patch back to K, against overshoot. Inflow holds a patch above K in the other tiers, so the cut
@@ -20,7 +19,6 @@ LAW = np.dtype([(name, "f8") for name in (*(PATCH.names or ()), "ceiling", "dt")
 LARGEST_CUT = 0.02
 
 Terms = tuple[float, float, float, float, float]  # inflow, growth rate, 1/capacity, loss, initial
-_fused: Any = register_jitable(**(OPTIONS | {"fastmath": {"contract"}, "forceinline": True}))
 _TAYLOR = tuple(1 / np.prod(np.arange(1.0, order + 1)) for order in range(12, 0, -1))
 
 
@@ -71,7 +69,7 @@ def terms_of(row: Floats) -> Terms:
     return row[0], row[1], row[2], row[3], row[4]
 
 
-@_fused  # type: ignore[untyped-decorator]
+@fused
 def patch_terms(base: Terms, slope: Terms, value: float) -> Terms:
     """The Terms of a patch with this value on the map."""
     return (
@@ -103,7 +101,7 @@ def regrow_all(biomass: Floats, mean: float, law: Record) -> None:
         biomass[i] = euler_step(biomass[i], mean, rates, mixing, ceiling, dt)
 
 
-@_fused  # type: ignore[untyped-decorator]
+@fused
 def exact_growth(biomass: float, time: float, terms: Terms) -> float:
     """An unmixed patch after any time: the solution of its Riccati equation, arranged so that nothing cancels."""
     inflow, net, crowding = terms[0], terms[1] - terms[3], terms[1] * terms[2]
@@ -116,7 +114,7 @@ def exact_growth(biomass: float, time: float, terms: Terms) -> float:
     return float((biomass * (up + left * down) + gain * inflow) / (down + left * up + gain * crowding * biomass))
 
 
-@_fused  # type: ignore[untyped-decorator]
+@fused
 def _decay(exponent: float) -> tuple[float, float]:
     """exp(-x) and 1 - exp(-x). The library's exp would stop a loop from vectorising."""
     exponent = min(exponent, 400.0)

@@ -3,13 +3,15 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
 from grazelab.core.types import Array, Floats
-from grazelab.ibm.machine import rule
+from grazelab.ibm.machine import aligned, row_reader, rule
 
 Record = Any  # one element of a structured array
+Row = Any  # a pointer to one attribute of a herd's members
 
-# Rows of Crowd.words. A position is a fraction of the lattice's side in 32 bits, so it wraps round the torus exactly.
+# Rows of Crowd.words. Positions are whole numbers of TICKS, so they wrap round the torus exactly.
 X, Y, DX, DY = range(4)
 PATCH, CELL, NEIGHBOUR, HUNGRY, BITING = range(4, 9)  # worked out afresh in each step
 # Rows of Crowd.reals. LATENT counts steps, ALARM is the estimate of predators, and ARRIVED is a step number.
@@ -17,7 +19,10 @@ ID, ARRIVED, GUT, LATENT, ESTIMATE, ALARM = range(6)
 FOUND = 6  # worked out afresh in each step
 LASTING_WORDS, LASTING_REALS = PATCH, FOUND
 
-WHOLE = 2.0**32  # a whole side of the lattice, or a certainty, in 32 bits
+TICK_BITS = 17  # the most that leaves 32 bits for twice the longest side
+TICKS = 2**TICK_BITS  # along a patch
+CELL_BITS = 46  # a position times `cells_across` or `cells_down`, less these bits, is a cell
+CERTAIN = 2.0**32
 DEAD = -1.0  # in place of the ID of an individual killed in this step
 LANES = 16  # Vectorised loops run on to a multiple of this, into spare room, instead of ending one by one.
 SLACK = 64
@@ -29,8 +34,8 @@ def _fields(whole: str, real: str) -> np.dtype[Any]:
 
 # Rates are chances per step. `until_*` is what is left of a random wait, counted in individuals or expected events.
 HERD = _fields(
-    whole="start room needed count active killed next_id id_stride overrun "  # storage and bookkeeping
-    "width height cells_across cells_down "
+    whole="start words reals stride room needed count active killed next_id id_stride overrun "  # storage and bookkeeping
+    "width height cells_in_row cells_across cells_down "
     "first_link last_link predator is_met breeds discards",
     real="per_density due arrivals step_length turn_spacing until_turn memory_weight gut_capacity "
     "leaving leave_spacing until_leave residence food_sensitivity predator_sensitivity highest_alarm "
@@ -61,7 +66,7 @@ def rehoused(crowd: Crowd | None, herds: Array) -> Crowd:
     room = (herds["needed"] * 5 // 4 // LANES + 2) * LANES
     starts = np.cumsum(room) - room
     length = int(room.sum()) | LANES  # rows a power of two apart would share cache sets
-    roomier = Crowd(np.zeros((BITING + 1, length), np.uint32), np.zeros((FOUND + 1, length)))
+    roomier = Crowd(aligned((BITING + 1, length), np.uint32), aligned((FOUND + 1, length), np.float64))
     if crowd is not None:
         for old, new, count in zip(herds["start"], starts, herds["count"], strict=True):
             roomier.words[:LASTING_WORDS, new : new + count] = crowd.words[:LASTING_WORDS, old : old + count]
@@ -77,6 +82,19 @@ def living(herds: Array) -> Array:
     return places
 
 
+words, reals = row_reader("words", types.uint32), row_reader("reals", types.float64)
+
+
+@rule
+def locate(crowd: Crowd, herds: Array) -> None:
+    """Tell `words` and `reals` where the herds are. Every entry to compiled code does this first."""
+    for k in range(len(herds)):
+        herd = herds[k]
+        herd["words"] = np.int64(crowd.words.ctypes.data) + herd["start"] * crowd.words.itemsize
+        herd["reals"] = np.int64(crowd.reals.ctypes.data) + herd["start"] * crowd.reals.itemsize
+        herd["stride"] = crowd.words.shape[1]
+
+
 @rule
 def padded(herd: Record) -> int:
     """The length of a vectorised loop over the members that take part in this step."""
@@ -84,39 +102,38 @@ def padded(herd: Record) -> int:
 
 
 @rule
-def copy(crowd: Crowd, source: int, target: int) -> None:
-    """Put an individual in another place."""
-    old, new = np.uint64(source), np.uint64(target)
+def copy(herd: Record, member: int, host: Record, place: int) -> None:
+    """Put an individual in another place, of the same herd or another."""
     for row in range(LASTING_WORDS):
-        crowd.words[row, new] = crowd.words[row, old]
+        words(host, row)[place] = words(herd, row)[member]
     for row in range(LASTING_REALS):
-        crowd.reals[row, new] = crowd.reals[row, old]
+        reals(host, row)[place] = reals(herd, row)[member]
 
 
 @rule
-def remove(crowd: Crowd, herd: Record, member: int) -> None:
+def remove(herd: Record, member: int) -> None:
     """The last member fills the gap, so a loop that removes must run from last to first."""
     herd["count"] -= 1
-    copy(crowd, herd["start"] + herd["count"], herd["start"] + member)
+    copy(herd, herd["count"], herd, member)
 
 
 @rule
-def has_room(herds: Array, species: int, limit: int) -> bool:
+def has_room(herds: Array, sites: int, species: int, limit: int) -> bool:
     """Work out the most members that each herd can have by the end of the next step, and whether they fit."""
     total, fits = 0, True
     for first in range(species):
         everywhere = 0
-        for k in range(first, len(herds), species):
-            herd = herds[k]
+        for site in range(sites):
+            herd = herds[site * species + first]
             total += herd["count"]
             present = herd["count"] + int(herd["due"] + herd["arrivals"])
             herd["needed"] = present + herd["breeds"] * most_births(present) + LANES
             everywhere += herd["needed"]
-        for k in range(first, len(herds), species):
-            herd = herds[k]
+        for site in range(sites):
+            herd = herds[site * species + first]
             if herd["dispersal"] > 0:
                 # The chance of more incomers than this is below exp(-50), by Chernoff's bound.
-                herd["needed"] += int(2 * herd["dispersal"] * everywhere * species / len(herds)) + SLACK
+                herd["needed"] += int(2 * herd["dispersal"] * everywhere / sites) + SLACK
             fits &= herd["needed"] <= herd["room"]
     return fits and total <= limit
 

@@ -3,7 +3,6 @@
 `cells` is None if no animal meets another, and `breeding` is None in a chain. numba then leaves those rules out.
 """
 
-import numpy as np
 from numpy.random import Generator
 
 from grazelab.core.jit import compiled
@@ -33,24 +32,25 @@ def advance(
 
     Stops early at `last_step`, when a herd needs more room, or when the lattice must be renewed.
     """
+    h.locate(crowd, herds)
     sites = densities.shape[1]
     species, resources = len(herds) // sites, len(lattice.laws) // sites
     for record in range(len(record_steps)):
         while step < record_steps[record]:
-            if step == last_step or not h.has_room(herds, species, limit):
+            if step == last_step or not h.has_room(herds, sites, species, limit):
                 return step, record
             lasts = regrow(lattice)
             for k in range(len(herds)):
                 herd = herds[k]
                 herd["due"] += herd["arrivals"]
                 if herd["due"] >= 1:
-                    movement.admit_immigrants(crowd, herds, herd, links, lattice, rng, step)
+                    movement.admit_immigrants(herds, herd, links, lattice, rng, step)
                 herd["active"] = herd["count"]
-                movement.turn(crowd, herd, rng)
-                movement.move(crowd, herd)
-                feeding.wake(crowd, herd)
+                movement.turn(herd, rng)
+                movement.move(herd)
+                feeding.wake(herd)
                 if cells is not None:
-                    encounters.take_census(crowd, herd, cells[k])
+                    encounters.take_census(herd, cells[k])
             step += 1
             for turn in range(len(herds)):
                 k = turn if step % 2 else len(herds) - 1 - turn  # so that no species is always first at a patch
@@ -58,33 +58,29 @@ def advance(
                 for j in range(herd["first_link"], herd["last_link"] if herd["active"] else 0):
                     link = links[j]
                     if link["kind"] == h.GRAZES:
-                        biters = feeding.decide_to_bite(crowd, herd, link, rng)
-                        feeding.graze(crowd, herd, link, lattice, biters)
-                        feeding.digest(crowd, herd, link, biters)
+                        biters = feeding.decide_to_bite(herd, link, rng)
+                        feeding.graze(herd, link, lattice, biters)
+                        feeding.digest(herd, link, biters)
                         if breeding is not None:
-                            births.breed_on_grazing(crowd, herd, link, biters, rng, step)
+                            births.breed_on_grazing(herd, link, biters, rng, step)
                     elif cells is not None:
-                        census, killer = cells[link["target"]], np.int64(0)
-                        encounters.look_around(crowd, herd, census)
-                        while (killer := encounters.next_killer(crowd, herds, k, link, census, killer, rng)) >= 0:
-                            if breeding is not None:
-                                herd["until_birth"] -= link["offspring"]
-                                births.give_birth(crowd, herd, killer, rng, step)
+                        encounters.look_around(herd, cells[link["target"]])
+                        encounters.hunt(herds, k, link, cells[link["target"]], breeding, rng, step)
                     if link["kind"] != h.COMPETES:
-                        feeding.remember(crowd, herd, h.ESTIMATE, j == herd["first_link"])
+                        feeding.remember(herd, h.ESTIMATE, j == herd["first_link"])
                 if breeding is not None:
-                    births.breed_on_outside_food(crowd, herd, rng, step)
+                    births.breed_on_outside_food(herd, rng, step)
             for k in range(len(herds)):
                 herd = herds[k]
                 if cells is not None:
-                    encounters.watch_for_predators(crowd, herd, cells)
-                movement.leave(crowd, herd, rng, step)
+                    encounters.watch_for_predators(herd, cells)
+                movement.leave(herd, rng, step)
             if cells is not None:
                 for k in range(len(herds)):
-                    encounters.clear_census(crowd, herds[k], cells[k])
-                    encounters.bury(crowd, herds[k])
+                    encounters.clear_census(herds[k], cells[k])
+                    encounters.bury(herds[k])
             if sites > 1:
-                movement.disperse(crowd, herds, species, rng)
+                movement.disperse(herds, species, rng)
             if not lasts:
                 return step, record
         for site in range(sites):
@@ -99,5 +95,6 @@ def advance(
 @compiled
 def found_herds(lattice: Lattice, crowd: Crowd, herds: Array, links: Array, rng: Generator, step: int) -> None:
     """The individuals present at the start arrive as immigrants do."""
+    h.locate(crowd, herds)
     for k in range(len(herds)):
-        movement.admit_immigrants(crowd, herds, herds[k], links, lattice, rng, step)
+        movement.admit_immigrants(herds, herds[k], links, lattice, rng, step)

@@ -1,9 +1,11 @@
 """The lattice of patches, in three forms with the same methods: Cohorts, Mapped and EveryPatch."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload, register_jitable
+from numba.extending import overload
 
 from grazelab.core.jit import compiled
 from grazelab.core.network import Network
@@ -11,10 +13,10 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.cohorts import Cohorts, cohorts
 from grazelab.ibm.growth import euler_step, exact_growth, field_laws, map_terms, patch_terms, regrow_all, terms_of
-from grazelab.ibm.machine import OPTIONS, rule
+from grazelab.ibm.herds import Row
+from grazelab.ibm.machine import BATCH, OPTIONS, aligned, rule, summing
 
 NEVER = -1.0
-BATCH = 256  # visitors whose patches are looked up together
 
 
 class EveryPatch(NamedTuple):
@@ -44,15 +46,17 @@ class EveryPatch(NamedTuple):
                     patches[i] = euler_step(patches[i], mean, (own[0], own[1], 1 / own[2], own[3]), mixing, np.inf, dt)
         return True
 
-    def visit(self, field: int, count: int, patch: Array, biting: Array, found: Floats) -> float:
-        """Tell each visitor in turn what it finds, empty the patches of those that bite, and give what they took."""
-        patches, taken = self.patches[field], 0.0
+    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row) -> None:
+        """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
+        patches = self.patches[field]
         for i in range(count):
             found[i] = patches[patch[i]]
             if biting[i]:
-                taken += found[i]
                 patches[patch[i]] = 0.0
-        return taken
+
+    def peek(self, field: int, patch: int) -> float:
+        """The biomass of one patch."""
+        return float(self.patches[field, patch])
 
     def mean(self, field: int) -> float:
         """The mean biomass of a field."""
@@ -78,20 +82,24 @@ class Mapped(NamedTuple):
         self.now[0] += 1
         return True
 
-    def visit(self, field: int, count: int, patch: Array, biting: Array, found: Floats) -> float:
-        """Tell each visitor in turn what it finds, empty the patches of those that bite, and give what they took."""
+    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row) -> None:
+        """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
         emptied, now, stamps, values = self.emptied[field], self.now[0], self.batch[0], self.batch[1]
         for first in range(0, count, BATCH):
             size = min(BATCH, count - first)
             for j in range(size):
-                i = np.uint64(first + j)
-                stamps[j], values[j] = emptied[patch[i]], self.values[patch[i]]
-                emptied[patch[i]] = max(stamps[j], (now - NEVER) * biting[i] + NEVER)
-            _solve(self.terms[field], now, self.laws[field]["dt"], stamps[:size], values, found[first:])
-        taken = 0.0
-        for j in range(count):
-            taken += found[j] * biting[j]
-        return taken
+                here = patch[first + j]
+                stamps[j], values[j] = emptied[here], self.values[here]
+                emptied[here] = max(stamps[j], (now - NEVER) * biting[first + j] + NEVER)
+            _solve(self.terms[field], now, self.laws[field]["dt"], stamps[:size], values, self.batch[2])
+            for j in range(size):
+                found[first + j] = self.batch[2, j]
+
+    def peek(self, field: int, patch: int) -> float:
+        """The biomass of one patch."""
+        stamps = self.emptied[field][patch : patch + 1]
+        _solve(self.terms[field], self.now[0], self.laws[field]["dt"], stamps, self.values[patch:], self.batch[0])
+        return float(self.batch[0, 0])
 
     def mean(self, field: int) -> float:
         """The mean biomass of a field."""
@@ -129,7 +137,9 @@ def new_lattice(scenario: Scenario, net: Network, every_patch: bool) -> Lattice:
     values, terms = map_terms(scenario)
     unmixed = not laws["mixing"].any()
     if unmixed and not every_patch:
-        return Mapped(laws, np.zeros(1), np.full((len(laws), patches), NEVER), values, terms, np.zeros((2, BATCH)))
+        return Mapped(
+            laws, np.zeros(1), np.full((len(laws), patches), NEVER), values, terms, aligned((3, BATCH), np.float64)
+        )
     return EveryPatch(laws, terms[:, 0, -1:] + terms[:, 1, -1:] * values, values, terms, unmixed)
 
 
@@ -146,7 +156,7 @@ def _uniform(laws: Array, patches: Floats) -> EveryPatch:
     return EveryPatch(laws, patches, np.empty(0), np.empty((0, 0, 0)), False)
 
 
-@register_jitable(**(OPTIONS | {"fastmath": {"reassoc"}}))  # type: ignore[untyped-decorator]
+@summing
 def _average(values: Floats) -> float:
     total = 0.0
     for i in range(len(values)):
@@ -175,9 +185,14 @@ def regrow(lattice: Lattice) -> bool:
     return lattice.regrow()
 
 
-def visit(lattice: Lattice, field: int, count: int, patch: Array, biting: Array, found: Floats) -> float:
-    """Tell each visitor in turn what it finds, empty the patches of those that bite, and give what they took."""
-    return lattice.visit(field, count, patch, biting, found)
+def visit(lattice: Lattice, field: int, count: int, patch: Row, biting: Row, found: Row) -> None:
+    """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
+    lattice.visit(field, count, patch, biting, found)
+
+
+def peek(lattice: Lattice, field: int, patch: int) -> float:
+    """The biomass of one patch."""
+    return lattice.peek(field, patch)
 
 
 def mean(lattice: Lattice, field: int) -> float:
@@ -185,16 +200,13 @@ def mean(lattice: Lattice, field: int) -> float:
     return lattice.mean(field)
 
 
-@overload(regrow, jit_options=OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-def _regrow(lattice: Any) -> Any:
-    return lattice.instance_class.regrow
+def _resolve(function: Callable[..., Any]) -> None:
+    @functools.wraps(function)
+    def method_of(lattice: Any, *_: Any) -> Any:
+        return getattr(lattice.instance_class, function.__name__)
+
+    overload(function, jit_options=OPTIONS | {"forceinline": True}, strict=False)(method_of)
 
 
-@overload(visit, jit_options=OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-def _visit(lattice: Any, field: Any, count: Any, patch: Any, biting: Any, found: Any) -> Any:
-    return lattice.instance_class.visit
-
-
-@overload(mean, jit_options=OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-def _mean(lattice: Any, field: Any) -> Any:
-    return lattice.instance_class.mean
+for _function in (regrow, visit, peek, mean):
+    _resolve(_function)

@@ -1,5 +1,7 @@
 """How the rules are compiled, and the few things they need that numba lacks."""
 
+import math
+from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
@@ -9,9 +11,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from grazelab.core.jit import Function
+from grazelab.core.types import Array
 
 # No rule allocates, so none counts references: the counting would cost more than a step of a small herd.
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+BATCH = 256  # visitors whose patches are looked up together
+CACHE_LINE = 64
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 def rule(function: Function) -> Function:
@@ -19,40 +25,61 @@ def rule(function: Function) -> Function:
     return cast(Function, register_jitable(**OPTIONS)(function))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def column(_: Any, table: Any, row: Any, herd: Any) -> Any:
-    """`table[row, herd["start"]:]`: one attribute of a herd's members. A rule could not return such a view."""
-    kind = table.copy(ndim=1)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        whole, part = (
-            context.make_array(table)(context, builder, arguments[0]),
-            context.make_array(kind)(context, builder),
-        )
-        length = builder.extract_value(whole.shape, 1)
-        start = builder.load(cgutils.get_record_member(builder, arguments[2], herd.offset("start"), ir.IntType(64)))
-        data = builder.gep(whole.data, [builder.add(builder.mul(arguments[1], length), start)])
-        shape, size = [builder.sub(length, start)], whole.itemsize
-        context.populate_array(part, data=data, shape=shape, strides=[size], itemsize=size, meminfo=None)
-        return part._getvalue()  # type: ignore[no-any-return]
-
-    return kind(table, types.intp, herd), emit
+def pasted(function: Function) -> Function:
+    """A rule that is pasted into its caller, since its arguments would take longer to pass than it takes to run."""
+    return cast(Function, register_jitable(**(OPTIONS | {"forceinline": True}))(function))
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+def fused(function: Function) -> Function:
+    """A rule that is pasted into the loop that calls it, and may fuse a product with a sum."""
+    return cast(Function, register_jitable(**(OPTIONS | {"fastmath": {"contract"}, "forceinline": True}))(function))
+
+
+def summing(function: Function) -> Function:
+    """A rule that may add its terms in any order, so that it vectorises."""
+    return cast(Function, register_jitable(**(OPTIONS | {"fastmath": {"reassoc"}}))(function))
+
+
+def aligned(shape: tuple[int, ...], dtype: type) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
+
+
+def row_reader(field: str, element: Any) -> Callable[..., Any]:
+    """A function of a herd and a row that points to that attribute of its members. `field` holds row 0's address.
+
+    A pointer is one argument where an array is eight, which shortens both a step and its compilation.
+    """
+
+    def typed(_: Any, herd: Any, row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address, stride = (
+                builder.load(cgutils.get_record_member(builder, arguments[0], herd.offset(name), ir.IntType(64)))
+                for name in (field, "stride")
+            )
+            first = builder.inttoptr(address, context.get_value_type(signature.return_type))
+            return builder.gep(first, [builder.mul(arguments[1], stride)])
+
+        return types.CPointer(element)(herd, types.int64), emit
+
+    return _intrinsic(typed)
+
+
+@_intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start loading an element that will soon be written, without waiting for it."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(hint, [address, word(1), word(3), word(1)])  # for writing, into every cache, as data
 
-    return types.void(array, index), emit
+    return types.void(array, types.int64), emit
 
 
 @rule
