@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled, inlined
 from grazelab.core.network import Network
 from grazelab.core.rates import per_capita
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import polynomial
 from grazelab.pde.cohorts import Patches, census, growth_if_even, growth_of_census
+from grazelab.pde.jit import compact, internal
 from grazelab.pde.radau import System
 
 
@@ -29,9 +29,10 @@ class Community(NamedTuple):
     clearance: Floats  # scratch: (link,)
 
 
-@compiled
+@internal
 def interactions(community: Community, logs: Floats, rate: Floats) -> None:
     """Fill `rate` with the per-capita rates within each site, less regrowth: a resource's entry is -mu."""
+    compact()
     net, present, inflow, _, density, clearance = community
     sites, size = logs.shape
     for site in range(sites):
@@ -45,11 +46,12 @@ def interactions(community: Community, logs: Floats, rate: Floats) -> None:
                 rate[site, i] += inflow[site, i] / density[i]
 
 
-@compiled
+@internal
 def regrowth(
     community: Community, patches: Patches, course: Floats, span: float, at: float, site: int, resource: int
 ) -> float:
     """A resource's growth per unit of biomass at the fraction `at` of a step; NaN if the step is too long."""
+    compact()
     stock = site * community.patchy.shape[1] + resource
     log_mean, emptying = course[site, resource], course[site, len(community.density) + resource]
     mean, inflow = np.exp(polynomial(log_mean, at)), community.inflow[site, resource]
@@ -61,11 +63,12 @@ def regrowth(
     return supplied + growth_of_census(patches, stock, mean)
 
 
-@compiled
+@internal
 def complete(
     community: Community, patches: Patches, course: Floats, span: float, at: float, logs: Floats, rate: Floats
 ) -> None:
     """Add regrowth and dispersal to the rates from `interactions`."""
+    compact()
     sites, resources = community.patchy.shape
     for site in range(sites):
         for i in range(resources):
@@ -81,7 +84,7 @@ def complete(
                 rate[site, i] += community.net.dispersal * (excess - np.expm1(gap)) * np.exp(-gap)
 
 
-@inlined
+@internal
 def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     """The mean as exp(top) (1 + excess), which loses nothing in deep troughs or when fast dispersal evens out sites."""
     top, excess = -np.inf, 0.0
@@ -92,7 +95,7 @@ def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     return top, excess
 
 
-@compiled
+@internal
 def linearise(
     community: Community,
     patches: Patches,
@@ -102,19 +105,21 @@ def linearise(
     logs: Floats,
     rate: Floats,
     system: System,
+    scratch: Floats,
 ) -> None:
     """Fill the system with an approximate Jacobian at `logs`, where `interactions` gave `rate`.
 
     Regrowth depends on the whole course of the step, so its derivatives are for a shift of that whole course.
     """
+    compact()
     (sites, size), resources = logs.shape, community.patchy.shape[1]
-    blocks, moved, nudged = system.blocks, logs.copy(), np.empty_like(rate)
+    blocks, moved, nudged = system.blocks, scratch[0], scratch[1]
     for j in range(size):
         for site in range(sites):
-            moved[site, j] += 1e-6
+            for i in range(size):
+                moved[site, i] = logs[site, i] + 1e-6 * (i == j)
         interactions(community, moved, nudged)
         for site in range(sites):
-            moved[site, j] = logs[site, j]
             for i in range(size):
                 blocks[site, i, j] = (nudged[site, i] - rate[site, i]) * 1e6 * community.present[site, i]
     for site in range(sites):

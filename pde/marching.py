@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled, inlined
+from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import TINY, polynomial
 from grazelab.pde.cohorts import Patches, census, keep_census
 from grazelab.pde.equations import Community, complete, interactions, linearise
+from grazelab.pde.jit import compact, internal
 from grazelab.pde.radau import DERIVATIVE, FROM_MODES, NODES, SHIFTS, STAGES, TO_MODES, TO_POWERS, System, factor, solve
 
 START, SPAN, NEXT_SPAN = range(3)  # the columns of a clock
@@ -16,7 +17,6 @@ RUNAWAY = 1e100  # a density at which a run is stopped
 
 _MOST_ITERATIONS = 12
 _NEWTON_TOLERANCE = 0.003  # as a part of the error allowed in a step
-_REAL_MODE = np.int64(0)  # a plain 0 would have numba compile `solve` again for that literal
 _MIDDLE = 3  # the node at which the Jacobian is taken
 _CHECKS = (NODES[[1, 3]] + NODES[[2, 4]]) / 2
 
@@ -43,9 +43,10 @@ def march(
     The patches stay at the start of the latest step, so that any time within it can be looked at. Gives the number of
     steps now filled, and whether it is possible to go on. With `fixed`, the step size never changes.
     """
+    compact()
     sites, size = community.present.shape
     resources = community.patchy.shape[1]
-    logs, rates = np.empty((STAGES + 1, sites, size)), np.empty((STAGES + 1, sites, size))
+    work = np.empty((3, STAGES + 1, sites, size))  # at each node: log densities, their rates, and scratch
     for step in range(1, len(steps.clock)):
         last, course = steps.course[step - 1], steps.course[step]
         last_span, span = steps.clock[step - 1, SPAN], steps.clock[step - 1, NEXT_SPAN]
@@ -64,9 +65,9 @@ def march(
         while True:
             if start + span == start or span < 1e-100:
                 return step, False
-            _extrapolate(last, span / last_span if last_span else 0.0, logs)
-            iterations = _collocate(community, patches, system, course, span, logs, rates, tolerance)
-            error = _error(community, patches, system, course, span, logs, rates, tolerance) if iterations else np.nan
+            _extrapolate(last, span / last_span if last_span else 0.0, work[0])
+            iterations = _collocate(community, patches, system, course, span, work, tolerance)
+            error = _error(community, patches, system, course, span, work, tolerance) if iterations else np.nan
             change = 0.85 * error ** (-1 / (STAGES + 1))
             if error <= 1 or (fixed and iterations):
                 break
@@ -79,22 +80,24 @@ def march(
     return len(steps.clock), True
 
 
-@inlined
+@internal
 def _extrapolate(last: Floats, ratio: float, logs: Floats) -> None:
+    compact()
     for node in range(STAGES + 1):
         for site in range(logs.shape[1]):
             for i in range(logs.shape[2]):
                 logs[node, site, i] = polynomial(last[site, i], 1 + ratio * NODES[node])
 
 
-@inlined
+@internal
 def _allowed(course: Floats, site: int, i: int, tolerance: float) -> float:
     """The error allowed in a log density. A dying population's falls without limit, and its rounding error grows."""
     return float(tolerance + 1e-12 * (abs(course[site, i, 0]) + abs(course[site, i, 1])))
 
 
-@inlined
+@internal
 def _fit(logs: Floats, rates: Floats, course: Floats) -> None:
+    compact()
     size = logs.shape[2]
     for site in range(len(course)):
         for column in range(course.shape[1]):
@@ -107,18 +110,19 @@ def _fit(logs: Floats, rates: Floats, course: Floats) -> None:
                     course[site, column, power] += TO_POWERS[power, node] * (value - first)
 
 
-@inlined
+@internal
 def _collocate(
     community: Community,
     patches: Patches,
     system: System,
     course: Floats,
     span: float,
-    logs: Floats,
-    rates: Floats,
+    work: Floats,
     tolerance: float,
 ) -> int:
     """Solve for the stages by Newton's method, and fill the course. Gives the iterations taken, or 0 on failure."""
+    compact()
+    logs, rates = work[0], work[1]
     moved, converged = np.inf, False
     for iteration in range(_MOST_ITERATIONS + 1):
         for node in range(min(iteration, 1), STAGES + 1):
@@ -127,11 +131,11 @@ def _collocate(
         if converged:
             return iteration
         if iteration == 0:
-            linearise(community, patches, course, span, NODES[_MIDDLE], logs[_MIDDLE], rates[_MIDDLE], system)
+            linearise(community, patches, course, span, NODES[_MIDDLE], logs[_MIDDLE], rates[_MIDDLE], system, work[2])
             factor(system, span)
         for node in range(1, STAGES + 1):
             complete(community, patches, course, span, NODES[node], logs[node], rates[node])
-        before, moved = moved, _correct(system, course, span, logs, rates, tolerance)
+        before, moved = moved, _correct(system, course, span, work, tolerance)
         if not moved < (before if iteration > 2 else np.inf):
             break
         contraction = min(moved / before, 0.9) if iteration else 0.5
@@ -139,11 +143,12 @@ def _collocate(
     return 0
 
 
-@compiled
-def _correct(system: System, course: Floats, span: float, logs: Floats, rates: Floats, tolerance: float) -> float:
+@internal
+def _correct(system: System, course: Floats, span: float, work: Floats, tolerance: float) -> float:
     """Make one Newton correction to the stages, and give its size as a part of the error allowed."""
+    compact()
+    logs, rates, change = work[0], work[1], work[2]
     _, sites, size = logs.shape
-    change = np.zeros((STAGES, sites, size))
     for stage in range(STAGES):
         for other in range(STAGES):
             for site in range(sites):
@@ -160,7 +165,8 @@ def _correct(system: System, course: Floats, span: float, logs: Floats, rates: F
         for stage in range(STAGES):
             for site in range(sites):
                 for i in range(size):
-                    change[stage, site, i] += (FROM_MODES[stage, mode] * system.vector[site, i]).real
+                    part = (FROM_MODES[stage, mode] * system.vector[site, i]).real
+                    change[stage, site, i] = part + (change[stage, site, i] if mode else 0.0)
     largest = 0.0
     for stage in range(STAGES):
         for site in range(sites):
@@ -170,23 +176,23 @@ def _correct(system: System, course: Floats, span: float, logs: Floats, rates: F
     return largest
 
 
-@inlined
+@internal
 def _error(
     community: Community,
     patches: Patches,
     system: System,
     course: Floats,
     span: float,
-    logs: Floats,
-    rates: Floats,
+    work: Floats,
     tolerance: float,
 ) -> float:
     """The error of the course as a part of what is allowed, from how far it fails the equations between the stages.
 
     Records are read off the course, so this is the error that matters; at the end of a step it is far smaller.
     """
-    _, sites, size = logs.shape
-    point, rate, error = logs[1], rates[1], 0.0
+    compact()
+    point, rate, error = work[0, 0], work[1, 0], 0.0
+    sites, size = point.shape
     for at in _CHECKS:
         for site in range(sites):
             for i in range(size):
@@ -203,13 +209,13 @@ def _error(
                 for power in range(STAGES, 0, -1):
                     slope = slope * at + power * course[site, i, power]
                 system.vector[site, i] = rate[site, i] - slope / span
-        solve(system, _REAL_MODE)
+        solve(system, 0)
         for site in range(sites):
             for i in range(size):
                 error = _worse(error, system.vector[site, i].real / _allowed(course, site, i, tolerance))
     return error
 
 
-@inlined
+@internal
 def _worse(largest: float, value: float) -> float:
     return np.inf if np.isnan(value) else max(largest, abs(value))

@@ -57,7 +57,9 @@ def _of_class(law: Array, mean: float, mu: float) -> Memory:
         held = np.array([inflow / (mu + pace)])
         return Memory(np.array([[-mu - pace]]), -held, np.array([law["mixing"]]), np.ones(1))
     length = np.log1p(rising / falling)
-    z, weights, values, slopes, at_zero = _basis(int(min(12 + 1.5 * length, _MOST_TERMS)))
+    # Fast mixing makes L small and magnifies rounding, which grows with the terms; few are then needed.
+    terms = min(3 + 25 / np.log1p(1 / length), 12 + 1.5 * length, _MOST_TERMS)
+    z, weights, values, slopes, at_zero = _basis(int(terms))
     # U = exp(-tilt z) W, where W is what is expanded.
     tilt = max(min(mu / pace, 1) * length - _MOST_RANGE, 0)
     speed, first_speed = -pace / length * np.expm1(length * (z - 1)), -pace / length * np.expm1(-length)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from grazelab.core.jit import compiled, inlined
 from grazelab.core.types import Array, Floats
+from grazelab.pde.jit import compact, internal
 
 STAGES = 5
 # Fractions of a step: its start, then the stages, of which the last is its end.
@@ -35,6 +35,7 @@ class System(NamedTuple):
     inverses: Array  # (mode, site, population, population); the coupling's comes after the last site's
     vector: Array  # (site, population): a right-hand side, and then its solution
     scratch: Array  # (2, population)
+    pivots: Array  # (population,)
     coupled: bool
 
 
@@ -47,15 +48,16 @@ def new_system(sites: int, size: int, coupled: bool) -> System:
         np.zeros((len(SHIFTS), sites + 1, size, size), complex),
         np.zeros((sites, size), complex),
         np.zeros((2, size), complex),
+        np.zeros(size, np.int64),
         coupled,
     )
 
 
-@compiled
+@internal
 def factor(system: System, span: float) -> None:
     """Prepare to solve (shift / span - Jacobian) x = b for each mode."""
+    compact()
     sites, size = system.pull.shape
-    pivots = np.empty(size, np.int64)
     for mode in range(len(SHIFTS)):
         inverses = system.inverses[mode]
         for site in range(sites + system.coupled):
@@ -68,17 +70,18 @@ def factor(system: System, span: float) -> None:
                         for other in range(sites):
                             entry -= system.part[other, i] * inverses[other, i, j] * system.pull[other, j]
                     inverses[site, i, j] = entry
-            _invert(inverses[site], pivots)
+            _invert(inverses[site], system.pivots)
 
 
-@inlined
+@internal
 def _square(number: complex) -> float:
     return number.real**2 + number.imag**2
 
 
-@inlined
+@internal
 def _invert(matrix: Array, pivots: Array) -> None:
     """Gauss-Jordan in place. A call to LAPACK would cost more than these small matrices do, and raise on a bad one."""
+    compact()
     size = len(matrix)
     for k in range(size):
         pivots[k] = k
@@ -102,9 +105,10 @@ def _invert(matrix: Array, pivots: Array) -> None:
             matrix[i, k], matrix[i, pivots[k]] = matrix[i, pivots[k]], matrix[i, k]
 
 
-@compiled
+@internal
 def solve(system: System, mode: int) -> None:
     """Replace the system's vector by the solution for one mode."""
+    compact()
     vector, inverses, scratch = system.vector, system.inverses[mode], system.scratch
     sites, size = vector.shape
     for site in range(sites):
