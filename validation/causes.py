@@ -2,18 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from grazelab.core import rates, wiring
 from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
-from grazelab.validation.controls import NUMBERS, PATCHINESS, TOGETHER, Control
+from grazelab.validation.controls import MEMORY, NUMBERS, PATCHINESS, TOGETHER, Control
 from grazelab.validation.ensembles import Difference, Ensemble, Measures
 from grazelab.validation.long_run import MARGIN, STEADY
 
 _MOST_NAMED = 3
-_MAIN, _SOME, _NONE, _UNTESTED = "main cause", "has an effect", "no clear effect", "not tested"
+_ENOUGH_GRAZERS = 30
+PARTING, LARGEST = "parts the PDE from the ODE", "largest cause of the IBM's difference"
+_SOME, _NONE, _UNTESTED = "has an effect", "no clear effect", "not tested"
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Evidence:
         """The deterministic tier that the IBM tends to."""
         return self.models.get("PDE") or self.models.get("ODE")
 
+    @cached_property
     def gaps(self) -> list[Difference]:
         """The clear differences between that tier and the IBM."""
         if self.nearest is None or "IBM" not in self.models:
@@ -51,7 +56,7 @@ def summary(evidence: Evidence) -> list[str]:
     """How each tier stands to the one before it, and each of a user's runs to the IBM."""
     models, measures = evidence.models, evidence.measures
     tiers = [models[label] for label in ("ODE", "PDE", "IBM") if label in models]
-    pairs = list(zip(tiers, tiers[1:], strict=False))  # noqa: RUF007
+    pairs = list(pairwise(tiers))
     pairs += [(tiers[-1], model) for label, model in models.items() if label not in ("ODE", "PDE", "IBM")]
     sentences = [
         f"From {_called(before)} to {_called(after)}, {_changes(measures.differences(before, after))}."
@@ -91,7 +96,9 @@ def cautions(evidence: Evidence) -> list[str]:
 def causes(evidence: Evidence) -> list[Cause]:
     """Patchiness, which parts the PDE from the ODE, and then whatever parts the IBM from the PDE."""
     found = [_patchiness(evidence)] if {"ODE", "PDE"} <= set(evidence.models) else []
-    found += [_tested(control, evidence) for control in evidence.controls if control.cause != PATCHINESS]
+    controls = [control for control in evidence.controls if control.cause != PATCHINESS]
+    largest = _largest_cause(controls, evidence)
+    found += [_tested(control, evidence, is_largest=control is largest) for control in controls]
     if "IBM" in evidence.models and not evidence.controls:
         found.append(Cause(NUMBERS, _UNTESTED, f"{_head_count(evidence)} No control runs were made."))
     return found
@@ -127,34 +134,75 @@ def _patchiness(evidence: Evidence) -> Cause:
     for control in evidence.controls:
         if control.cause == PATCHINESS and control.ensemble and control.counterpart:
             left = _changes(measures.differences(control.counterpart, control.ensemble))
-            sentences.append(f"As a check, the patches were mixed in both the ODE and the IBM. Between those, {left}.")
-    return Cause(PATCHINESS, "parts the PDE from the ODE", " ".join(sentences))
+            sentences.append(f"As a check, the patches were mixed. From the ODE to the IBM, both mixed, {left}.")
+    return Cause(PATCHINESS, PARTING, " ".join(sentences))
 
 
-def _tested(control: Control, evidence: Evidence) -> Cause:
-    opening = f"{_head_count(evidence)} " if control.cause == NUMBERS else ""
+def _tested(control: Control, evidence: Evidence, *, is_largest: bool) -> Cause:
+    background = {NUMBERS: _head_count, MEMORY: _judgement}.get(control.cause)
+    sentences = [background(evidence)] if background else []
+    measures, nearest = evidence.measures, evidence.nearest
     if control.ensemble is None:
-        return Cause(control.cause, _UNTESTED, f"{opening}The control would have {control.action}. {control.not_run}")
-    measures, gaps, nearest = evidence.measures, evidence.gaps(), evidence.nearest
-    if control.cause == TOGETHER and nearest:
-        left = measures.differences(nearest, control.ensemble)
-        verdict = "a gap remains" if _clear(left) else "no clear gap remains"
-        start = f"Between the {nearest.label} and the IBM with {control.action}"
-        return Cause(TOGETHER, verdict, f"{start}, {_changes(left)}.")
-    effects = measures.differences(evidence.models["IBM"], control.ensemble)
-    text, verdict = f"{opening}With {control.action}, {_changes(effects)}.", _SOME if _clear(effects) else _NONE
-    moved = {each.population: each.change.mean for each in _clear(effects)}
-    gap = next((each for each in gaps if each.population in moved), None)
-    if gap and nearest:
-        closed = -moved[gap.population] / gap.change.mean
-        whole = f"the gap to the {nearest.label} in {gap.population}"
-        if closed < 0:
-            text += f" That widens {whole} by {-closed:.0%}."
-        else:
-            text += f" That closes {closed:.0%} of {whole}." if closed <= 1 else f" That more than closes {whole}."
-        if gap == gaps[0] and 0.5 <= closed <= 1.5 and control.zoom >= 1:
-            verdict = _MAIN
-    return Cause(control.cause, verdict, text)
+        verdict = _UNTESTED
+        sentences.append(f"The control would have {control.action}. {control.not_run}")
+    else:
+        effects = measures.differences(evidence.models["IBM"], control.ensemble)
+        verdict = LARGEST if is_largest else _SOME if _clear(effects) else _NONE
+        sentences.append(f"With {control.action}, {_changes(effects)}.")
+        if nearest and (shares := _shares_closed(control, evidence)):
+            population, share = next(iter(shares.items()))
+            gap = f"the gap to the {nearest.label} in {population}"
+            closing = f"That closes {share:.0%} of {gap}." if share <= 1 else f"That more than closes {gap}."
+            sentences.append(f"That widens {gap} by {-share:.0%}." if share < 0 else closing)
+        if nearest and control.cause == TOGETHER:
+            left = measures.differences(nearest, control.ensemble)
+            closer = min(_shares_closed(control, evidence).values(), default=0) > 0.5
+            verdict = (
+                "no clear gap left" if not _clear(left) else "a smaller gap is left" if closer else "a gap is left"
+            )
+            sentences.append(f"From the {nearest.label} to this control, {_changes(left)}.")
+    return Cause(control.cause, verdict, " ".join(sentences))
+
+
+def _shares_closed(control: Control, evidence: Evidence) -> dict[str, float]:
+    """The share that a control closes of each clear gap that it clearly changes, the weightiest gap first."""
+    if control.ensemble is None:
+        return {}
+    effects = _clear(evidence.measures.differences(evidence.models["IBM"], control.ensemble))
+    moved = {each.population: each.change.mean for each in effects}
+    gaps = [gap for gap in evidence.gaps if gap.population in moved]
+    return {gap.population: -moved[gap.population] / gap.change.mean for gap in gaps}
+
+
+def _largest_cause(controls: Sequence[Control], evidence: Evidence) -> Control | None:
+    """The single change that leaves least of the weightiest gap, if it leaves under two thirds."""
+    singles = [control for control in controls if control.cause != TOGETHER and control.zoom >= 1]
+    if not (singles and evidence.gaps):
+        return None
+    left = [abs(1 - _shares_closed(control, evidence).get(evidence.gaps[0].population, 0)) for control in singles]
+    return singles[int(np.argmin(left))] if min(left) < 2 / 3 else None
+
+
+def _judgement(evidence: Evidence) -> str:
+    """How far individuals' estimates stray, and what that does to their leaving."""
+    settings, lattice = evidence.scenario.settings, evidence.lattice
+    text = (
+        f"Each individual judges its surroundings from about its last {number(1 / settings.ibm.memory_weight)} steps, "
+        "where the PDE and ODE use the true means."
+    )
+    if not (settings.grazers and lattice and len(lattice.snapshot_time) > 1 and evidence.measures.sites == 1):
+        return text
+    late = np.flatnonzero(lattice.snapshot_time >= lattice.snapshot_time[-1] / 2)
+    errors, truths = [], []
+    for index in late[:: len(late) // 8 + 1]:
+        snapshot = lattice.snapshot(index)
+        truths.append(float(snapshot.fields["biomass"].mean()))
+        errors.append(snapshot.individuals["estimate"][snapshot.individuals["population"] == 1] - truths[-1])
+    error = np.concatenate(errors)
+    if len(error) < _ENOUGH_GRAZERS or not any(truths):
+        return text
+    stray = np.sqrt(np.mean(error**2)) / np.mean(truths)
+    return f"{text} In the snapshots, a grazer's estimate of the food is typically off by {stray:.0%}."
 
 
 def _head_count(evidence: Evidence) -> str:
@@ -184,25 +232,27 @@ def _head_count(evidence: Evidence) -> str:
 def _changes(differences: Sequence[Difference]) -> str:
     """A clause on the clear changes in the long-run means, or on how large a hidden one could be."""
     if clear := _clear(differences):
-        return _listed([_change(each) for each in clear], _MOST_NAMED)
-    bound = max(
-        ((abs(each.change.mean) + each.change.uncertainty) / max(each.before, each.after) for each in differences),
-        default=0.0,
-    )
+        more = [f"changes for {len(clear) - _MOST_NAMED} more"] * (len(clear) > _MOST_NAMED)
+        return f"the mean {_listed([*map(_change, clear[:_MOST_NAMED]), *more])}"
+    bounds = {
+        each.population: (abs(each.change.mean) + each.change.uncertainty) / max(each.before, each.after)
+        for each in differences
+    }
+    bound = max(bounds.values(), default=0.0)
     if bound <= MARGIN:
         return f"the means agree to within {max(np.ceil(bound * 1000) / 10, 0.1):g}%"
-    hidden = f"one of up to {bound:.1%}" if bound < 1 else "even a large one"
-    return f"no difference in the means is clear, though {hidden} is not ruled out"
+    hidden = f"up to {np.ceil(100 * bound):.0f}%" if bound < 1 else "a large one"
+    return f"the means show no clear change ({hidden} in {max(bounds, key=bounds.__getitem__)} is not ruled out)"
 
 
 def _change(each: Difference) -> str:
-    change, times = each.change, each.after / each.before if each.before else np.inf
-    size = f" ({change.mean / each.before:+.0%}" if times < 10 else ""
-    if size:
-        error = change.uncertainty / each.before
-        size += f" ± {error:.0%})" if error >= 0.005 else ")"
-    verb = "rises" if change.mean > 0 else "falls"
-    return f"the mean of {each.population} {verb} from {number(each.before)} to {number(each.after)}{size}"
+    verb, values = "rises" if each.change.mean > 0 else "falls", f"{number(each.before)} to {number(each.after)}"
+    if each.after > 10 * each.before:
+        return f"{verb} for {each.population} from {values}"
+    size, error = 100 * abs(each.change.mean) / each.before, 100 * each.change.uncertainty / each.before
+    digits = 1 if size < 10 or 99 < size < 100 else 0
+    amount = f"{size:.{digits}f}" + (f" ± {error:.{digits}f}" if round(error, digits) else "")
+    return f"{verb} by {amount}% for {each.population} ({values})"
 
 
 def _clear(differences: Sequence[Difference]) -> list[Difference]:

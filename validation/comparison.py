@@ -33,6 +33,7 @@ from grazelab.viz.plotting import draw, save_figure
 from grazelab.viz.series import chosen
 
 _TIERS: tuple[Tier, ...] = ("ode", "pde", "ibm")
+_REPLICATES = (4, 16)
 _CONTROLS = ("quick", "all", "none")
 _FILES = ("report.html", "tiers.png", "means.csv", "controls.csv", "movie.mp4", "replicates.h5")
 _FILES += tuple(f"{tier}.h5" for tier in _TIERS)
@@ -76,8 +77,8 @@ def compare(
 ) -> Comparison:
     """Run a scenario as the ODE, the PDE and the IBM, and find out why they differ.
 
-    `output` is a folder for the runs, a figure, tables, a movie and report.html. The IBM has 8 `replicates` by default,
-    or 4 if it is large. `controls` are further IBM runs that each test one cause of difference: the "quick" ones,
+    `output` is a folder for the runs, a figure, tables, a movie and report.html. By default the IBM has 16 `replicates`,
+    or down to 4 if it is large. `controls` are further IBM runs that each test one cause of difference: the "quick" ones,
     "all" or "none". `extra` maps labels to finished runs of your own, or to lists of replicates, to set beside the
     tiers. A tier that has no form for the scenario is left out, with a note.
     """
@@ -89,7 +90,7 @@ def compare(
     if replicates is not None:
         check_size(replicates := counted("replicates", replicates))
     left_out = _check_tiers(scenario)
-    _check_memory(scenario, replicates or 8)
+    _check_memory(scenario, replicates or _REPLICATES[1])
     measures = Measures(scenario)
     own = {label: measures.ensemble(label, runs) for label, runs in _checked_extra(scenario, extra or {}).items()}
     folder = None if output is None else _checked_folder(scenario, output, force, "ibm" not in left_out)
@@ -105,8 +106,10 @@ def compare(
     models = {tier.upper(): measures.ensemble(tier.upper(), [result]) for tier, result in runs.items()}
     ibm, tested = None, list[Control]()
     if "ibm" not in left_out:
-        large = bool(runs) and work(scenario, [*runs.values()][-1]) > QUICK_WORK / 2
-        ibm = replicated(scenario, replicates or (4 if large else 8), seed, workers, **saved("replicates.h5"))
+        affordable = QUICK_WORK / work(scenario, [*runs.values()][-1]) if runs else 0
+        ibm = replicated(
+            scenario, replicates or int(np.clip(affordable, *_REPLICATES)), seed, workers, **saved("replicates.h5")
+        )
         patchy = len(models) == 2 and any(each.is_clear for each in measures.differences(*models.values()))
         runs["ibm"], models["IBM"] = run(ibm.scenario_at(0), "ibm", **saved("ibm.h5")), measures.ensemble("IBM", [ibm])
         if controls != "none":

@@ -96,7 +96,7 @@ def controls_figure(evidence: Evidence) -> Figure:
             ax.axvline(model.mean(name), **looks | {"linewidth": 0.9, "alpha": 0.6})
         for row, (_, model) in enumerate(rows):
             estimate, colour = (
-                model.series[name].estimate(),
+                model.series[name].estimate,
                 _colour(evidence, name) if model.first.stochastic else _DARK,
             )
             face = colour if row < tiers else "white"

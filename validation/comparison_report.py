@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from grazelab.core.outputs import writing
 from grazelab.experiments.exporting import csv_cell
 from grazelab.validation import comparison_figures as figures
-from grazelab.validation.causes import Evidence, causes, cautions, number, summary
+from grazelab.validation.causes import LARGEST, PARTING, Evidence, causes, cautions, number, summary
 from grazelab.validation.ensembles import Ensemble
 from grazelab.validation.long_run import MARGIN, STEADY
 from grazelab.validation.page import Html, picture, table, tag
@@ -41,7 +41,7 @@ class Mean:
 def means_of(model: Ensemble) -> Iterator[Mean]:
     """A model's rows of the table."""
     for quantity, series in model.series.items():
-        each = series.estimate()
+        each = series.estimate
         errors = each.uncertainty, each.sampling, each.window
         yield Mean(model.label, quantity, each.mean, *errors, series.spread(), len(series.values), series.behaviour())
 
@@ -102,7 +102,7 @@ def overview(evidence: Evidence, means: Sequence[Mean], left_out: Mapping[str, s
     if found := causes(evidence):
         parts.append(tag("h2", "Why the tiers differ here"))
     for cause in found:
-        strong = cause.verdict in ("main cause", "parts the PDE from the ODE")
+        strong = cause.verdict in (PARTING, LARGEST)
         parts += [
             tag("h3", cause.name, " ", tag("span", cause.verdict, class_="verdict strong" if strong else "verdict")),
             tag("p", cause.evidence),

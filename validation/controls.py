@@ -19,8 +19,8 @@ from grazelab.experiments.sweeping import sweep
 from grazelab.ibm.conversion import units
 from grazelab.validation.ensembles import Ensemble, Measures
 
-PATCHINESS, NUMBERS, TOGETHER = "Patchiness", "Small numbers", "All together"
-QUICK_WORK = 4e8  # individual-steps: a few seconds. Counted and not timed, so that a seed fixes the whole report.
+PATCHINESS, MEMORY, NUMBERS, TOGETHER = "Patchiness", "Memory", "Small numbers", "All together"
+QUICK_WORK = 2e8  # individual-steps: a few seconds. Counted and not timed, so that a seed fixes the whole report.
 _FEWEST_REPLICATES = 3
 
 
@@ -119,13 +119,13 @@ def _plans(scenario: Scenario) -> Iterator[list[Control]]:
     alarmed = (consumers["predator_sensitivity"] != 0) & bool(scenario.settings.predators)
     rules = []
     if (leaving & ((consumers["food_sensitivity"] > 0) | alarmed)).any() or net.refuges.size:
-        rules.append(Control("Memory", "a memory ten times as long", {"ibm.memory_weight": ibm.memory_weight / 10}))
+        rules.append(Control(MEMORY, "a memory ten times as long", {"ibm.memory_weight": ibm.memory_weight / 10}))
     if leaving.any() and ibm.min_residence:
         rules.append(Control("Minimum stay", "immigrants free to leave at once", {"ibm.min_residence": 0}))
     if is_chain and ibm.gut_overflow == "discard":
         rules.append(Control("Wasted food", "food beyond a full gut kept", {"ibm.gut_overflow": "carry"}))
     side = max(ibm.size)
-    roaming = {"ibm.step_length": round(max(0.38 * side, ibm.step_length), 2)}
+    roaming = {"ibm.step_length": max(round(0.38 * side, 1), ibm.step_length)}
     if net.rivals.size or (net.links["food"] >= net.patches.shape[2]).any():
         action = "long strides, and animals meeting anywhere in their site"
         rules.append(Control("Local encounters", action, roaming | {"ibm.neighbourhood": 4 * side}))
@@ -138,4 +138,4 @@ def _plans(scenario: Scenario) -> Iterator[list[Control]]:
     shorter = {"ibm.dt": ibm.dt / 4}
     yield [Control("Time step", "a quarter of the step, for the same number of individuals", shorter, zoom=2)]
     together = {key: value for rule in rules for key, value in rule.changes.items()} | shorter
-    yield [Control(TOGETHER, "all these changes to the IBM at once", together, zoom=4)]
+    yield [Control(TOGETHER, "all these changes at once", together, zoom=4)]

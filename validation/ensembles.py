@@ -30,7 +30,7 @@ class Ensemble:
 
     def mean(self, quantity: str) -> float:
         """A quantity's long-run mean."""
-        return self.series[quantity].estimate().mean
+        return self.series[quantity].estimate.mean
 
 
 @dataclass(frozen=True)

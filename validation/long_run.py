@@ -3,6 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -42,16 +43,17 @@ class Series:
     values: Floats
     stochastic: bool
 
+    @cached_property
     def estimate(self) -> Estimate:
         """The mean over the second half."""
-        return Estimate(float(self._means().mean()), self._sampling(), float(np.abs(self._shifts()).max()))
+        return Estimate(float(self._means().mean()), self._sampling(), float(np.abs(self._shifts).max()))
 
     def minus(self, other: "Series", confidence: float = 0.95) -> Estimate:
         """The difference of two means. Drift that both share cancels."""
         return Estimate(
-            float(self._means().mean() - other._means().mean()),
+            self.estimate.mean - other.estimate.mean,
             math.hypot(self._sampling(confidence), other._sampling(confidence)),
-            float(np.abs(self._shifts() - other._shifts()).max()),
+            float(np.abs(self._shifts - other._shifts).max()),
         )
 
     def scatter(self) -> float:
@@ -111,6 +113,7 @@ class Series:
         edges = np.linspace(0, 1, count + 1)
         return np.array([self._means(start, end).mean() for start, end in itertools.pairwise(edges)])
 
+    @cached_property
     def _shifts(self) -> Floats:
         to_the_end = np.cumsum(self._batches(16)[::-1]) / np.arange(1, 17)
         return np.asarray(to_the_end[7:] - to_the_end[-1])

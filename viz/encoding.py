@@ -18,7 +18,7 @@ def h264_options(size: tuple[int, int]) -> list[str]:
     """The encoder's options for an MP4. The usual halving of colour resolution needs even sides."""
     pixels = "yuv444p" if size[0] % 2 or size[1] % 2 else "yuv420p"
     colours = f"scale=out_color_matrix=bt709,format={pixels},setparams=color_primaries=bt709:color_trc=iec61966-2-1"
-    return ["-vf", colours, "-c:v", "libx264", "-preset", "ultrafast", "-crf", "23", "-movflags", "+faststart"]
+    return ["-vf", colours, "-c:v", "libx264", "-preset", "ultrafast", "-crf", "26", "-movflags", "+faststart"]
 
 
 def encode(frames: Iterable[Array], path: Path, size: tuple[int, int], fps: float, palette: Array) -> None:

@@ -19,7 +19,7 @@ def command(
     changes: Changes = None,
     seed: Seed = None,
     replicates: Annotated[
-        int | None, typer.Option(min=1, help="Of the IBM. By default 8, or 4 if it is large.")
+        int | None, typer.Option(min=1, help="Of the IBM. By default 16, or down to 4 if it is large.")
     ] = None,
     controls: Annotated[
         str, typer.Option(metavar="quick|all|none", help="Further IBM runs that each test one cause of difference.")
