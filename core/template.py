@@ -41,7 +41,7 @@ def _table_lines(table: Tables, path: KeyPath, explained: set[tuple[object, str]
     if values and path:
         yield f"\n[{join_key(path)}]"
     for key, value in values.items():
-        line = f"{join_key([key])} = {_toml(value)}"
+        line = f"{join_key([key])} = {toml_value(value)}"
         if section and (section, key) not in explained:  # a web repeats its keys; once is enough
             explained.add((section, key))
             meaning, unit, symbol = describe(section.model_fields[key])
@@ -54,7 +54,8 @@ def _table_lines(table: Tables, path: KeyPath, explained: set[tuple[object, str]
             yield from _table_lines(value, (*path, key), explained)
 
 
-def _toml(value: object) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
+def toml_value(value: object) -> str:
+    """A value as it is written on one line of TOML."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
     return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()
