@@ -26,8 +26,8 @@ def check_scenario(scenario: Scenario, net: Network) -> None:
     _check_regrowth(scenario, net)
     unit = units(scenario, net)
     _check_size(scenario, net, unit)
+    _check_encounters(scenario, net, unit)
     _note_rounding(scenario, net, unit)
-    _note_crowding(scenario, net, unit)
     _note_unused(scenario, net)
 
 
@@ -132,12 +132,36 @@ def _check_size(scenario: Scenario, net: Network, unit: Units) -> None:
             f"the initial densities and immigration make {at_first.sum():.3g} individuals in the first step, most of "
             f"them {_key(scenario, int(at_first.argmax()))}, but the limit is {limits.INDIVIDUALS:,}. {FEWER}",
         )
-    cells = unit.cells[0] * unit.cells[1] * net.consumers[:, resources:].size
-    if _animals_meet(net) and cells > limits.PATCHES:
+
+
+def _check_encounters(scenario: Scenario, net: Network, unit: Units) -> None:
+    source, ibm, resources = scenario.source, scenario.settings.ibm, net.patches.shape[2]
+    if ibm.step_length < 2**0.5:
+        note(
+            f"{source}: ibm.step_length is below the diagonal of a patch, so individuals may stay on a patch they have "
+            "emptied, and then eat less than their attack rate says."
+        )
+    if not _animals_meet(net):
+        return
+    cells = unit.cells[0] * unit.cells[1]
+    if (total := cells * net.consumers[:, resources:].size) > limits.PATCHES:
         _refuse(
             scenario,
-            f"ibm.neighbourhood makes {cells:,} cells over all sites and species, but the limit is "
+            f"ibm.neighbourhood makes {total:,} cells over all sites and species, but the limit is "
             f"{limits.PATCHES:,}. Raise it.",
+        )
+    hunting = net.links["attack"][net.links["food"] >= resources]
+    chance = np.append(hunting, net.rivals["strength"]).max() * ibm.dt * cells / unit.per_density
+    mend = "Raise ibm.neighbourhood or ibm.population_scale."
+    if chance > _CERTAIN:  # only in a chain, since a web's patch area follows its highest attack rate
+        _refuse(
+            scenario,
+            f"predators.attack_rate makes the chance of catching a neighbour {chance:.4g} in each step. {mend}",
+        )
+    if chance * (ibm.size[0] * ibm.size[1] / cells) ** 0.5 > DEPLETION * ibm.step_length:
+        note(
+            f"{source}: a predator clears much of its neighbourhood before it moves on, so it will kill less than "
+            f"its attack rate says. {mend}"
         )
 
 
@@ -158,24 +182,6 @@ def _note_rounding(scenario: Scenario, net: Network, unit: Units) -> None:
             f"{source}: {_key(scenario, population, 'initial')} is {wanted[site, population]:.3g} individuals, so the "
             f"IBM starts with {np.rint(wanted[site, population]):.0f}. Raise ibm.size or ibm.population_scale."
         )
-
-
-def _note_crowding(scenario: Scenario, net: Network, unit: Units) -> None:
-    source, ibm = scenario.source, scenario.settings.ibm
-    if ibm.step_length < 2**0.5:
-        note(
-            f"{source}: ibm.step_length is below the diagonal of a patch, so individuals may stay on a patch they have "
-            "emptied, and then eat less than their attack rate says."
-        )
-    elif _animals_meet(net):
-        hunting = net.links["attack"][net.links["food"] >= net.patches.shape[2]]
-        cells = unit.cells[0] * unit.cells[1]
-        per_step = np.append(hunting, net.rivals["strength"]).max() * ibm.dt * cells / unit.per_density
-        if per_step * max((ibm.size[0] * ibm.size[1] / cells) ** 0.5 / ibm.step_length, 1) > DEPLETION:
-            note(
-                f"{source}: a predator clears much of its neighbourhood before it moves on, so it will kill less than "
-                "its attack rate says. Raise ibm.neighbourhood or ibm.population_scale."
-            )
 
 
 def _note_unused(scenario: Scenario, net: Network) -> None:

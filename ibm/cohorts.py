@@ -14,7 +14,7 @@ from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.growth import regrow_all
 from grazelab.ibm.herds import Record, Row
-from grazelab.ibm.machine import BATCH, aligned, rule
+from grazelab.ibm.machine import BATCH, aligned, prefetch, rule
 
 # A cohort's biomass is at its stamp less `shift`. A table has `settled` if it ends where growth has stopped.
 WINDOW = np.dtype([(name, "i8") for name in ("now", "oldest", "shift", "settled", "reach")], align=True)
@@ -22,7 +22,7 @@ LONGEST_REACH = 2**17  # ages that one field tells apart
 SHORTEST_REACH = 2**15
 ALL_REACHES = 2**23
 ALIKE = 1e-15
-AHEAD = 48  # individuals between asking for a stamp and using it
+FEW = 2  # cohorts, as when well mixed: then a pass for each beats counting into the same place over and over
 CACHED_PATCHES = 2**16
 
 
@@ -59,7 +59,7 @@ class Cohorts(NamedTuple):
         """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
         window, stamps, sizes, levels = self.windows[field], self.stamps[field], self.sizes[field], self.levels[field]
         now, oldest, shift = np.uint32(window["now"]), np.uint32(window["oldest"]), np.uint64(window["shift"])
-        cohort = self.batch
+        cohort, far = self.batch, len(stamps) > CACHED_PATCHES
         # Separate loops, since a store whose address is still being fetched holds up the loads behind it.
         for first in range(0, count, BATCH):
             size, bites = min(BATCH, count - first), np.uint32(0)
@@ -72,10 +72,21 @@ class Cohorts(NamedTuple):
                 stamps[here] = max(stamp, fresh)
             for j in range(size):
                 cohort[j] = _cohort(cohort[j], oldest)
-            for j in range(size):
-                left = cohort[j]
-                found[first + j] = levels[left - shift]
-                sizes[left] -= biting[first + j]
+            if now - oldest < FEW:
+                for each in range(oldest - 1, now + 1):
+                    level, emptied = levels[np.uint64(each) - shift], np.uint32(0)
+                    for j in range(size):
+                        within, other = cohort[j] == np.uint32(each), found[first + j]
+                        found[first + j] = level if within else other
+                        emptied = np.uint32(emptied + (biting[first + j] & within))
+                    sizes[each] -= emptied
+            else:
+                for j in range(size):
+                    if far:
+                        prefetch(stamps, patch[min(first + j + BATCH, count - 1)])
+                    left = cohort[j]
+                    found[first + j] = levels[left - shift]
+                    sizes[left] -= biting[first + j]
             sizes[now] += bites
 
     def peek(self, field: int, patch: int) -> float:

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from grazelab.core.types import Array
 from grazelab.ibm import herds as h
 from grazelab.ibm.births import give_birth
-from grazelab.ibm.feeding import effort, effort_varies, remember, time_outside
+from grazelab.ibm.feeding import effort, highest, remember, time_outside
 from grazelab.ibm.herds import Record, padded, reals, words
 from grazelab.ibm.machine import rule
 
@@ -23,12 +23,13 @@ def take_census(herd: Record, census: Array) -> None:
     across, down, in_row = np.uint32(herd["cells_across"]), np.uint32(herd["cells_down"]), herd["cells_in_row"]
     for i in range(padded(herd)):
         cell[i] = np.uint32(y[i] * down >> h.CELL_BITS) * np.uint32(in_row) + np.uint32(x[i] * across >> h.CELL_BITS)
-    neighbour = words(herd, h.NEIGHBOUR)
+    neighbour, densest = words(herd, h.NEIGHBOUR), np.uint32(0)
     for i in range(herd["active"] if herd["is_met"] else 0):
         here = cell[i]
-        neighbour[i] = census[here, LAST]
-        census[here, LAST] = i
-        census[here, NUMBER] += 1
+        number, neighbour[i] = np.uint32(census[here, NUMBER] + 1), census[here, LAST]
+        census[here, NUMBER], census[here, LAST] = number, i
+        densest = max(densest, number)
+    herd["densest"] = densest
 
 
 @rule
@@ -58,38 +59,34 @@ def watch_for_predators(herd: Record, cells: Array) -> None:
     if herd["predator"] < 0:
         return
     look_around(herd, cells[herd["predator"]])
-    remember(herd, h.ALARM, np.bool_(True))
-    alarm, highest = reals(herd, h.ALARM), 0.0
-    for i in range(herd["active"]):
-        highest = max(highest, alarm[i])
-    herd["highest_alarm"] = highest
+    remember(herd, h.ALARM)
 
 
 @rule
 def hunt(herds: Array, own: int, link: Record, census: Array, breeding: bool | None, rng: Generator, step: int) -> None:
-    """A hungry hunter kills at a rate in proportion to the prey that it found. A competitor does so hungry or not.
+    """A hungry hunter kills at a rate in proportion to the prey in its cell. A competitor does so hungry or not.
 
-    Kills are a Poisson process along the members, and `until_kill` is the wait for the next.
+    Attempts are a Poisson process along the members, at the rate of the keenest hunter in the fullest cell, and each
+    is kept in proportion to its own rate. `until_kill` is the wait for the next attempt.
     """
     herd, prey = herds[own], herds[link["target"]]
-    found, hungry = reals(herd, h.FOUND), words(herd, h.HUNGRY)
-    always, varies, chance = np.uint32(link["kind"] == h.COMPETES), effort_varies(link), link["chance"]
-    itself = len(census) / herd["per_density"] if link["target"] == own else 0.0
-    wait = link["until_kill"]
-    for member in range(herd["active"]):
-        expected = chance * (found[member] - itself) * (hungry[member] | always)
-        if varies:
-            expected *= effort(herd, link, member)
-        while wait < expected:
-            wait += rng.standard_exponential()
-            if _kill(prey, link, census[words(herd, h.CELL)[member]], member if itself else -1, rng):
-                reals(herd, h.LATENT)[member] += link["latent_steps"]
-                link["taken"] += 1
-                if breeding is not None:
-                    herd["until_birth"] -= link["offspring"]
-                    give_birth(herd, member, rng, step)
-        wait -= expected
-    link["until_kill"] = wait
+    keenest = highest(herd, h.ESTIMATE) ** (link["exponent"] - 1) if link["exponent"] != 1 else 1.0
+    attempts = link["chance"] * keenest * prey["densest"] * len(census) / herd["per_density"]
+    while link["until_kill"] < attempts * herd["active"]:
+        member = min(int(link["until_kill"] / attempts), herd["active"] - 1)
+        link["until_kill"] += rng.standard_exponential()
+        cell, itself = census[words(herd, h.CELL)[member]], link["target"] == own
+        if (
+            (words(herd, h.HUNGRY)[member] or link["kind"] == h.COMPETES)
+            and rng.random() * keenest * prey["densest"] < effort(herd, link, member) * (cell[NUMBER] - int(itself))
+            and _kill(prey, link, cell, member if itself else -1, rng)
+        ):
+            link["taken"] += 1
+            reals(herd, h.LATENT)[member] += link["latent_steps"]
+            if breeding is not None:
+                herd["until_birth"] -= link["offspring"]
+                give_birth(herd, member, rng, step)
+    link["until_kill"] -= attempts * herd["active"]
 
 
 @rule
@@ -115,8 +112,10 @@ def _kill(prey: Record, link: Record, cell: Array, attacker: int, rng: Generator
 @rule
 def bury(herd: Record) -> None:
     """Remove those that were killed. Until now they took full part in the step, so the order of herds is no matter."""
-    ids = reals(herd, h.ID)
-    for member in range(herd["count"] - 1 if herd["killed"] else -1, -1, -1):
+    ids, member = reals(herd, h.ID), herd["count"]
+    while herd["killed"] and member:
+        member -= 1
         if ids[member] == h.DEAD:
             h.remove(herd, member)
-    herd["killed"] = 0
+            herd["killed"] -= 1
+    herd["killed"] = 0  # some may have left, or died in any case

@@ -22,7 +22,7 @@ def wake(herd: Record) -> None:
 @rule
 def decide_to_bite(herd: Record, link: Record, rng: Generator) -> int:
     """A hungry member bites with the link's chance. Gives the row of the crowd that says who does."""
-    varies = effort_varies(link)
+    varies = link["exponent"] != 1 or link["place"] != h.ANYWHERE
     if link["chance"] >= 1 and not varies:
         return h.HUNGRY
     hungry, biting = words(herd, h.HUNGRY), words(herd, h.BITING)
@@ -38,12 +38,6 @@ def decide_to_bite(herd: Record, link: Record, rng: Generator) -> int:
 
 
 @rule
-def effort_varies(link: Record) -> bool:
-    """Whether members differ in how hard they search along a link."""
-    return bool(link["exponent"] != 1 or link["place"] != h.ANYWHERE)
-
-
-@rule
 def effort(herd: Record, link: Record, member: int) -> float:
     """With a type III response a member searches harder the more food it expects. With a refuge it divides its time."""
     share = 1.0
@@ -53,6 +47,15 @@ def effort(herd: Record, link: Record, member: int) -> float:
     if link["exponent"] != 1:
         share *= reals(herd, h.ESTIMATE)[member] ** (link["exponent"] - 1)
     return share
+
+
+@rule
+def highest(herd: Record, row: int) -> float:
+    """The highest of the members' estimates."""
+    estimate, most = reals(herd, row), 0.0
+    for i in range(herd["active"]):
+        most = max(most, estimate[i])
+    return most
 
 
 @rule
@@ -79,25 +82,20 @@ def _eaten(count: int, biting: Row, found: Row) -> float:
 
 
 @rule
-def remember(herd: Record, row: int, fade: bool) -> None:
-    """Blend what each member found into an estimate (Nisbet et al. 1997, eq. 5). It fades once in a step."""
+def remember(herd: Record, row: int) -> None:
+    """Blend what each member found into an estimate (Nisbet et al. 1997, eq. 5)."""
     estimate, found = reals(herd, row), reals(herd, h.FOUND)
     weight = herd["memory_weight"]
-    kept = 1 - weight if fade else 1.0
     for i in range(padded(herd)):
-        estimate[i] = weight * found[i] + kept * estimate[i]
+        estimate[i] = weight * found[i] + (1 - weight) * estimate[i]
 
 
 @rule
 def digest(herd: Record, link: Record, biters: int) -> None:
-    """Each full gut costs a latent period. Without a gut, each meal costs its own handling time."""
+    """Each full gut costs a latent period."""
     gut, latent = reals(herd, h.GUT), reals(herd, h.LATENT)
     found, biting = reals(herd, h.FOUND), words(herd, biters)
     capacity, period = herd["gut_capacity"], link["latent_steps"]
-    if capacity == 0:
-        for i in range(padded(herd) if period > 0 else 0):
-            latent[i] += found[i] * period if biting[i] else 0.0
-        return
     discards, per_capacity = herd["discards"], 1 / capacity
     for i in range(padded(herd)):
         meal = found[i]

@@ -13,7 +13,7 @@ Row = Any  # a pointer to one attribute of a herd's members
 
 # Rows of Crowd.words. Positions are whole numbers of TICKS, so they wrap round the torus exactly.
 X, Y, DX, DY = range(4)
-PATCH, CELL, NEIGHBOUR, HUNGRY, BITING = range(4, 9)  # worked out afresh in each step
+PATCH, CELL, NEIGHBOUR, HUNGRY, BITING, BITER, BITTEN = range(4, 11)  # worked out afresh in each step
 # Rows of Crowd.reals. LATENT counts steps, ALARM is the estimate of predators, and ARRIVED is a step number.
 ID, ARRIVED, GUT, LATENT, ESTIMATE, ALARM = range(6)
 FOUND = 6  # worked out afresh in each step
@@ -34,11 +34,12 @@ def _fields(whole: str, real: str) -> np.dtype[Any]:
 
 # Rates are chances per step. `until_*` is what is left of a random wait, counted in individuals or expected events.
 HERD = _fields(
-    whole="start words reals stride room needed count active killed next_id id_stride overrun "  # storage and bookkeeping
+    whole="start words reals stride room needed "  # where it is stored
+    "count active killed densest next_id id_stride overrun "
     "width height cells_in_row cells_across cells_down "
     "first_link last_link predator is_met breeds discards",
     real="per_density due arrivals step_length turn_spacing until_turn memory_weight gut_capacity "
-    "leaving leave_spacing until_leave residence food_sensitivity predator_sensitivity highest_alarm "
+    "leaving leave_spacing until_leave residence food_sensitivity predator_sensitivity "
     "exposure wariness fertility until_birth dispersal dispersal_spacing until_dispersal",
 )
 
@@ -66,7 +67,7 @@ def rehoused(crowd: Crowd | None, herds: Array) -> Crowd:
     room = (herds["needed"] * 5 // 4 // LANES + 2) * LANES
     starts = np.cumsum(room) - room
     length = int(room.sum()) | LANES  # rows a power of two apart would share cache sets
-    roomier = Crowd(aligned((BITING + 1, length), np.uint32), aligned((FOUND + 1, length), np.float64))
+    roomier = Crowd(aligned((BITTEN + 1, length), np.uint32), aligned((FOUND + 1, length), np.float64))
     if crowd is not None:
         for old, new, count in zip(herds["start"], starts, herds["count"], strict=True):
             roomier.words[:LASTING_WORDS, new : new + count] = crowd.words[:LASTING_WORDS, old : old + count]

@@ -55,26 +55,27 @@ def advance(
             for turn in range(len(herds)):
                 k = turn if step % 2 else len(herds) - 1 - turn  # so that no species is always first at a patch
                 herd = herds[k]
+                if cells is not None:
+                    encounters.watch_for_predators(herd, cells)
                 for j in range(herd["first_link"], herd["last_link"] if herd["active"] else 0):
                     link = links[j]
                     if link["kind"] == h.GRAZES:
                         biters = feeding.decide_to_bite(herd, link, rng)
-                        feeding.graze(herd, link, lattice, biters)
-                        feeding.digest(herd, link, biters)
+                        if breeding is None:
+                            feeding.graze(herd, link, lattice, biters)
+                            feeding.remember(herd, h.ESTIMATE)
+                            feeding.digest(herd, link, biters)
                         if breeding is not None:
-                            births.breed_on_grazing(herd, link, biters, rng, step)
+                            births.graze_and_breed(herd, link, lattice, biters, rng, step)
                     elif cells is not None:
-                        encounters.look_around(herd, cells[link["target"]])
                         encounters.hunt(herds, k, link, cells[link["target"]], breeding, rng, step)
-                    if link["kind"] != h.COMPETES:
-                        feeding.remember(herd, h.ESTIMATE, j == herd["first_link"])
+                        if breeding is None:
+                            encounters.look_around(herd, cells[link["target"]])
+                            feeding.remember(herd, h.ESTIMATE)
                 if breeding is not None:
                     births.breed_on_outside_food(herd, rng, step)
             for k in range(len(herds)):
-                herd = herds[k]
-                if cells is not None:
-                    encounters.watch_for_predators(herd, cells)
-                movement.leave(herd, rng, step)
+                movement.leave(herds[k], rng, step)
             if cells is not None:
                 for k in range(len(herds)):
                     encounters.clear_census(herds[k], cells[k])

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from grazelab.core.rates import emigration_rate
 from grazelab.core.types import Array
 from grazelab.ibm import herds as h
+from grazelab.ibm.feeding import highest
 from grazelab.ibm.herds import Record, padded, reals, words
 from grazelab.ibm.lattice import Lattice, peek
 from grazelab.ibm.machine import rule
@@ -19,19 +20,17 @@ from grazelab.ibm.machine import rule
 
 @rule
 def admit_immigrants(herds: Array, herd: Record, links: Array, lattice: Lattice, rng: Generator, step: int) -> None:
-    """Those that are due land anywhere, and take what they find there as their estimate."""
+    """Those that are due land anywhere. Their first estimates are that patch's biomass and the site's densities."""
     while herd["due"] >= 1:
         new = enrol(herd, rng, step)
         herd["due"] -= 1
         x, y = int(rng.random() * herd["width"] * h.TICKS), int(rng.random() * herd["height"] * h.TICKS)
         words(herd, h.X)[new], words(herd, h.Y)[new] = x, y
         estimate = 0.0
-        for k in range(herd["first_link"], herd["last_link"]):
-            link = links[k]
-            if link["kind"] == h.GRAZES:
-                estimate += peek(lattice, link["target"], _patch_at(x, y, herd["width"]))
-            elif link["kind"] == h.HUNTS:
-                estimate += _density(herds[link["target"]])
+        if not herd["breeds"]:
+            food, patch = links[herd["first_link"]], _patch_at(x, y, herd["width"])
+            grazes = food["kind"] == h.GRAZES
+            estimate = peek(lattice, food["target"], patch) if grazes else _density(herds[food["target"]])
         reals(herd, h.ESTIMATE)[new] = estimate
         reals(herd, h.ALARM)[new] = _density(herds[herd["predator"]]) if herd["predator"] >= 0 else 0.0
 
@@ -76,10 +75,10 @@ def move(herd: Record) -> None:
 @rule
 def leave(herd: Record, rng: Generator, step: int) -> None:
     """Some members emigrate, or in a web die. Candidates are picked at the highest chance, then kept at their own."""
-    highest, spacing = herd["leaving"], herd["leave_spacing"]
-    if herd["predator_sensitivity"] > 0 and highest > 0:
-        highest = min(emigration_rate(highest, 0.0, 0.0, herd["predator_sensitivity"], herd["highest_alarm"]), 1.0)
-        spacing = -1 / np.log1p(-highest)
+    most, spacing = herd["leaving"], herd["leave_spacing"]
+    if herd["predator_sensitivity"] > 0 and most > 0:
+        most = min(emigration_rate(most, 0.0, 0.0, herd["predator_sensitivity"], highest(herd, h.ALARM)), 1.0)
+        spacing = -1 / np.log1p(-most)
         herd["until_leave"] = rng.standard_exponential() * spacing
     while herd["until_leave"] < herd["active"]:
         passed = int(herd["until_leave"])
@@ -95,7 +94,7 @@ def leave(herd: Record, rng: Generator, step: int) -> None:
         free = min(
             step - reals(herd, h.ARRIVED)[member] - herd["residence"], 1.0
         )  # the share of this step after its stay
-        if rng.random() * highest < chance * free:
+        if rng.random() * most < chance * free:
             h.remove(herd, member)
         herd["until_leave"] = passed + 1 + rng.standard_exponential() * spacing
     herd["until_leave"] -= herd["active"]
@@ -123,9 +122,16 @@ def disperse(herds: Array, species: int, rng: Generator) -> None:
 @rule
 def _face_anywhere(herd: Record, place: int, rng: Generator) -> None:
     angle = 2 * np.pi * rng.random()
-    length = herd["step_length"] * h.TICKS
-    words(herd, h.DX)[place] = np.int64(np.rint(length * np.cos(angle))) % (herd["width"] * h.TICKS)
-    words(herd, h.DY)[place] = np.int64(np.rint(length * np.sin(angle))) % (herd["height"] * h.TICKS)
+    length = herd["step_length"]
+    words(herd, h.DX)[place] = _ticks_ahead(length * np.cos(angle), herd["width"])
+    words(herd, h.DY)[place] = _ticks_ahead(length * np.sin(angle), herd["height"])
+
+
+@rule
+def _ticks_ahead(distance: float, side: int) -> int:
+    """On a torus a step back is a longer step forward."""
+    ticks = np.rint(distance * h.TICKS)
+    return int(min(max(ticks - np.floor(ticks / (side * h.TICKS)) * side * h.TICKS, 0), side * h.TICKS - 1))
 
 
 @rule

@@ -43,9 +43,9 @@ class Model:
         self.herds, self.links = conversion.herd_rules(scenario, net, self.units)
         self.rng = np.random.Generator(np.random.SFC64(seed))
         for event in ("turn", "leave", "dispersal"):
-            self.herds[f"until_{event}"] = (
-                self.rng.standard_exponential(len(self.herds)) * self.herds[f"{event}_spacing"]
-            )
+            with np.errstate(over="ignore"):
+                waits = self.rng.standard_exponential(len(self.herds)) * self.herds[f"{event}_spacing"]
+            self.herds[f"until_{event}"] = waits
         self.herds["until_birth"] = self.rng.standard_exponential(len(self.herds))
         self.links["until_kill"] = self.rng.standard_exponential(len(self.links))
         cells = math.prod(self.units.cells)
