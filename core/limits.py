@@ -17,4 +17,6 @@ PDE_DISTRIBUTIONS = 2**14  # sites x classes x resources
 PDE_JACOBIAN = 2**23  # sites x populations squared
 PDE_STEPS = 10**8
 SUBSETS = 20_000  # sets of populations that `equilibria` solves
+COMMUNITIES = 5000  # that `assemble` tries
+ORDERS = 10_000  # that `assemble` lists
 COUPLED_DENSITIES = 1000  # sites x populations in an equilibrium with dispersal
