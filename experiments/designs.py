@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -100,9 +99,11 @@ def _sampled(vary: Mapping[str, Any], design: str, samples: int, seed: int) -> D
     spans = [_span(key, given, design) for key, given in vary.items()]
     if design == "sobol" and samples & (samples - 1):
         note(f"A Sobol sample is evenly spread only if its size is a power of 2, which {samples} is not.")
-    sampler = (qmc.Sobol if design == "sobol" else qmc.LatinHypercube)(len(spans), rng=np.random.default_rng(seed))
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        unit = sampler.random(samples)
+    stream = np.random.default_rng(seed)
+    if design == "sobol":
+        unit = qmc.Sobol(len(spans), rng=stream).random_base2((samples - 1).bit_length())[:samples]
+    else:
+        unit = qmc.LatinHypercube(len(spans), rng=stream).random(samples)
     columns = [span.low + (span.high - span.low) * each for span, each in zip(spans, unit.T, strict=True)]
     return Design(design, dict(zip(vary, columns, strict=True)), samples)
 

@@ -1,9 +1,10 @@
 """Checking every point of a sweep before its first run."""
 
+import threading
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ContextDecorator
 from typing import Any
 
 from grazelab.core.errors import GrazelabWarning, InputError
@@ -61,22 +62,40 @@ def check_points(base: Scenario, tier: Tier, plan: Design) -> int:
     return sites
 
 
-@contextmanager
-def few_notes() -> Iterator[None]:
-    """Show only the first few notes of each kind, since a tier may have one for each of a million points."""
-    show, said = warnings.showwarning, defaultdict[tuple[str, int], set[str]](set)
+class _FewNotes(ContextDecorator):
+    """Shows only the first few notes of each kind, since a tier may have one for each of a million points.
 
-    def show_few(message: Warning | str, category: type[Warning], filename: str, lineno: int, *more: Any) -> None:
-        alike = said[filename, lineno]
-        if not issubclass(category, GrazelabWarning):
-            show(message, category, filename, lineno, *more)
-        elif len(alike) <= _NOTES_OF_A_KIND and str(message) not in alike:
+    Python has one hook for all threads, so sweeps that overlap share it, and the last to end puts it back.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._said = defaultdict[tuple[str, int], set[str]](set)
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if warnings.showwarning != self._show_few:
+                self._show: Callable[..., None] = warnings.showwarning
+                warnings.showwarning = self._show_few  # type: ignore[assignment]
+
+    def __exit__(self, *failure: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._said.clear()
+                if warnings.showwarning == self._show_few:
+                    warnings.showwarning = self._show
+
+    def _show_few(self, message: Warning | str, category: type[Warning], file: str, line: int, *more: Any) -> None:
+        if self._users and issubclass(category, GrazelabWarning):
+            alike = self._said[file, line]
+            if len(alike) > _NOTES_OF_A_KIND or str(message) in alike:
+                return
             alike.add(str(message))
-            last = len(alike) > _NOTES_OF_A_KIND
-            show(category("More points have notes like these.") if last else message, category, filename, lineno, *more)
+            if len(alike) > _NOTES_OF_A_KIND:
+                message = category("More points have notes like these.")
+        self._show(message, category, file, line, *more)
 
-    warnings.showwarning = show_few  # type: ignore[assignment]
-    try:
-        yield
-    finally:
-        warnings.showwarning = show
+
+few_notes = _FewNotes()

@@ -18,7 +18,7 @@ from grazelab.experiments.sweeping import fill, pool_for
 from grazelab.experiments.tiers import tier_module
 
 
-@few_notes()
+@few_notes
 def resume(path: PathLike, *, workers: int | None = None, scheduler: Any = None) -> Result | SweepResult:
     """Finish the run or sweep in a file, with the same numbers as if it had never stopped.
 

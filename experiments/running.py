@@ -22,7 +22,7 @@ from grazelab.experiments.pacing import Course
 from grazelab.experiments.software import software
 from grazelab.experiments.tiers import checked_tier, tier_module
 
-_BATCH_BYTES = 2**20  # of snapshots, handed to the writer at a time
+_BATCH_BYTES = 2**22  # of snapshots, handed to the writer at a time
 _CHECKPOINT_SHARE = 0.05  # of a run's time, at most
 _COMPRESSED_SHARE = 0.5  # of a snapshot's size, for judging whether the output will fit
 

@@ -29,7 +29,7 @@ from grazelab.experiments.workers import Pool, Task, local_pool, outcomes_of
 _HELD_BYTES = 2**20  # of finished runs, before they are written whether or not a commit is due
 
 
-@few_notes()
+@few_notes
 def sweep(
     scenario: ScenarioLike,
     vary: Vary = None,
@@ -90,7 +90,7 @@ def sweep(
     failures: dict[tuple[int, int], str] = {}
     with workplace as pool:
         for outcomes in _outcomes(pool, plan.parameters, seeds, finished):
-            sweep_file.store_densities(density, site_density, outcomes)
+            sweep_file.keep_densities(density, site_density, outcomes)
             failures |= {(each.point, each.replicate): each.failure for each in outcomes if each.failure}
     finished[:] = True
     for run in failures:
@@ -131,7 +131,7 @@ def fill(
         outcomes = held.copy()
 
         def write(file: h5py.File) -> None:
-            sweep_file.store_densities(file["density"], file.get("site_density"), outcomes)
+            sweep_file.write_densities(file, outcomes)
             output.commit(file)  # first, since large densities are read without regard to the journal
             sweep_file.write_statuses(file, outcomes)
             output.commit(file)

@@ -15,7 +15,7 @@ from grazelab.core.stepper import Snapshot
 from grazelab.core.store import access, header, snapshots
 from grazelab.core.types import Array, Floats
 
-_READ_AHEAD_BYTES = 2**21
+_READ_AHEAD_BYTES = 2**22
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from grazelab.core.types import Array, Floats
 
 # netCDF readers take a variable that has a dimension's name for that dimension's coordinate.
 _COLUMN_NAMES = {"x": "position_x", "y": "position_y", "population": "population_index", "site": "site_index"}
-_ROWS_A_CHUNK = 2048
+_ROWS_A_CHUNK = 1024
+_SAMPLE_BYTES = 4096
 
 
 def snapshot_bytes(snapshot: Snapshot) -> int:
@@ -33,7 +34,7 @@ def lay_out_snapshots(file: h5py.File, example: Snapshot) -> None:
             axes = [_axis(group, *each) for each in zip(example.axes[name], field.shape, strict=True)]
             chunk = (1, *(max(side, 1) for side in field.shape))
             storage = {"chunks": chunk, "maxshape": (None, *chunk[1:]), "compression": "gzip", "compression_opts": 1}
-            _add_growing(group, name, [times, *axes], field, shuffle=True, **storage)
+            _add_growing(group, name, [times, *axes], field, **storage)
     if example.individuals:
         table = group.create_group("individuals")
         table.attrs["columns"] = " ".join(example.individuals)
@@ -125,7 +126,12 @@ def _append(variable: h5py.Dataset, values: Array) -> int:
 
 
 def _compressed(frame: Array) -> bytes:
-    """What HDF5's shuffle and gzip filters would read back. Done here, it lets go of the GIL."""
-    planes = frame.reshape(-1).view(np.uint8).reshape(-1, frame.itemsize).T
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    return b"".join([*(packer.compress(plane.copy().data) for plane in planes), packer.flush()])
+    """A chunk as HDF5's gzip filter makes it. Done here, it lets go of the GIL.
+
+    Patches of one age have the same biomass, so whole numbers repeat, and the shuffle filter would only hide that.
+    Where every patch differs, compressing takes far longer than the simulation and saves nothing, so level 0 is used.
+    """
+    data = frame.reshape(-1).view(np.uint8)
+    samples = [data[start:][:_SAMPLE_BYTES].data for start in (len(data) // 4, len(data) * 5 // 8)]
+    worthwhile = any(len(zlib.compress(sample, 1)) < 0.9 * len(sample) for sample in samples)
+    return zlib.compress(data.data, int(worthwhile))

@@ -53,14 +53,26 @@ def lay_out_sweep(file: h5py.File, design: str, parameters: Mapping[str, Array],
         file["density"].attrs["coordinates"] = " ".join(names)
 
 
-def store_densities(density: Floats, site_density: Floats | None, outcomes: Sequence[Outcome]) -> None:
-    """Put runs into a sweep's arrays, or into the datasets that stand for them."""
+def keep_densities(density: Floats, site_density: Floats | None, outcomes: Sequence[Outcome]) -> None:
+    """Put runs into the arrays of a sweep that has no file."""
     for point, replicate, records, _ in outcomes:
-        times, sites, _ = records.shape
-        if times:
-            density[point, replicate, :times] = records.mean(axis=1)
+        if len(records):
+            density[point, replicate, : len(records)] = records.mean(axis=1)
             if site_density is not None:
-                site_density[point, replicate, :times, :sites] = records
+                site_density[point, replicate, : len(records), : records.shape[1]] = records
+
+
+def write_densities(file: h5py.File, outcomes: Sequence[Outcome]) -> None:
+    """Put runs into a file. h5py's indexing would cost as much as a run of the ODE does."""
+    density, site_density = file["density"], file.get("site_density")
+    for point, replicate, records, _ in sorted(outcomes, key=lambda each: each[:2]):
+        if not len(records):
+            continue
+        for variable, values in ((density, records.mean(axis=1)), (site_density, records)):
+            if variable is not None:
+                block = variable.id.get_space()
+                block.select_hyperslab((point, replicate) + (0,) * values.ndim, (1, 1, *values.shape))
+                variable.id.write(h5py.h5s.create_simple((1, 1, *values.shape)), block, np.ascontiguousarray(values))
 
 
 def write_statuses(file: h5py.File, outcomes: Sequence[Outcome]) -> None:

@@ -88,7 +88,7 @@ def test_memory_does_not_grow_with_the_snapshots(toy, tmp_path, stored):
     result = grazelab.run(scenario, output=tmp_path / "a.h5" if stored else None)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 20e6
+    assert peak < 25e6
     assert result.snapshot(100).fields["biomass"].min() >= result["producers"][-1]
 
 

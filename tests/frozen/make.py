@@ -1,0 +1,105 @@
+"""Write a small result file of each kind here, and beside it the values that it must give when it is read.
+
+    python tests/frozen/make.py
+
+The values come from the same work done in memory, so they owe nothing to the code that writes or reads files. Once a
+format has been released its files must stay as they are: they stand for the files that users have.
+"""
+
+import contextlib
+import dataclasses
+import functools
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent / "support"))
+
+from result_contents import contents  # noqa: E402
+
+import grazelab  # noqa: E402
+from grazelab.core.store import access, header, journal, run_file  # noqa: E402
+from grazelab.experiments import running, sweeping  # noqa: E402
+
+FOLDER = HERE / f"format-{header.FORMAT_VERSION}"
+SMALL = {"run.duration": 2, "run.record_every": 0.5, "run.snapshot_every": 1, "run.seed": 1, "ibm.size": [24, 20]}
+VARY = {"producers.carrying_capacity": [1.5, 3], "ibm.gut_overflow": ["discard"], "ibm.size": [[24, 20]]}
+
+
+def keep(name, result, **more):
+    np.savez_compressed(FOLDER / f"{name}.npz", scenario=result.scenario.to_toml(), **contents(result), **more)
+
+
+def whole(name, work):
+    work(output=FOLDER / f"{name}.h5", force=True)
+    keep(name, work())
+
+
+def run_cut_off_in_a_commit(name, scenario):
+    """The file ends in the journal of the commit that holds time 1, and none of it has been copied into place."""
+    apply, write, checkpoints = journal.Journalled._apply, run_file.write_checkpoint, []
+
+    def remember(file, checkpoint):
+        write(file, checkpoint)
+        checkpoints.append(checkpoint)
+
+    def die(file):
+        if checkpoints and checkpoints[-1].time == 1:
+            raise KeyboardInterrupt
+        apply(file)
+
+    with (
+        mock.patch.object(access, "COMMIT_SECONDS", 0),
+        mock.patch.object(running, "_CHECKPOINT_SHARE", np.inf),
+        mock.patch.object(run_file, "write_checkpoint", remember),
+        mock.patch.object(journal.Journalled, "_apply", die),
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        grazelab.run(scenario, output=FOLDER / f"{name}.h5", force=True)
+    result = grazelab.run(scenario)
+    parts = {"time": result.time[:3], "density": result.density[:3], "snapshot_time": result.snapshot_time[:2]}
+    state = {f"checkpoint {key}": values for key, values in checkpoints[-1].state.items()}
+    keep(name, dataclasses.replace(result, complete=False, **parts), **state)
+
+
+def interrupted_sweep(name, work):
+    """Of four runs, two finish, one fails at once and one is never started."""
+    result, outcomes_of = work(), sweeping.outcomes_of
+
+    def cut_short(*arguments):
+        first, second, third, _ = sorted(each for batch in outcomes_of(*arguments) for each in batch)
+        yield [first, second, third._replace(records=third.records[:0], failure="Too many grazers.")]
+        raise KeyboardInterrupt
+
+    with mock.patch.object(sweeping, "outcomes_of", cut_short), contextlib.suppress(KeyboardInterrupt):
+        work(output=FOLDER / f"{name}.h5", force=True)
+    result.density[1], result.finished[1] = np.nan, False
+    keep(name, dataclasses.replace(result, complete=False, failures={(1, 0): "Too many grazers."}))
+
+
+def main():
+    FOLDER.mkdir(exist_ok=True)
+    chain = grazelab.load_scenario("nisbet-fig2", SMALL)
+    web = grazelab.load_scenario("leibold-heterogeneity", SMALL | {"landscape.sites": 2, "ibm.size": 8})
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        np.save("reach.npy", np.add.outer(np.arange(20) // 10, 1.0 + np.arange(24) // 12))
+        landscape = {"parameter": "producers.carrying_capacity", "map": "reach.npy"}
+        mapped = grazelab.load_scenario(chain.to_tables(), {"landscape": landscape})
+    for tier in ("ibm", "pde", "ode"):
+        whole(tier, functools.partial(grazelab.run, chain, tier))
+    whole("map", functools.partial(grazelab.run, mapped))
+    whole("web-with-sites", functools.partial(grazelab.run, web))
+    whole("sweep", sweep := functools.partial(grazelab.sweep, chain, VARY, replicates=2))
+    whole("sweep-with-sites", functools.partial(grazelab.sweep, web, {"landscape.dispersal": [0, 1]}, tier="ode"))
+    run_cut_off_in_a_commit("interrupted-run", chain)
+    interrupted_sweep("interrupted-sweep", sweep)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", grazelab.GrazelabWarning)
+    main()
