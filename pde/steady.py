@@ -12,7 +12,8 @@ from grazelab.pde.production import fill_surplus
 from grazelab.pde.regrowth import is_patchy, laws_of, pace
 from grazelab.pde.solution import Solution
 
-_LINEARISED_AS_MIXED = 1e8  # mixing this many times as fast as the rest matters less than it would cost in rounding
+_TRACE = 1e-6
+_LINEARISED_AS_MIXED = 1e7  # mixing this many times as fast as the rest matters less than it would cost in rounding
 
 
 def surplus(net: Network, mean: Floats, emptying: Floats) -> Floats:
@@ -24,13 +25,19 @@ def surplus(net: Network, mean: Floats, emptying: Floats) -> Floats:
     patchy, inflow = is_patchy(laws), laws["inflow"] @ net.share
     with np.errstate(all="ignore"):
         rate: Floats = _even_growth(laws, net.share, mean) - emptying + np.where(inflow > 0, inflow / mean, 0)
+    # With no inflow and slow mixing, a resource vanishes as a high power of the distance to its threshold. No Newton
+    # step can follow that, so below a trace of its capacity the rate is a straight line to the exact limit.
+    capacity = laws["capacity"].min(axis=-1)
+    trace = np.where((inflow == 0) & np.isfinite(capacity), _TRACE * capacity, 0)
     uneven = np.empty((len(mean), patchy.sum()))
-    given = (np.ascontiguousarray(values[:, patchy], float) for values in (mean, emptying))
+    given = (np.ascontiguousarray(values[:, patchy], float) for values in (np.maximum(mean, trace), emptying))
     fill_surplus(laws[patchy], net.share, *given, uneven)
     rate[:, patchy] = uneven
-    for site, resource in zip(*np.nonzero(patchy & (inflow == 0)), strict=True):
-        if (rare := mean[:, site, resource] == 0).any():
-            rate[rare, site, resource] = _invasion_rate(laws[site, resource], net.share, emptying[rare, site, resource])
+    for site, i in zip(*np.nonzero(patchy & (inflow == 0)), strict=True):
+        if (rare := mean[:, site, i] <= trace[site, i]).any():
+            limit = _invasion_rate(laws[site, i], net.share, emptying[rare, site, i])
+            rise = mean[rare, site, i] / trace[site, i] * (rate[rare, site, i] - limit) if trace[site, i] else 0
+            rate[rare, site, i] = limit + rise
     return rate
 
 
