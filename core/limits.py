@@ -19,4 +19,5 @@ PDE_STEPS = 10**8
 SUBSETS = 20_000  # sets of populations that `equilibria` solves
 COMMUNITIES = 5000  # that `assemble` tries
 ORDERS = 10_000  # that `assemble` lists
+INVASIONS = 10_000  # points in a scan for boundaries
 COUPLED_DENSITIES = 1000  # sites x populations in an equilibrium with dispersal
