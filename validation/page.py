@@ -1,12 +1,13 @@
 """Building blocks for self-contained HTML pages. Plain strings are always escaped; only `Html` passes as markup."""
 
-import base64
 import html
 import io
 from collections.abc import Iterable, Sequence
 from importlib import resources
 
 from matplotlib.figure import Figure
+
+from grazelab.viz.plotting import data_uri
 
 
 class Html(str):
@@ -29,11 +30,6 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
     head = tag("thead", tag("tr", *(tag("th", cell) for cell in header)))
     body = tag("tbody", *(tag("tr", *(tag("td", cell) for cell in row)) for row in rows))
     return tag("div", tag("table", head, body), class_="scroll")
-
-
-def data_uri(content: bytes, media_type: str) -> str:
-    """An address that holds its own content."""
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
 def picture(figure: Figure, description: str) -> Html:

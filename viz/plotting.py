@@ -1,5 +1,6 @@
 """`plot`, which draws anything that grazelab computes, and the saving of figures."""
 
+import base64
 import inspect
 import os
 import sys
@@ -78,6 +79,11 @@ def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure to a path that `check_figure` passed. A failure leaves what was there."""
     with writing(path) as draft:
         figure.savefig(draft, dpi=150)
+
+
+def data_uri(content: bytes, media_type: str) -> str:
+    """An address that holds its own content."""
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
 def _check_options(thing: object, options: dict[str, Any]) -> None:
