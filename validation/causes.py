@@ -16,7 +16,7 @@ from grazelab.validation.long_run import MARGIN, STEADY
 
 _MOST_NAMED = 3
 _ENOUGH_GRAZERS = 30
-PARTING, LARGEST = "parts the PDE from the ODE", "largest cause of the IBM's difference"
+PARTING, MAIN = "parts the PDE from the ODE", "a main cause of the IBM's difference"
 _SOME, _NONE, _UNTESTED = "has an effect", "no clear effect", "not tested"
 
 
@@ -64,41 +64,38 @@ def summary(evidence: Evidence) -> list[str]:
     ]
     if measures.richness:
         counts = [
-            f"{' in a site and '.join(number(model.mean(kind)) for kind in measures.richness)}"
-            f"{' in the region' if len(measures.richness) > 1 else ''} in {_called(model)}"
-            for model in models.values()
+            _listed([f"{number(model.mean(kind))} in {_called(model)}" for model in models.values()])
+            for kind in measures.richness
         ]
-        sentences.append(f"Of {len(measures.consumers)} species, the mean number present is {'; '.join(counts)}.")
+        kinds = "; ".join(f"{kind} is {count}" for kind, count in zip(measures.richness, counts, strict=True))
+        sentences.append(f"Out of {len(measures.consumers)} species, {kinds}.")
     return sentences
 
 
 def cautions(evidence: Evidence) -> list[str]:
     """Which means are not those of a steady state."""
-    doing: dict[str, list[str]] = {}
+    doing: dict[str, dict[str, None]] = {"cycling": {}, "moving": {}, "too few records": {}}
     for model in evidence.models.values():
         common = [each.population for each in evidence.measures.differences(model, model)]
-        states = {name: model.series[name].behaviour() for name in common}
-        if any(state == "cycling" for state in states.values()):
-            doing.setdefault("cycling", []).append(_called(model))
-        elif any(state not in STEADY and not state.startswith(("died", "ends")) for state in states.values()):
-            doing.setdefault("few" if "too few records" in states.values() else "moving", []).append(_called(model))
+        states = {model.series[name].behaviour() for name in common}
+        for state in states - {*STEADY}:
+            if not state.startswith(("died", "ends")):
+                doing.get(state, doing["moving"])[_called(model)] = None
     duration = evidence.scenario.settings.run.duration
     longer = f"--set run.duration={5 * duration:g}"
     texts = {
         "cycling": f"Cycling: {{}}. A mean then depends on where the window cuts the cycle; {longer} lessens that.",
         "moving": f"Not settled by time {duration:g}: {{}}. Those means may still move, by more than the uncertainty "
         f"shown if the change is slow; try {longer}.",
-        "few": "Too few records to tell whether it has settled: {}. Lower run.record_every.",
+        "too few records": "Too few records to tell what has settled: {}. Lower run.record_every.",
     }
-    return [texts[state].format(_listed(labels)) for state, labels in doing.items()]
+    return [texts[state].format(_listed([*labels])) for state, labels in doing.items() if labels]
 
 
 def causes(evidence: Evidence) -> list[Cause]:
     """Patchiness, which parts the PDE from the ODE, and then whatever parts the IBM from the PDE."""
     found = [_patchiness(evidence)] if {"ODE", "PDE"} <= set(evidence.models) else []
-    controls = [control for control in evidence.controls if control.cause != PATCHINESS]
-    largest = _largest_cause(controls, evidence)
-    found += [_tested(control, evidence, is_largest=control is largest) for control in controls]
+    found += [_tested(control, evidence) for control in evidence.controls if control.cause != PATCHINESS]
     if "IBM" in evidence.models and not evidence.controls:
         found.append(Cause(NUMBERS, _UNTESTED, f"{_head_count(evidence)} No control runs were made."))
     return found
@@ -138,16 +135,16 @@ def _patchiness(evidence: Evidence) -> Cause:
     return Cause(PATCHINESS, PARTING, " ".join(sentences))
 
 
-def _tested(control: Control, evidence: Evidence, *, is_largest: bool) -> Cause:
+def _tested(control: Control, evidence: Evidence) -> Cause:
     background = {NUMBERS: _head_count, MEMORY: _judgement}.get(control.cause)
     sentences = [background(evidence)] if background else []
     measures, nearest = evidence.measures, evidence.nearest
     if control.ensemble is None:
         verdict = _UNTESTED
-        sentences.append(f"The control would have {control.action}. {control.not_run}")
+        sentences.append(f"The control would be the IBM with {control.action}. {control.not_run}")
     else:
         effects = measures.differences(evidence.models["IBM"], control.ensemble)
-        verdict = LARGEST if is_largest else _SOME if _clear(effects) else _NONE
+        verdict = MAIN if _is_main(control, evidence) else _SOME if _clear(effects) else _NONE
         sentences.append(f"With {control.action}, {_changes(effects)}.")
         if nearest and (shares := _shares_closed(control, evidence)):
             population, share = next(iter(shares.items()))
@@ -174,13 +171,10 @@ def _shares_closed(control: Control, evidence: Evidence) -> dict[str, float]:
     return {gap.population: -moved[gap.population] / gap.change.mean for gap in gaps}
 
 
-def _largest_cause(controls: Sequence[Control], evidence: Evidence) -> Control | None:
-    """The single change that leaves least of the weightiest gap, if it leaves under two thirds."""
-    singles = [control for control in controls if control.cause != TOGETHER and control.zoom >= 1]
-    if not (singles and evidence.gaps):
-        return None
-    left = [abs(1 - _shares_closed(control, evidence).get(evidence.gaps[0].population, 0)) for control in singles]
-    return singles[int(np.argmin(left))] if min(left) < 2 / 3 else None
+def _is_main(control: Control, evidence: Evidence) -> bool:
+    """Whether weakening a cause takes at least a third off the weightiest gap."""
+    shares = _shares_closed(control, evidence)
+    return bool(shares) and control.zoom >= 1 and abs(1 - shares.get(evidence.gaps[0].population, 0)) <= 2 / 3
 
 
 def _judgement(evidence: Evidence) -> str:
@@ -219,7 +213,7 @@ def _head_count(evidence: Evidence) -> str:
     replicates = len(ibm.first.values)
     if living and replicates > 1:
         scatter = ibm.series[living[-1]].scatter() / ibm.mean(living[-1])
-        sentences.append(f"By chance, {living[-1]} vary between replicates by {scatter:.1%} (standard deviation).")
+        sentences.append(f"Chance gives the number of {living[-1]} a standard deviation of {scatter:.1%}.")
     if (nearest := evidence.nearest) and evidence.scenario.settings.species:
         kept = [
             name for name in counts if nearest.series[name].values[0, -1] * measures.sites >= measures.one_individual
@@ -241,8 +235,12 @@ def _changes(differences: Sequence[Difference]) -> str:
     bound = max(bounds.values(), default=0.0)
     if bound <= MARGIN:
         return f"the means agree to within {max(np.ceil(bound * 1000) / 10, 0.1):g}%"
-    hidden = f"up to {np.ceil(100 * bound):.0f}%" if bound < 1 else "a large one"
-    return f"the means show no clear change ({hidden} in {max(bounds, key=bounds.__getitem__)} is not ruled out)"
+    order = sorted(bounds, key=bounds.__getitem__)
+    ends = dict.fromkeys((order[0], order[-1]))
+    hidden = [
+        f"{np.ceil(100 * bounds[name]):.0f}% in {name}" if bounds[name] < 1 else f"any size in {name}" for name in ends
+    ]
+    return f"the means show no clear change (the runs could hide one of {', or '.join(hidden)})"
 
 
 def _change(each: Difference) -> str:

@@ -77,10 +77,10 @@ def compare(
 ) -> Comparison:
     """Run a scenario as the ODE, the PDE and the IBM, and find out why they differ.
 
-    `output` is a folder for the runs, a figure, tables, a movie and report.html. By default the IBM has 16 `replicates`,
-    or down to 4 if it is large. `controls` are further IBM runs that each test one cause of difference: the "quick" ones,
-    "all" or "none". `extra` maps labels to finished runs of your own, or to lists of replicates, to set beside the
-    tiers. A tier that has no form for the scenario is left out, with a note.
+    `output` is a folder for the runs, a figure, tables, a movie and report.html. By default the IBM has 16
+    `replicates`, or down to 4 if it is large. `controls` are further IBM runs that each test one cause of difference:
+    the "quick" ones, "all" or "none". `extra` maps labels to finished runs of your own, or to lists of replicates, to
+    set beside the tiers. A tier that has no form for the scenario is left out, with a note.
     """
     scenario = load_scenario(scenario)
     seed = chosen_seed(scenario, seed)

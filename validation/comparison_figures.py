@@ -86,10 +86,16 @@ def controls_figure(evidence: Evidence) -> Figure:
     """The long-run means of the tiers and of the control runs, in the populations that differ most."""
     ibm, nearest = evidence.models["IBM"], evidence.nearest
     leading = [each.population for each in evidence.measures.differences(nearest or ibm, ibm)][:3]
-    names = [name for name in evidence.scenario.populations if name in leading] or shown(evidence)[:1]
+    names = [name for name in ibm.series if name in leading] or shown(evidence)[:1]
     rows = [(style.label(model.label), model) for model in evidence.models.values()]
     tiers = len(rows)
-    rows += [(f"control: {each.cause.lower()}", each.ensemble) for each in evidence.controls if each.ensemble]
+    for control in evidence.controls:
+        if control.counterpart and evidence.scenario.grid is not None:  # only on a map does mixing change the ODE
+            rows.append(("ODE, mixed", control.counterpart))
+        if control.ensemble:
+            rows.append(
+                ("IBM, mixed" if control.counterpart else f"control: {control.cause.lower()}", control.ensemble)
+            )
     figure, (panels,) = style.new_figure(1, len(names), size=(9.6, 1.1 + 0.3 * len(rows)), sharey=True, squeeze=False)
     for ax, name in zip(panels, names, strict=True):
         for model, looks in _looks(evidence, _colour(evidence, name)):
@@ -102,7 +108,8 @@ def controls_figure(evidence: Evidence) -> Figure:
             face = colour if row < tiers else "white"
             ax.errorbar(estimate.mean, row, xerr=estimate.uncertainty, fmt="o", color=colour, markerfacecolor=face)
         ax.set_title(style.label(name), loc="left", fontweight="bold", fontsize="medium")
-        ax.set_xlabel("Long-run mean density")
+        ax.set_xlabel("Long-run mean")
+        ax.locator_params(axis="x", nbins=5)
         ax.grid(axis="y", color="#eceff0")
         ax.tick_params(left=False)
     panels[0].set_yticks(range(len(rows)), [label for label, _ in rows])

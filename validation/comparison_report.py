@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields
 from importlib.metadata import version
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from grazelab.core.outputs import writing
 from grazelab.experiments.exporting import csv_cell
 from grazelab.validation import comparison_figures as figures
-from grazelab.validation.causes import LARGEST, PARTING, Evidence, causes, cautions, number, summary
+from grazelab.validation.causes import MAIN, PARTING, Evidence, causes, cautions, number, summary
 from grazelab.validation.ensembles import Ensemble
 from grazelab.validation.long_run import MARGIN, STEADY
 from grazelab.validation.page import Html, picture, table, tag
@@ -102,10 +103,10 @@ def overview(evidence: Evidence, means: Sequence[Mean], left_out: Mapping[str, s
     if found := causes(evidence):
         parts.append(tag("h2", "Why the tiers differ here"))
     for cause in found:
-        strong = cause.verdict in (PARTING, LARGEST)
+        strong = cause.verdict in (PARTING, MAIN)
         parts += [
             tag("h3", cause.name, " ", tag("span", cause.verdict, class_="verdict strong" if strong else "verdict")),
-            tag("p", cause.evidence),
+            tag("p", *_with_options(cause.evidence)),
         ]
     if any(control.ensemble for control in evidence.controls):
         parts += [
@@ -130,7 +131,7 @@ def appendix(evidence: Evidence, seed: int, film: Movie | None) -> list[Html]:
         rows = (
             [control.cause, len(model.first.values), _settings(control.settings(scenario))] for control, model in ran
         )
-        parts.append(table(["Control", "Replicates", "Settings changed"], rows))
+        parts.append(table(["Control run", "Replicates", "Settings changed"], rows))
         if scenario.grid is not None:
             parts.append(_quiet("On a larger lattice the map is repeated side by side."))
     return [*parts, tag("details", tag("summary", "The scenario"), tag("pre", scenario.to_toml()))]
@@ -145,8 +146,14 @@ def _cell(row: Mean) -> Html:
     return tag("span", rounded(row), Html("&ensp;"), state)
 
 
+def _with_options(text: str) -> list[str]:
+    """Text in which each command-line option is set as code, so that it is not broken at its hyphens."""
+    parts = re.split(r"(--[a-z]+ \S*\w)", text)
+    return [tag("code", part, style="white-space: nowrap") if index % 2 else part for index, part in enumerate(parts)]
+
+
 def _caution(text: str) -> Html:
-    return tag("p", text, class_="caution")
+    return tag("p", *_with_options(text), class_="caution")
 
 
 def _quiet(text: str) -> Html:

@@ -35,7 +35,7 @@ class Ensemble:
 
 @dataclass(frozen=True)
 class Difference:
-    """How a population's long-run mean changes from one model to another."""
+    """How the long-run mean of a population, or of richness, changes from one model to another."""
 
     population: str
     before: float
@@ -94,11 +94,11 @@ class Measures:
         )
 
     def differences(self, before: Ensemble, after: Ensemble) -> list[Difference]:
-        """The changes in all but the rare populations, the weightiest first.
+        """The changes in richness and in all but the rare populations, the weightiest first.
 
         The confidence is raised with their number, so that a large web does not show differences by chance.
         """
-        sizes = {name: max(before.mean(name), after.mean(name)) for name in self._names}
+        sizes = {name: max(before.mean(name), after.mean(name)) for name in (*self._names, *self.richness)}
         consumers = [sizes[name] for name in self.consumers]
         least = _COMMON * max(consumers, default=0) if self._web else 0
         names = [name for name, size in sizes.items() if size > (least if name in self.consumers else 0)]

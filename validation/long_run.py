@@ -12,7 +12,7 @@ from grazelab.core.result import after_burn_in
 from grazelab.core.types import Floats
 
 MARGIN = 0.02  # a relative difference below this is not worth a sentence
-STEADY = ("settled", "steady", "absent")
+STEADY = ("settled", "no clear trend", "absent")
 _STILL = 0.005  # relative movement that counts as none
 _BATCHES = 4
 
@@ -94,7 +94,7 @@ class Series:
             error = math.hypot(*(_half_width(half, 0.95) for half in batches))
         if abs(change) > max(error, MARGIN * mean):
             return "still rising" if change > 0 else "still falling"
-        return "steady"
+        return "no clear trend"
 
     def _late(self) -> Floats:
         return self.values[:, after_burn_in(self.time, None)]
@@ -143,11 +143,12 @@ def _smooth_behaviour(whole: Floats, late: Floats) -> str:
     if np.ptp(late) <= 2 * least:
         return "settled"
     turns = _turning_points(whole, least)
-    # An oscillation has turned three times, and is not overdue to turn again.
-    if len(turns) >= 3 and len(whole) - turns[-1] < 1.5 * (turns[-1] - turns[-3]):
+    # An oscillation has turned three times, twice in the second half, and is not overdue to turn again.
+    middle = len(whole) - len(late)
+    if len(turns) >= 3 and turns[-2] >= middle and len(whole) - turns[-1] < 1.5 * (turns[-1] - turns[-3]):
         swings = np.abs(np.diff(whole[turns]))
         ratio = swings[-1] / swings[-3 if len(swings) > 2 else -2]
-        damped = ratio < 0.9 or swings[-1] < 0.5 * swings[np.array(turns[1:]) >= len(whole) - len(late)].max(initial=0)
+        damped = ratio < 0.9 or swings[-1] < 0.5 * swings[np.array(turns[1:]) >= middle].max()
         return "damped oscillation" if damped else "cycling"
     return "still rising" if late[-1] > late.mean() else "still falling"
 

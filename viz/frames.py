@@ -88,7 +88,7 @@ class Stage:
             rows, columns = fields["biomass"].shape
             stacked = frame_shape < 1.25 or columns / rows > 1.25 * frame_shape
             if stacked:
-                share = float(np.clip(rows / columns * frame_shape * 1.2, 0.3, 0.65))
+                share = float(np.clip(rows / columns * frame_shape * 1.2, 0.3, 0.55 if frame_shape > 1 else 0.7))
                 field, series = self.figure.subplots(2, 1, height_ratios=(share, 1 - share))
             else:
                 share = float(np.clip(columns / rows / frame_shape * 1.05, 0.25, 0.65))

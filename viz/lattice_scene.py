@@ -86,7 +86,7 @@ class LatticeScene:
         label = "Producer biomass" if settings.producers else "Resource biomass"
         if max(width, height) > _MOST_CELLS:
             label += f"\n(means over {_block(width)} \u00d7 {_block(height)} patches)"
-        length, thickness = min(max(1, 0.45 / shape), 4), 0.035 / min(1, 1 / shape)
+        length, thickness = max(1, 0.25 / shape), 0.035 * max(shape, 0.6)
         bar = ax.inset_axes((1 + thickness * 0.7, (1 - length) / 2, thickness, length))
         colour_bar = figure_of(ax).colorbar(
             self._image, cax=bar, label=label, extend="max" if open_ended else "neither"

@@ -1,12 +1,15 @@
 """`movie`: the patch dynamics of a run, as MP4 or GIF."""
 
-import base64
 import html
+import io
 import numbers
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
+from PIL import Image
 
 from grazelab.core.errors import InputError, note
 from grazelab.core.outputs import check_output
@@ -16,6 +19,7 @@ from grazelab.core.result import Result
 from grazelab.core.types import Array, PathLike
 from grazelab.viz.encoding import encode
 from grazelab.viz.frames import Stage
+from grazelab.viz.plotting import data_uri
 from grazelab.viz.run_figures import check_snapshots
 
 _SIDES = (64, 4096)
@@ -30,18 +34,20 @@ class Movie:
     """A movie file. It plays inline in a notebook, and serves wherever a path does."""
 
     path: Path
+    _poster: bytes = field(repr=False)  # the last frame as JPEG, shown until the movie plays
 
     def __fspath__(self) -> str:
         return str(self.path)
 
     def _repr_html_(self) -> str:
+        poster, style = data_uri(self._poster, "image/jpeg"), 'style="max-width: 100%"'
         if (size := self.path.stat().st_size) > _LARGEST_INLINE:
-            return f"<p>{html.escape(self.path.name)} is too large to show here ({size / 1e6:.0f} MB).</p>"
-        content = base64.b64encode(self.path.read_bytes()).decode()
+            where = f"The movie is too large to embed ({size / 1e6:.0f} MB): open {html.escape(self.path.name)}."
+            return f'<img alt="The last frame" {style} src="{poster}"><p>{where}</p>'
         if self.path.suffix.lower() == ".gif":
-            return f'<img alt="Patch dynamics" src="data:image/gif;base64,{content}">'
-        source = f"data:video/mp4;base64,{content}"
-        return f'<video controls autoplay loop muted playsinline style="max-width: 100%" src="{source}"></video>'
+            return f'<img alt="Patch dynamics" {style} src="{data_uri(self.path.read_bytes(), "image/gif")}">'
+        source = data_uri(self.path.read_bytes(), "video/mp4")
+        return f'<video controls autoplay loop muted playsinline {style} poster="{poster}" src="{source}"></video>'
 
 
 def movie(
@@ -79,7 +85,9 @@ def movie(
                 advance(1)
 
         encode(frames(), path, size, float(fps), stage.palette())
-    return Movie(path.absolute())
+    poster = io.BytesIO()
+    Image.fromarray(np.asarray(stage.canvas.buffer_rgba())[..., :3]).save(poster, "jpeg", quality=85)
+    return Movie(path.absolute(), poster.getvalue())
 
 
 def _checked_size(size: object) -> tuple[int, int]:
