@@ -24,20 +24,17 @@ class Grazer(mesa.Agent):  # type: ignore[misc]
         self.x = self.random.random() * model.width
         self.y = self.random.random() * model.height
         self.heading = self.random.uniform(0, math.tau)
-        self.estimate = float(model.biomass[self.patch])
+        self.patch = model.patch_at(self.x, self.y)
+        self.estimate = model.biomass.item(self.patch)
         self.gut = 0.0
         self.latent = 0  # steps until it is hungry again
         self.residence = 0  # steps since it arrived
-
-    @property
-    def patch(self) -> tuple[int, int]:
-        """The row and column of the patch under the grazer."""
-        return math.floor(self.y) % self.model.height, math.floor(self.x) % self.model.width
 
     def step(self) -> None:
         """Turn, move, look, eat unless sated, and perhaps leave."""
         self.turn()
         self.move()
+        self.patch = self.model.patch_at(self.x, self.y)
         self.remember(self.model.biomass.item(self.patch))
         if self.latent:
             self.latent -= 1
@@ -68,9 +65,8 @@ class Grazer(mesa.Agent):  # type: ignore[misc]
 
     def eat(self) -> None:
         """Empty the patch."""
-        patch = self.patch
-        self.swallow(self.model.biomass.item(patch))
-        self.model.biomass[patch] = 0
+        self.swallow(self.model.biomass.item(self.patch))
+        self.model.biomass[self.patch] = 0
 
     def swallow(self, food: float) -> None:
         """Add food to the gut. Each gutful costs a latent period, and a fraction of a step is settled by lot."""
@@ -103,10 +99,6 @@ class PlainModel(ScenarioModel):
         assert settings.grazers
         self.grazers, self.ibm, self.dt = settings.grazers, settings.ibm, settings.ibm.dt
         self.width, self.height = self.ibm.size
-        self._producers: dict[str, Any] = dict(settings.producers)
-        if landscape := settings.landscape:
-            assert self.setup.grid is not None
-            self._producers[split_key(landscape.parameter)[-1]] = self.setup.grid * landscape.scale + landscape.shift
 
         # A hungry grazer searches one patch a step, and an area of attack_rate in unit time.
         patch_area = self.grazers.attack_rate * self.dt
@@ -114,8 +106,8 @@ class PlainModel(ScenarioModel):
         self.latent_steps = self.grazers.handling_time * self.ibm.gut_capacity * patch_area / self.dt
         self.settling_steps = round(self.ibm.min_residence / self.dt, 9)
 
-        self.biomass = np.full((self.height, self.width), self._producers["initial"], dtype=float)
-        self._immigrants_due = 0.0
+        self._lay_out_patches(dict(settings.producers))
+        self._immigrants_due = 0.5  # so that the arrivals so far are always the nearest whole number
         self.grazer_class.create_agents(self, round(self.grazers.initial * self.area))
 
     def step(self) -> None:
@@ -125,18 +117,16 @@ class PlainModel(ScenarioModel):
         self.agents.do("step")
 
     def grow(self) -> None:
-        """One Euler step of every patch, capped at the carrying capacity."""
-        law, biomass = self._producers, self.biomass
-        capacity = math.inf if law["carrying_capacity"] is None else law["carrying_capacity"]
-        inflow, net_growth = law["immigration"], law["growth_rate"] - law["loss_rate"]
-        if law["mixing"] == math.inf:
+        """One Euler step of a' = I + r a (1 - a/K) - l a + mixing (mean - a) on every patch."""
+        biomass, inflow, net_growth = self.biomass, self._inflow, self._net_growth
+        if self._mixing == math.inf:
             biomass[:] = biomass.mean()
-        elif law["mixing"]:
-            inflow, net_growth = inflow + law["mixing"] * biomass.mean(), net_growth - law["mixing"]
-        # a + dt (inflow + a (net_growth - r a / K)), arranged to pass over the lattice as few times as it can.
-        biomass *= 1 + self.dt * net_growth - self.dt * law["growth_rate"] / capacity * biomass
+        elif self._mixing:
+            inflow, net_growth = inflow + self._mixing * biomass.mean(), net_growth - self._mixing
+        biomass *= 1 + self.dt * net_growth - self.dt * self._crowding * biomass
         biomass += self.dt * inflow
-        np.clip(biomass, 0, capacity, out=biomass)
+        if self._ceiling:
+            np.minimum(biomass, self._ceiling, out=biomass)
 
     def admit(self) -> None:
         """Let in the whole immigrants that are due, and carry the fraction over."""
@@ -146,6 +136,28 @@ class PlainModel(ScenarioModel):
         for _ in range(int(arrivals)):
             self.grazer_class(self)
 
+    def patch_at(self, x: float, y: float) -> tuple[int, int]:
+        """The row and column of `biomass` under a position."""
+        return math.floor(y) % self.height, math.floor(x) % self.width
+
     def densities(self) -> tuple[float, float]:
         """The densities of producers and grazers, in the scenario's units."""
         return float(self.biomass.mean()), len(self.agents) / self.area
+
+    def _lay_out_patches(self, law: dict[str, Any]) -> None:
+        landscape, grid = self.setup.settings.landscape, self.setup.grid
+        varies = grid is not None and np.ptp(grid) > 0
+        if landscape and grid is not None:
+            law[split_key(landscape.parameter)[-1]] = (
+                grid if varies else grid.max()
+            ) * landscape.scale + landscape.shift
+        capacity = math.inf if law["carrying_capacity"] is None else law["carrying_capacity"]
+        self._inflow, self._mixing = law["immigration"], law["mixing"]
+        self._net_growth, self._crowding = law["growth_rate"] - law["loss_rate"], law["growth_rate"] / capacity
+        self.biomass = np.full((self.height, self.width), law["initial"], dtype=float)
+        # Nisbet et al. cap a patch at K. That holds only where an ungrazed patch would stop within 2% above K anyway.
+        self._ceiling = None
+        if not varies and law["growth_rate"] > 0 and law["initial"] <= capacity:
+            level = 1.02 * capacity
+            if self._inflow + level * (self._net_growth - self._crowding * level) <= 0:
+                self._ceiling = capacity

@@ -10,6 +10,7 @@ from grazelab.core.stepper import RunStoppedError, Snapshot
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.mesa_plain import PlainModel
 
+_ROUNDING = 1e-12
 _NO_CHECKPOINTS = "A Mesa model has no checkpoints, since a rule may keep state that grazelab cannot see."
 
 
@@ -27,7 +28,7 @@ class PlainStepper:
                 for _ in range(round(time / model.dt) - model.steps):
                     model.step()
                 records[row] = model.densities()
-                if not (np.isfinite(records[row]).all() and model.biomass.min() >= 0):
+                if not (np.isfinite(records[row]).all() and model.biomass.min() >= -_ROUNDING * model.biomass.max()):
                     raise RunError("a patch's biomass is negative or not a number. Check what the rule takes from it.")
             except RunError as error:
                 where = f"{model.setup.source}: {type(model).__name__} stopped by time {model.steps * model.dt:g}"
@@ -51,8 +52,8 @@ class PlainStepper:
             axes={"biomass": ("y", "x")},
             individuals={
                 "id": column("unique_id", np.int64),
-                "population": np.ones(len(grazers), np.int16),
-                "site": np.zeros(len(grazers), np.int16),
+                "population": np.ones(len(grazers), np.int32),
+                "site": np.zeros(len(grazers), np.int32),
                 "x": position("x", model.width),
                 "y": position("y", model.height),
                 "gut": column("gut", float),

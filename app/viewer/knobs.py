@@ -1,0 +1,100 @@
+"""The viewer's sliders: which settings a scenario offers, and the values that each can take."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import join_key, split_key
+
+_FACTORS = (0.1, 0.15, 0.2, 0.25, 0.33, 0.42, 0.5, 0.6, 0.7, 0.8, 0.9, 1.1, 1.25, 1.4, 1.6, 1.8, 2, 2.5, 3, 4, 5)
+_RATES = (0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
+_MIXING = (0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, math.inf)
+_MEMORY = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1)
+_PRODUCTIVITY = ("carrying_capacity", "supply", "inflow")
+_MOST_RESOURCES = 3
+
+
+@dataclass(frozen=True)
+class Knob:
+    """One slider. `values` rise and include `start`, the scenario's own; `changes` gives the keys that a value sets."""
+
+    label: str
+    meaning: str
+    start: float
+    values: tuple[float, ...]
+    changes: Callable[[float], dict[str, float]]
+
+
+def knobs(scenario: Scenario) -> list[Knob]:
+    """The sliders of a scenario. A key that its landscape replaces has none, since it would do nothing."""
+    landscape = scenario.settings.landscape
+    replaced = _quantity(landscape.parameter) if landscape else None
+    keyed = _chain_keys(scenario) if scenario.settings.producers else _web_keys(scenario)
+    return [
+        *_landscape_knobs(scenario),
+        *(_knob(scenario, label, key, values) for label, key, values in keyed if _quantity(key) != replaced),
+    ]
+
+
+def turned(scenario: Scenario, positions: Mapping[Knob, float]) -> Scenario:
+    """The scenario with its sliders at these values."""
+    changes = {
+        key: value for knob, at in positions.items() if at != knob.start for key, value in knob.changes(at).items()
+    }
+    return scenario.with_values(changes)
+
+
+_Keyed = Iterator[tuple[str, str, Iterable[float]]]
+
+
+def _chain_keys(scenario: Scenario) -> _Keyed:
+    enrichment = "producers.carrying_capacity" if scenario["producers.growth_rate"] else "producers.immigration"
+    yield "Enrichment", enrichment, _around(scenario[enrichment])
+    yield "Memory weight", "ibm.memory_weight", _MEMORY
+    yield "Mixing", "producers.mixing", _MIXING
+    yield "Immigration", "grazers.immigration", (0, *_around(scenario["grazers.immigration"]))
+
+
+def _web_keys(scenario: Scenario) -> _Keyed:
+    resources = scenario.settings.resources
+    for name, resource in list(resources.items())[:_MOST_RESOURCES]:
+        whose = f" of {name}" if len(resources) > 1 else ""
+        for key in _PRODUCTIVITY:
+            if (value := getattr(resource, key)) is not None:
+                yield f"Enrichment{whose}", join_key(("resources", name, key)), _around(value)
+        yield f"Mixing{whose}", join_key(("resources", name, "mixing")), _MIXING
+
+
+def _landscape_knobs(scenario: Scenario) -> Iterator[Knob]:
+    landscape = scenario.settings.landscape
+    if landscape is None:
+        return
+    first, *_, last = split_key(landscape.parameter)
+    productive = first in ("producers", "resources") and last in (*_PRODUCTIVITY, "immigration", "growth_rate")
+    yield Knob(
+        "Productivity" if productive else "Landscape",
+        f"times {landscape.parameter}",
+        1.0,
+        tuple(sorted({1.0, *_FACTORS})),
+        lambda factor: {
+            f"landscape.{key}": float(f"{getattr(landscape, key) * factor:.12g}") for key in ("scale", "shift")
+        },
+    )
+    if landscape.map is None:  # a map is one site, so there is nowhere to disperse to
+        yield _knob(scenario, "Dispersal", "landscape.dispersal", _RATES)
+
+
+def _knob(scenario: Scenario, label: str, key: str, values: Iterable[float]) -> Knob:
+    start = float(scenario[key])
+    return Knob(label, key, start, tuple(sorted({start, *map(float, values)})), lambda value: {key: value})
+
+
+def _around(value: float) -> Iterable[float]:
+    return [float(f"{value * factor:.2g}") for factor in _FACTORS] if value else _RATES
+
+
+def _quantity(key: str) -> tuple[str, ...]:
+    """A key's path, with supply and inflow as one: they are two ways of giving the same thing."""
+    *table, last = split_key(key)
+    return (*table, "supply" if last == "inflow" else last)

@@ -1,0 +1,104 @@
+"""The viewer's two pictures of a live run. Each keeps its scales, and its still parts, until the run outgrows them."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from grazelab.core.stepper import Snapshot
+from grazelab.core.types import Floats
+from grazelab.viewer.live import LiveRun
+from grazelab.viz import style
+from grazelab.viz.lattice_scene import LatticeScene
+
+_SIZE = (5.6, 5.4)
+_DPI = 120
+_INK = "#303030"
+
+
+class LatticePicture:
+    """The patches and the individuals."""
+
+    def __init__(self, run: LiveRun) -> None:
+        self._run = run
+        self._lay_out(run.ibm.snapshot())
+
+    def png(self) -> bytes:
+        """The lattice as it is now."""
+        snapshot = self._run.ibm.snapshot()
+        if np.nanmax(snapshot.fields["biomass"]) > self._top or len(snapshot.individuals["x"]) > 2 * self._crowd:
+            self._lay_out(snapshot)
+        self._scene.show(snapshot)
+        return self._painter.png()
+
+    def _lay_out(self, snapshot: Snapshot) -> None:
+        roomy = 1.25 * snapshot.fields["biomass"]
+        self._top, self._crowd = np.nanmax(roomy), len(snapshot.individuals["x"])
+        figure, ax = style.new_figure(size=_SIZE)
+        self._scene = LatticeScene(ax, self._run.scenario, [replace(snapshot, fields={"biomass": roomy})])
+        style.legend_below(figure, self._scene.handles)
+        self._painter = _Painter(figure, self._scene.moving)
+
+
+class CurvesPicture:
+    """Every population in every tier: a colour for each population and a kind of line for each tier."""
+
+    def __init__(self, run: LiveRun) -> None:
+        self._run = run
+        self._lay_out(run.curves())
+
+    def png(self) -> bytes:
+        """The curves so far, with a cursor at the IBM's time."""
+        curves = self._run.curves()
+        if _peak(curves) > self._top:
+            self._lay_out(curves)
+        for tier, density in curves.items():
+            for line, column in zip(self._lines[tier], density.T, strict=True):
+                line.set_data(self._run.times[: len(column)], column)
+        self._cursor.set_xdata([self._run.ibm.clock] * 2)
+        return self._painter.png()
+
+    def _lay_out(self, curves: dict[str, Floats]) -> None:
+        self._top = 1.15 * _peak(curves)
+        figure, ax = style.new_figure(size=_SIZE)
+        ax.set(xlabel="Time", ylabel="Density", xlim=(0, self._run.times[-1]), ylim=(0, self._top or 1))
+        colours = style.colours(self._run.scenario.populations)
+        self._lines = {
+            tier: [ax.plot([], [], style.TIER_LINES[tier], color=colour)[0] for colour in colours.values()]
+            for tier in curves
+        }
+        self._cursor = ax.axvline(0, color=_INK, linewidth=0.8)
+        keys = [Line2D([], [], color=_INK, ls=style.TIER_LINES[tier], label=style.TIER_NAMES[tier]) for tier in curves]
+        keys += [Line2D([], [], color=colour, linewidth=5, label=style.label(name)) for name, colour in colours.items()]
+        style.legend_below(figure, keys)
+        self._painter = _Painter(figure, ax.get_lines())
+
+
+def _peak(curves: dict[str, Floats]) -> float:
+    return max(float(density.max()) for density in curves.values())
+
+
+class _Painter:
+    """Draws a figure once, and after that only the artists that move."""
+
+    def __init__(self, figure: Figure, moving: Sequence[Artist]) -> None:
+        figure.set_dpi(_DPI)
+        self._canvas, self._moving = FigureCanvasAgg(figure), moving
+        for artist in moving:
+            artist.set_animated(True)
+        self._canvas.draw()
+        self._still = self._canvas.copy_from_bbox(figure.bbox)
+
+    def png(self) -> bytes:
+        self._canvas.restore_region(self._still)
+        for artist in self._moving:
+            self._canvas.figure.draw_artist(artist)
+        picture = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
+        picture.save(encoded := io.BytesIO(), "png", compress_level=1)
+        return encoded.getvalue()

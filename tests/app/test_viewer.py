@@ -1,0 +1,128 @@
+"""The viewer's parts that need no browser."""
+
+import io
+import socket
+import zipfile
+from importlib import metadata
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import grazelab
+from grazelab.core.stepper import RunStoppedError
+from grazelab.viewer import bundle, live, server
+from grazelab.viewer.knobs import knobs, turned
+from grazelab.viewer.pictures import CurvesPicture, LatticePicture
+
+SMALL = grazelab.load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 12, "run.seed": 4})
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "labels"),
+    [
+        ("nisbet-fig2", {}, ["Enrichment", "Memory weight", "Mixing", "Immigration"]),
+        ("shaded-reach", {}, ["Productivity", "Memory weight", "Mixing", "Immigration"]),
+        ("leibold-keystone", {}, ["Enrichment", "Mixing"]),
+        ("leibold-heterogeneity", {}, ["Productivity", "Dispersal", "Mixing"]),
+        (
+            "nisbet-fig2",
+            {"producers.growth_rate": 0, "landscape": {"parameter": "grazers.immigration", "values": [1, 2]}},
+            ["Landscape", "Dispersal", "Enrichment", "Memory weight", "Mixing"],
+        ),
+    ],
+)
+def test_each_value_of_each_slider_makes_another_scenario(name, changes, labels):
+    scenario = grazelab.load_scenario(name, changes)
+    assert [knob.label for knob in knobs(scenario)] == labels
+    for knob in knobs(scenario):
+        assert turned(scenario, {knob: knob.start}) == scenario
+        assert len({turned(scenario, {knob: value}).to_toml() for value in knob.values}) == len(knob.values) > 5
+
+
+def test_productivity_multiplies_the_values_after_their_shift():
+    landscape = {"parameter": "producers.carrying_capacity", "values": [1, 2], "scale": 2, "shift": 1}
+    scenario = SMALL.with_values({"landscape": landscape})
+    tripled = turned(scenario, {knobs(scenario)[0]: 3})
+    assert (tripled["landscape.scale"], tripled["landscape.shift"]) == (6, 3)
+
+
+def test_a_download_holds_its_map(tmp_path):
+    scenario = grazelab.load_scenario("shaded-reach", {"landscape.scale": 2})
+    name, content = bundle.download(scenario)
+    zipfile.ZipFile(io.BytesIO(content)).extractall(tmp_path)
+    copy = grazelab.load_scenario(tmp_path / "shaded-reach.toml")
+    assert (name, copy["landscape.scale"]) == ("shaded-reach.zip", 2)
+    assert np.array_equal(copy.grid, scenario.grid)
+
+
+def test_the_curves_are_those_of_run(monkeypatch):
+    monkeypatch.setattr(live, "_LOOK_AHEAD", 0)  # so the solvers only keep up
+    run = live.LiveRun(SMALL)
+    for _ in range(30):  # past the end
+        run.step()
+    assert list(run.curves()) == ["ibm", "pde", "ode"]
+    assert run.remarks == []
+    for tier, density in run.curves().items():
+        assert np.array_equal(density, grazelab.run(SMALL, tier).density)
+
+
+def test_notes_and_a_stopped_ibm_become_remarks(monkeypatch):
+    def stop():
+        raise RunStoppedError("too many")
+
+    run = live.LiveRun(SMALL.with_values({"ibm.step_length": 0.5}))
+    monkeypatch.setattr(run.ibm, "step", stop)
+    run.step()
+    run.step()
+    assert "ibm.step_length" in run.remarks[0]
+    assert run.remarks[1:] == ["The IBM stopped. too many"]
+
+
+@pytest.mark.parametrize("kind", [LatticePicture, CurvesPicture])
+def test_pictures_follow_a_run_that_starts_empty(kind):
+    run = live.LiveRun(SMALL.with_values({"producers.initial": 0, "grazers.initial": 0}))
+    picture = kind(run)
+    first = picture.png()
+    assert picture.png() == first
+    for _ in range(10):
+        run.step()
+    assert picture.png() != first
+    assert Image.open(io.BytesIO(first)).size == Image.open(io.BytesIO(picture.png())).size
+
+
+@pytest.fixture
+def unserved(monkeypatch):
+    monkeypatch.setattr(server, "_serve", lambda *arguments, **options: pytest.fail("the server was started"))
+    monkeypatch.setattr(server, "_EXTRA", ())
+
+
+@pytest.mark.usefixtures("unserved")
+def test_a_taken_port_is_refused(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        outcome = cli("view", "nisbet-fig2", "--port", port)
+    assert outcome.code == 2
+    assert f"Port {port}" in outcome.err
+    assert "--port" in outcome.err
+
+
+@pytest.mark.usefixtures("unserved")
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [(["--port", 70000], "65535"), (["--seed", -1], "seed"), (["--set", "grazers.emigration=500"], "ibm.dt")],
+)
+def test_bad_input_is_refused_before_serving(cli, options, words):
+    outcome = cli("view", "nisbet-fig2", *options)
+    assert outcome.code == 2
+    assert words in outcome.err
+
+
+def test_a_missing_extra_is_named(cli, monkeypatch):
+    def absent(package):
+        raise metadata.PackageNotFoundError(package)
+
+    monkeypatch.setattr(metadata, "version", absent)
+    outcome = cli("view", "nisbet-fig2")
+    assert outcome.code == 2
+    assert 'pip install ".[view]"' in outcome.err
