@@ -23,6 +23,11 @@ _FIGURES = {
     "ode.diagram": "viz.gradient_figures",
     "ode.equilibrium": "viz.equilibrium_figures",
     "core.sweep_result": "viz.sweep_figures",
+    "core.scenario": "viz.web_figures",
+    "ode.assembly": "viz.assembly_figures",
+    "ode.boundaries": "viz.region_figures",
+    "ode.invasion": "viz.transient_figures",
+    "ode.removal": "viz.transient_figures",
 }
 _FORMATS = (".png", ".pdf", ".svg")
 

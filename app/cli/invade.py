@@ -1,0 +1,97 @@
+"""`grazelab invade`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from
+from grazelab.cli.printing import print_table, say
+from grazelab.cli.webs import FigureFile, deliver, web_from
+from grazelab.core.errors import InputError, note
+
+if TYPE_CHECKING:
+    from grazelab.ode.boundaries import Boundaries
+    from grazelab.ode.invasion import Invasion
+
+
+def command(
+    scenario: ScenarioName,
+    invader: Annotated[str, typer.Option(metavar="NAME", help="The species that arrives.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=LO:HI", help="Locate boundaries along this key; given twice, at each of the second."),
+    ] = None,
+    rule: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=SHARE]",
+            help="Apply only these extinction rules: resident (1e-5), predator (1e-5), invader (1e-6), or none. "
+            "Repeatable.",
+        ),
+    ] = None,
+    inoculum: Annotated[float, typer.Option(metavar="DENSITY", help="The invader's density on arrival.")] = 1e-4,
+    changes: Changes = None,
+    output: FigureFile = None,
+    plane: Annotated[bool, typer.Option("--plane", help="Draw the plane of mutual invasion instead.")] = False,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Add a rare species to the community of the others: its invasion rate, and the troughs that follow."""
+    from grazelab.core.schema.keys import split_key
+    from grazelab.ode.boundaries import invasion_boundaries
+    from grazelab.ode.invasion import invade
+    from grazelab.ode.planes import rival_of
+
+    chosen, ranges, rules = web_from(scenario, changes, output, force), assignments("--vary", vary), _rules(rule)
+    changed = list(map(split_key, overrides_from(changes)))
+    if both := [key for key in ranges if split_key(key) in changed]:
+        raise InputError(f"{both[0]} is given to both --set and --vary. Keep one.")
+    if ("species", invader, "initial") in changed:
+        note(f"{invader} arrives at the density that --inoculum gives, whatever its `initial`.")
+    if plane and (not output or len(ranges) > 1):
+        raise InputError("--plane is a figure of one invasion, or of one --vary. Give -o FILE, and at most one --vary.")
+    if plane:
+        rival_of(chosen, invader)
+    options: dict[str, Any] = {"kind": "plane"} if plane else {}
+    if ranges:
+        found = invasion_boundaries(chosen, invader, ranges, inoculum=inoculum, rules=rules)
+        deliver(found, lambda: _print_boundaries(found), as_json, output, force, **options)
+    else:
+        invasion = invade(chosen, invader, inoculum=inoculum, rules=rules)
+        deliver(invasion, lambda: _print_invasion(invasion), as_json, output, force, **options)
+        say(str(invasion))
+
+
+def _rules(given: list[str] | None) -> dict[str, Any] | None:
+    from grazelab.core.toml import parse_value
+
+    if not given or given == ["none"]:
+        return {} if given else None
+    texts = assignments("--rule", [each if "=" in each else f"{each}=default" for each in given])
+    return {rule: None if text == "default" else parse_value(text, f"--rule {rule}") for rule, text in texts.items()}
+
+
+def _print_invasion(found: "Invasion") -> None:
+    print(f"invasion rate of {found.invader}: {found.invasion_rate:.9g}")
+    columns = found.resident, found.minimum, found.minimum_time, found.log10_decline, found.final
+    print_table(
+        ("population", "resident", "minimum", "at time", "log10 decline", "final", "extinct by rule"),
+        [(name, *(each[name] for each in columns), found.extinct.get(name, "")) for name in found.log10_decline],
+    )
+
+
+def _print_boundaries(found: "Boundaries") -> None:
+    rows = []
+    for section in found.sections:
+        outcomes = {
+            f"{found.invader} invades": section.invades,
+            "its competitors resist": section.resist,
+            "mutual invasion": section.mutual,
+            **({"founder control": section.founder_control} if section.founder_control else {}),
+            **{f"extinction by the {rule} rule": each for rule, each in section.extinct.items()},
+            "coexistence": section.coexistence,
+        }
+        for outcome, intervals in outcomes.items():
+            where = ", ".join(f"{low:.7g} to {high:.7g}" for low, high in intervals) or "nowhere"
+            rows.append((*[section.at] * (section.at is not None), outcome, where))
+    print_table((*found.keys[1:], "outcome", found.keys[0]), rows)

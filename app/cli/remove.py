@@ -1,0 +1,32 @@
+"""`grazelab remove`."""
+
+from typing import Annotated
+
+import typer
+
+from grazelab.cli.options import AsJson, Changes, Force, ScenarioName
+from grazelab.cli.printing import print_table, say
+from grazelab.cli.webs import FigureFile, deliver, web_from
+
+
+def command(
+    scenario: ScenarioName,
+    species: Annotated[str, typer.Option(metavar="NAME", help="The species to remove.")],
+    changes: Changes = None,
+    output: FigureFile = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Take a species from a web at equilibrium: the secondary extinctions, and the final densities."""
+    from grazelab.ode.removal import remove
+
+    found = remove(web_from(scenario, changes, output, force), species)
+    fates = {name: f"lost by time {time:.4g}" for name, time in found.cascade.items()} | {species: "removed"}
+    rows = [
+        (name, before, found.minimum[name], found.densities[name], fates.get(name, ""))
+        for name, before in found.before.items()
+        if before
+    ]
+    header = "population", "before", "minimum", "final", "fate"
+    deliver(found, lambda: print_table(header, rows), as_json, output, force)
+    say(str(found))

@@ -1,0 +1,46 @@
+"""What the commands that analyse a web share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from grazelab.cli.options import overrides_from, scenario_from
+from grazelab.cli.printing import print_json
+from grazelab.core.errors import note
+
+if TYPE_CHECKING:
+    from grazelab.core.scenario import Scenario
+    from grazelab.ode.communities import Report
+
+FigureFile = Annotated[Path | None, typer.Option("--output", "-o", help="A figure (.png, .pdf, .svg).")]
+
+
+def web_from(name: str, changes: list[str] | None, output: Path | None, force: bool) -> "Scenario":
+    """The scenario, once the figure's name has been checked."""
+    from grazelab.core.schema.keys import split_key
+
+    scenario = scenario_from(name, changes)
+    if output:
+        from grazelab.viz.plotting import check_figure
+
+        check_figure(output, force=force)
+    for key in overrides_from(changes):
+        if (path := split_key(key))[0] in ("run", "ibm", "pde") or (path[0], path[-1]) == ("resources", "mixing"):
+            note(f"--set {key} makes no difference: this analysis follows the well-mixed equations until they settle.")
+    return scenario
+
+
+def deliver(
+    found: "Report", print_text: Callable[[], None], as_json: bool, output: Path | None, force: bool, **options: Any
+) -> None:
+    """Print a result, and draw it if asked."""
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        print_text()
+    if output:
+        from grazelab.viz.plotting import plot
+
+        plot(found, output=output, force=force, **options)
