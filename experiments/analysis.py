@@ -49,7 +49,8 @@ def gradient(
     Steps are no longer than those between `points` evenly spaced values. With `cycles`, the oscillation around each
     unstable branch is measured by simulation.
 
-    >>> [(event.kind, round(event.at, 4)) for event in gradient("nisbet-fig2", "producers.carrying_capacity", 1, 3).events]
+    >>> enrichment = gradient("nisbet-fig2", "producers.carrying_capacity", 1, 3)
+    >>> [(event.kind, round(event.at, 4)) for event in enrichment.events]
     [('hopf', 2.7762)]
     """
     scenario, dynamics = load_scenario(scenario), dynamics_of(tier)

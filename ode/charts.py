@@ -10,7 +10,7 @@ import numpy as np
 from grazelab.core.types import Array, Floats
 from grazelab.ode.balance import DIFFERENCE, Balance
 
-_LINEAR_BELOW = 0.03  # of a population's scale
+_LINEAR_BELOW = 0.1  # of a population's scale
 _CONVERGED = 1e-9
 
 

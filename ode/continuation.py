@@ -187,7 +187,7 @@ def _passes(first: Segment, segment: Segment, end: Floats) -> bool:
     if len(first.places) < 2 or (first.chart.present != segment.chart.present).any():
         return False
     origin, start = first.places[0], segment.places[-1]
-    share = (origin - start) @ (end - start) / ((end - start) @ (end - start))
+    share = float((origin - start) @ (end - start) / ((end - start) @ (end - start)))
     if not 0 < share <= 1 or np.linalg.norm(start + share * (end - start) - origin) > np.linalg.norm(end - start) / 4:
         return False
     return bool(np.abs(between(segment.chart, start, end, share).place - origin).max() < 1e-6)

@@ -18,6 +18,7 @@ from grazelab.ode.seeds import uninvadable_states
 RESOLUTION = 1e-9  # relative; thresholds that are closer than this coincide
 _INSIDE = 1e-3  # of a step; at a corner or a fold itself an eigenvalue is zero
 _SEED_STARTS = 64
+_FLOOR = 1e-3  # of a population's scale; smaller densities are compared absolutely
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,15 +79,13 @@ def trace(family: Family, points: int, searches: int) -> list[Arc]:
 
 def attracting(arcs: Sequence[Arc], value: float) -> list[tuple[Arc, Floats]]:
     """The states at a value that are not saddles, by rising density of the first population."""
-    slack = RESOLUTION * abs(value) / 100
+    slack = RESOLUTION * abs(value) / 100  # arcs that meet may leave a gap of rounding
     found: list[tuple[Arc, Floats]] = []
-    for reach in (0, slack):
-        for arc in arcs:
-            if not found or not reach:
-                if not arc.saddle and arc.values[0] - reach <= value <= arc.values[-1] + reach:
-                    state = arc.density(value)
-                    if not any(np.allclose(state, other, 1e-6, 1e-12 * other.max()) for _, other in found):
-                        found.append((arc, state))
+    for arc in arcs:
+        if arc.values[0] - slack <= value <= arc.values[-1] + slack and not arc.saddle:
+            state, floor = arc.density(value), _FLOOR * arc.chart.family.typical.scale
+            if not any(search.same(state + floor, other + floor) for _, other in found):
+                found.append((arc, state))
     return sorted(found, key=lambda each: each[1].mean(axis=0).tolist())
 
 
@@ -123,7 +122,7 @@ def _state_at(chart: Chart, places: Floats, value: float) -> Floats:
 
 
 def _holds(segment: Segment, state: Floats, value: float) -> bool:
-    wanted, floor = segment.chart.family.coordinate(value), 1e-3 * segment.chart.family.typical.scale
+    wanted, floor = segment.chart.family.coordinate(value), _FLOOR * segment.chart.family.typical.scale
     for pair in pairwise(segment.places):
         ends = np.array(sorted(pair, key=lambda place: place[-1]))
         near = ends[0, -1] - RESOLUTION <= wanted <= ends[1, -1] + RESOLUTION

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ode.cycles import Cycle

@@ -55,7 +55,7 @@ def alike(one: Network, other: Network) -> bool:
     """Whether two networks have the same steady states, because they differ at most in rounding and in their start."""
     if len(one.share) != len(other.share) or not np.allclose(one.share, other.share, 1e-12, 0):
         return False
-    return (len(one.consumers) == 1 or np.isclose(one.dispersal, other.dispersal, 1e-12, 0)) and all(
+    return (len(one.consumers) == 1 or np.allclose(one.dispersal, other.dispersal, 1e-12, 0)) and all(
         np.allclose(mine[key], theirs[key], 1e-12, 0)
         for mine, theirs in zip(one, other, strict=True)
         if isinstance(mine, np.ndarray) and isinstance(theirs, np.ndarray)

@@ -156,8 +156,9 @@ class Survey:
                     while not known and high - low > 1e-9 * max(abs(start), abs(end)):
                         middle = (low + high) / 2
                         low, high = (low, middle) if (population in members(middle)) == enters else (middle, high)
-                    name = self.scenario.populations[population]
-                    yield Event("enters" if enters else "leaves", known[0] if known else (low + high) / 2, name)
+                    at = known[0] if known else (low + high) / 2
+                    if min(at - self.low, self.high - at) > _BESIDE * abs(at):
+                        yield Event("enters" if enters else "leaves", at, self.scenario.populations[population])
                 advance(1)
 
     def _regional_branches(self, means: Means, values: list[float]) -> Iterator[Branch]:
@@ -167,8 +168,9 @@ class Survey:
                 means(value)
                 advance(1)
         for pick in (0, 1):
-            for exists, group in groupby(values, lambda value, pick=pick: len(means(value)) > pick):
-                if exists:
+            exists = {value: len(means(value)) > pick for value in values}
+            for found, group in groupby(values, exists.get):
+                if found:
                     run = list(group)
                     yield self._branch(run, [means(value)[pick] for value in run], {})
         if any(len(means(value)) > 1 for value in values):

@@ -1,14 +1,14 @@
 """A trajectory as a series of legs, each explicit or implicit and each fixed by where it begins.
 
-Stiffness is found by trial. After a full explicit leg comes a short implicit one, and implicit legs go on for as
-long as their steps are long enough to repay their cost.
+Stiffness is found by trial. Once explicit legs have cost twice as much as an implicit one would, an implicit one is
+tried, and more follow for as long as their steps are long enough to repay their cost.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import OdeSolution, Radau
+from scipy.integrate import DenseOutput, OdeSolution, Radau
 
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Floats
@@ -20,6 +20,7 @@ _EXPLICIT_STEPS = 8192
 _LEG_WORK = 10**6  # steps x terms; well under a second
 _IMPLICIT_STEPS = 40
 _IMPLICIT_COST = 50  # of a step, in explicit steps
+_FACTORING_COST = 5e-4  # more, times variables cubed over terms
 _IMPLICIT_VARIABLES = 2000  # the Jacobian is dense
 _WORK_LIMIT = 10**10  # steps x terms still to do; about an hour
 _PATIENCE = 30  # legs in a row whose pace would break that limit
@@ -33,6 +34,7 @@ class Start(NamedTuple):
     size: float  # of the first step
     explicit_size: float = 0.0  # above 0 in an implicit leg: the mean step of the last explicit one
     slow_legs: float = 0.0
+    explicit_steps: float = 0.0  # since the last implicit leg
 
 
 @dataclass(frozen=True)
@@ -90,13 +92,16 @@ def leg_from(model: Model, start: Start, horizon: float, tolerance: float) -> Le
         nodes, interpolant = Nodes(*(each[:count] for each in nodes)), None
     end, steps = float(nodes.times[-1]), len(nodes.times) - 1
     mean_size = (end - start.time) / max(steps, 1)
-    cost = _IMPLICIT_COST if start.explicit_size else 1
+    cost = _IMPLICIT_COST + _FACTORING_COST * len(start.logs) ** 3 / terms
+    slow = (horizon - end) * terms * (cost if start.explicit_size else 1) > _WORK_LIMIT * mean_size
     if start.explicit_size:
-        explicit_size = start.explicit_size if mean_size > cost * start.explicit_size else 0.0
+        explicit_size, run = start.explicit_size if mean_size > cost * start.explicit_size else 0.0, 0.0
     else:
-        explicit_size = (mean_size or size) if end < horizon and len(start.logs) <= _IMPLICIT_VARIABLES else 0.0
-    slow = (horizon - end) * terms * cost > _WORK_LIMIT * mean_size
-    following = Start(nodes.logs[-1].copy(), end, size, explicit_size, (start.slow_legs + 1) * slow)
+        run = start.explicit_steps + steps
+        due = run > 2 * cost * _IMPLICIT_STEPS or start.slow_legs >= _PATIENCE // 2 or steps < most
+        trying = due and end < horizon and len(start.logs) <= _IMPLICIT_VARIABLES
+        explicit_size = (mean_size or size) if trying else 0.0
+    following = Start(nodes.logs[-1].copy(), end, size, explicit_size, (start.slow_legs + 1) * slow, run)
     return Leg(model, start, nodes, following, interpolant)
 
 
@@ -108,7 +113,8 @@ def _implicit(model: Model, start: Start, horizon: float, tolerance: float) -> t
         filled[present] = logs
         return filled
 
-    times, logs, pieces = [start.time], [start.logs], []
+    times, logs = [start.time], [start.logs]
+    pieces: list[DenseOutput] = []
     with np.errstate(all="ignore"):
         solver = Radau(
             lambda time, logs: slopes_at(model, whole(logs)[None])[0, present],

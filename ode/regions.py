@@ -112,11 +112,9 @@ def _mean_on(arc: Arc, low: float, high: float) -> Sample:
 
     # In a linear web each piece is a straight line in supply, and two short rules agree.
     mean = gauss(3)
-    if not np.allclose(mean, gauss(2), _PRECISION, 0):
-        unit = mean + (mean == 0)
-        mean = (
-            unit * quad_vec(lambda share: values(share) / unit, 0, 1, epsrel=_PRECISION, quadrature="gk15", limit=40)[0]
-        )
+    unit = mean + 1e-3 * arc.chart.family.typical.scale  # a sliver of a population is held to an absolute error
+    if (np.abs(mean - gauss(2)) > _PRECISION * unit).any():
+        mean = unit * quad_vec(lambda share: values(share) / unit, 0, 1, _PRECISION, _PRECISION, limit=40)[0]
     sample = sample_on(arc, arc.chart.density(arc.places[0]))
     density, vulnerability = np.hsplit(mean, [sample.density.shape[1]])
     return sample._replace(density=density, vulnerability=vulnerability)

@@ -57,8 +57,7 @@ def distinct(states: Floats) -> list[Floats]:
 
 def same(states: Floats, other: Floats) -> Array:
     """Whether each state is the other one, but for the solvers' errors."""
-    alike: Array = (np.abs(states - other) <= _SAME * other).all(axis=(-2, -1))
-    return alike
+    return np.asarray((np.abs(states - other) <= _SAME * other).all(axis=(-2, -1)))
 
 
 def degree(balance: Balance, states: list[Floats]) -> int:

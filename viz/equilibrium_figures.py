@@ -1,6 +1,7 @@
 """Figures of equilibria: a chain's isoclines and production curves, and the densities of a web."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from grazelab.core import space
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.types import Floats
 from grazelab.core.wiring import network
 from grazelab.experiments.analysis import dynamics_of, equilibria
 from grazelab.ode import isoclines
@@ -87,33 +89,31 @@ class _Plane:
         ax.set(ylim=(0, top), ylabel="biomass in unit time", title="Production")
 
     def handles(self, kinds: list[str]) -> list[Line2D]:
-        handles = [
-            Line2D([], [], color=self._colour["producers"], linestyle=style.TIER_LINES[found.tier],
-                   marker=_MARKERS[found.tier], markeredgecolor="black", markerfacecolor="black",
-                   label=f"producers, {style.TIER_NAMES[found.tier]}")
+        keys: dict[str, dict[str, Any]] = {
+            f"producers, {style.TIER_NAMES[found.tier]}": {
+                "color": self._colour["producers"],
+                "linestyle": style.TIER_LINES[found.tier],
+                "marker": _MARKERS[found.tier],
+                "markeredgecolor": "black",
+                "markerfacecolor": "black",
+            }
             for found in self._tiers
-        ]  # fmt: skip
-        for kind, label, width in (
-            ("isoclines", "grazers", 1.5),
-            ("production", "grazing, at equilibrium\ngrazer density", 0.7),
-        ):
-            if kind in kinds:
-                handles.append(Line2D([], [], color=self._colour["grazers"], linewidth=width, label=label))
+        }
+        if "isoclines" in kinds:
+            keys["grazers"] = {"color": self._colour["grazers"]}
+        if "production" in kinds:
+            keys["grazing, at equilibrium\ngrazer density"] = {"color": self._colour["grazers"], "linewidth": 0.7}
         for label, face in (("stable", "black"), ("unstable", "white")):
-            handles.append(Line2D([], [], color="black", linestyle="", marker="o", markerfacecolor=face, label=label))
-        return handles
+            keys[label] = {"color": "black", "linestyle": "", "marker": "o", "markerfacecolor": face}
+        return [Line2D([], [], label=label, **looks) for label, looks in keys.items()]
 
-    def _curves(self, ax: Axes, curves: Sequence[np.ndarray], heights: list[float]) -> None:
+    def _curves(self, ax: Axes, curves: Sequence[Floats], heights: list[float]) -> None:
         levels = iter(heights)
         for found, curve in zip(self._tiers, curves, strict=True):
             ax.plot(self._producers, curve, style.TIER_LINES[found.tier], color=self._colour["producers"])
             for each in found:
-                looks = {"color": "black", "markerfacecolor": "black" if each.stable else "white", "clip_on": False}
-                ax.add_line(
-                    Line2D(
-                        [each.densities["producers"]], [next(levels)], marker=_MARKERS[found.tier], zorder=3, **looks
-                    )
-                )
+                place, face = (each.densities["producers"], next(levels)), "black" if each.stable else "white"
+                ax.plot(*place, _MARKERS[found.tier], color="black", markerfacecolor=face, clip_on=False, zorder=3)
         ax.set(xlim=(0, self._producers[-1]), xlabel="producers")
 
 

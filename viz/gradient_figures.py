@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import groupby
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +17,7 @@ from grazelab.viz import style
 from grazelab.viz.plotting import draw, figure_of
 
 _GREY = "0.35"
-_EVENT_LINES = {"hopf": ("Hopf point", "-."), "fold": ("fold", ":")}
+_EVENT_LINES: dict[str, tuple[str, Literal["-.", ":"]]] = {"hopf": ("Hopf point", "-."), "fold": ("fold", ":")}
 _MOST_LEVELS = 5
 
 
@@ -29,7 +30,7 @@ def draw_gradient(
     richness: bool | None = None,
     log: bool = False,
 ) -> Axes:
-    """A panel for each trophic level, and for a web one for richness. On `ax`, the densities, or else the `richness`."""
+    """A panel for each trophic level, and in a web one for richness. On `ax`, either densities or `richness`."""
     scenario = gradient.scenario
     names = [populations] if isinstance(populations, str) else list(populations or scenario.populations)
     for name in names:
@@ -77,7 +78,7 @@ def _densities(ax: Axes, gradient: Gradient, names: list[str], *, log: bool, key
     if log:
         ax.set_yscale("log")
     else:
-        ax.set_ylim(-0.03 * ax.get_ylim()[1], None)
+        ax.set_ylim(-0.03 * ax.get_ylim()[1], 1.05 * ax.get_ylim()[1])
     handles = [Line2D([], [], color=colour[name], label=style.label(name)) for name in names if len(names) > 1]
     style.legend(ax, handles + (_key(gradient) if key else []))
 

@@ -1,5 +1,11 @@
 """The papers' food webs as scenario tables, from parameters named as the papers name them."""
 
+# Constructed sets, since neither paper prints values.
+TWO_TRADE_OFFS = {"I": 8, "q": 0.5, "k1": 0.5, "k2": 2, "l1": 1, "l2": 0.25, "m1": 0.1, "m2": 0.5, "d1": 0.5, "d2": 0.5}
+TWO_TRADE_OFFS |= {"a11": 2, "a21": 0.25, "a12": 0.5, "a22": 0.4, "b11": 0.2, "b21": 0.4, "b12": 0.5, "b22": 0.5}
+HIDING = {"I": 10, "d0": 0.2, "r1": 0.9, "r2": 0.9, "k1": 0.3, "k2": 0.3, "d1": 0.2, "d2": 0.2, "e1": 2, "e2": 2}
+HIDING |= {"kH1": 0.2, "kH2": 0.8, "eH": 1, "kC": 0.2, "dH": 0.1, "dC": 0.3, "p0": 0.7, "nu": 1.5}
+
 
 def link(attack, efficiency, **more):
     return {"attack": attack, "efficiency": efficiency, **more}
