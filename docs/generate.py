@@ -63,6 +63,8 @@ def _allowed(schema: dict[str, Any]) -> str:
         return "any"
     floor = "> 0" if "exclusiveMinimum" in schema or low == 1 / limits.MAGNITUDE else f"\u2265 {low:g}"
     ceiling = f", \u2264 {high:g}" if high < limits.MAGNITUDE else ""
+    if "exclusiveMaximum" in schema:
+        ceiling = f", < {schema['exclusiveMaximum']:g}"
     return "whole, " * (schema["type"] == "integer") + floor + ceiling
 
 
@@ -74,7 +76,7 @@ def commands() -> Iterator[str]:
         yield inspect.cleandoc(command.help)
         rows = [
             (
-                f"`{', '.join([*option.opts, *option.secondary_opts])}{f' {option.metavar}' if option.metavar else ''}`",
+                f"`{', '.join(option.opts + option.secondary_opts)}{f' {option.metavar}' if option.metavar else ''}`",
                 option.help or "",
                 "required"
                 if option.required

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from grazelab.core.schema.fields import NonNegative, NonNegativeOrInf, Positive, Real, Section, setting
+from grazelab.core.schema.fields import Finite, NonNegative, NonNegativeOrInf, Positive, Real, Section, setting
 
 
 class Producers(Section):
@@ -34,7 +34,9 @@ class Predators(Section):
     immigration: NonNegative = setting("Individuals arriving from outside", unit="density/time", symbol="I")
     attack_rate: NonNegative = setting("Area searched by a hungry individual", unit="1/(density time)", symbol="sigma")
     handling_time: NonNegative = setting("Time spent on a unit of food; 0 is type I", unit="time", symbol="b")
-    response_exponent: Real = setting("1 is a type II response and 2 is type III", symbol="q", default=1.0, ge=1, le=10)
+    response_exponent: Finite = setting(
+        "1 is a type II response and 2 is type III", symbol="q", default=1.0, ge=1, le=10
+    )
     emigration: NonNegative = setting("Rate of leaving when there is no food", unit="1/time", symbol="e_0")
     food_sensitivity: NonNegative = setting("How fast leaving falls with food", unit="1/density", symbol="alpha")
     initial: NonNegative = setting("Density at time 0", unit="density")

@@ -33,6 +33,8 @@ def _checked_name(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_checked_name)]
+# A type's bounds override those given to `setting`, so a key with bounds of its own is Finite.
+Finite = Annotated[float, Field(allow_inf_nan=False)]
 Real = Annotated[float, Field(allow_inf_nan=False, ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=limits.MAGNITUDE)]
 Positive = Annotated[float, Field(allow_inf_nan=False, ge=1 / limits.MAGNITUDE, le=limits.MAGNITUDE)]
