@@ -16,6 +16,7 @@ from grazelab.pde.jit import compact, internal
 PANEL_NODES = 5
 MOST_FOLDS = 600.0  # how far one trace may go, in e-folding times; beyond it a map's entries would overflow
 TINY = 1e-250
+_NOTHING = 1e-200  # a biomass below which the past of a vanishing resource is not traced
 REACHED_START, FORGOTTEN, TOO_LONG = range(3)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(PANEL_NODES)
@@ -135,7 +136,7 @@ def trace(
         return 0, 1.0, TOO_LONG
     panels = np.floor(folds / panel) + 1
     width, mixing = upto / panels, laws[0]["mixing"]
-    count, visits, held, at = 0, 0.0, 0.0, upto
+    count, visits, held, at, ending = 0, 0.0, 0.0, upto, TOO_LONG
     for done in range(1, int(MOST_FOLDS / panel) + 2):
         for node in range(PANEL_NODES + 1):
             gap = width * _GAPS[node]
@@ -164,10 +165,11 @@ def trace(
         for kind in range(len(laws)):
             least += share[kind] * rest * image(maps, kind, 0.0)
             most += share[kind] * rest * image(maps, kind, ceiling)
-        if most - least <= neglect * (held + least):
-            older[count] = 0.0
-            for kind in range(len(laws)):
-                weight[kind, count] = rest
-                biomass[kind, count] = image(maps, kind, np.exp(polynomial(log_mean, at)))
-            return count + 1, rest, FORGOTTEN
-    return count, np.exp(-visits), TOO_LONG
+        if most - least <= neglect * (held + least) + _NOTHING:
+            ending = FORGOTTEN
+            break
+    older[count] = 0.0
+    for kind in range(len(laws)):
+        weight[kind, count] = np.exp(-visits)
+        biomass[kind, count] = image(maps, kind, np.exp(polynomial(log_mean, at)))
+    return count + 1, np.exp(-visits), ending

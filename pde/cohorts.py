@@ -21,7 +21,7 @@ class Patches(NamedTuple):
     ceiling: Floats  # (stock,): no patch holds more
     weight: Floats  # (stock, class, cohort), by rising biomass
     biomass: Floats  # (stock, class, cohort)
-    count: Array  # (stock, class); 0 where all patches are alike
+    kept: Array  # (stock, class): how many cohorts there are; 0 where all patches are alike
     found: Array  # (class,): how many cohorts the last census left in the trail
     trail: Trail
     panel: float
@@ -41,7 +41,7 @@ def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, spa
         laws, patches.share, log_mean, emptying, span, upto, ceiling, patches.panel, patches.neglect, trail
     )
     for kind in range(len(maps)):
-        kept = patches.count[stock, kind] if ending == REACHED_START else 0
+        kept = patches.kept[stock, kind] if ending == REACHED_START else 0
         for k in range(kept):
             weight[kind, born + k] = max(rest * patches.weight[stock, kind, k], TINY)
             biomass[kind, born + k] = image(maps, kind, patches.biomass[stock, kind, k])
@@ -94,8 +94,8 @@ def keep_census(patches: Patches, stock: int) -> None:
         while count > MOST_COHORTS and allowed < 1:
             allowed *= 10
             count = merge(weight[kind], biomass[kind], count, allowed, scratch)
-        patches.count[stock, kind] = min(count, MOST_COHORTS)
-        for k in range(patches.count[stock, kind]):
+        patches.kept[stock, kind] = min(count, MOST_COHORTS)
+        for k in range(patches.kept[stock, kind]):
             patches.weight[stock, kind, k], patches.biomass[stock, kind, k] = weight[kind, k], biomass[kind, k]
 
 

@@ -48,7 +48,7 @@ def snapshot(patches: Patches, steps: Steps, time: float, mean: Floats, ages: Fl
         inner = levels[resource, 1:-1]
         for site in range(sites):
             stock = site * resources + resource
-            if patches.count[stock, 0]:
+            if patches.kept[stock, 0]:
                 courses = steps.course[:, site, resource], steps.course[:, site, resource - resources]
                 below = _share_below(patches, stock, steps.clock, *courses, time, inner)
             else:

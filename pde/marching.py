@@ -57,9 +57,9 @@ def march(
             for i in range(size):
                 if polynomial(last[site, i], 1.0) > np.log(RUNAWAY):
                     return step, False
-                if i < resources and patches.count[site * resources + i, 0]:
-                    if not census(patches, site * resources + i, last[site, i], last[site, size + i], last_span, 1.0):
-                        return step, False
+                if i < resources and patches.kept[site * resources + i, 0]:
+                    # Only a resource whose cohorts serve snapshots alone can have taken too long a step.
+                    census(patches, site * resources + i, last[site, i], last[site, size + i], last_span, 1.0)
                     keep_census(patches, site * resources + i)
         most_growth = 5.0
         while True:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from grazelab.core.types import Array, Floats
-from grazelab.pde.production import riccati
+from grazelab.pde.production import Law, riccati
 
 _MOST_TERMS = 80
 _POOLED_TERMS = 24
@@ -29,19 +29,20 @@ class Memory(NamedTuple):
     output: Floats
 
 
-def memory(laws: Array, share: Floats, mean: float, emptying: float) -> Memory:
-    """The system for one resource in one site, at a steady state with a mean above 0."""
-    classes = [_of_class(law, mean, emptying) for law in laws]
+def memory(laws: Array, share: Floats, mean: float, emptying: float, extra: int) -> Memory:
+    """The system for one resource in one site, at a steady state with a mean above 0, with `extra` terms."""
+    classes = [_of_class(law, mean, emptying, extra) for law in laws]
     classes = [each._replace(output=each.output * part) for each, part in zip(classes, share, strict=True)]
     if len(classes) == 1:
         return classes[0]
     unmixed = [riccati(law, 0.0, mean)[1] + emptying for law in laws]
     fastest = max(riccati(law, law["mixing"], mean)[1] for law in laws) + emptying
-    return _pooled(classes, np.geomspace(max(min(unmixed), 1e-9 * fastest) / 2, 2 * max(*unmixed, 1e-9 * fastest), 4))
+    rates = np.geomspace(max(min(unmixed), 1e-9 * fastest) / 2, 2 * max(*unmixed, 1e-9 * fastest), 4)
+    return _pooled(classes, rates, _POOLED_TERMS + extra)
 
 
 @functools.cache
-def _basis(terms: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+def _basis(terms: int) -> tuple[Array, ...]:
     """Gauss nodes and weights on [0, 1], and the orthonormal polynomials: there, their slopes there, and at 0."""
     nodes, weights = legendre.leggauss(2 * terms + 16)
     series = np.diag(np.sqrt(2 * np.arange(terms) + 1))
@@ -49,7 +50,7 @@ def _basis(terms: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     return (nodes + 1) / 2, weights / 2, values, slopes, legendre.legval(-1.0, series)
 
 
-def _of_class(law: Array, mean: float, mu: float) -> Memory:
+def _of_class(law: Law, mean: float, mu: float, extra: int) -> Memory:
     inflow, pace, rising, falling = riccati(law, law["mixing"], mean)
     if inflow == 0:  # nothing seeds an emptied patch, so what is lost stays lost
         return Memory(np.array([[-mu if rising else -mu - pace]]), np.zeros(1), np.zeros(1), np.zeros(1))
@@ -59,7 +60,7 @@ def _of_class(law: Array, mean: float, mu: float) -> Memory:
     length = np.log1p(rising / falling)
     # Fast mixing makes L small and magnifies rounding, which grows with the terms; few are then needed.
     terms = min(3 + 25 / np.log1p(1 / length), 12 + 1.5 * length, _MOST_TERMS)
-    z, weights, values, slopes, at_zero = _basis(int(terms))
+    z, weights, values, slopes, at_zero = _basis(int(terms) + extra)
     # U = exp(-tilt z) W, where W is what is expanded.
     tilt = max(min(mu / pace, 1) * length - _MOST_RANGE, 0)
     speed, first_speed = -pace / length * np.expm1(length * (z - 1)), -pace / length * np.expm1(-length)
@@ -72,19 +73,19 @@ def _of_class(law: Array, mean: float, mu: float) -> Memory:
     return Memory(decay, -steady, by_mean, first_stretch * values @ (weights * np.exp((length - tilt) * z)))
 
 
-def _pooled(classes: list[Memory], rates: Floats) -> Memory:
+def _pooled(classes: list[Memory], rates: Floats, terms: int) -> Memory:
     """The classes side by side, projected on the directions that show in their mean at about these rates.
 
     This is a rational Krylov space. Its basis is orthonormal, so the small system dissipates as the large one does.
     """
     ends = np.cumsum([len(each.output) for each in classes])
     output = np.concatenate([each.output for each in classes])
-    if ends[-1] <= _POOLED_TERMS or not output.any():
+    if ends[-1] <= terms or not output.any():
         basis = np.eye(ends[-1])
     else:
         inverses = [[np.linalg.inv(rate * np.eye(len(c.decay)) - c.decay) for c in classes] for rate in rates]
         basis = output[None] / np.linalg.norm(output)
-        for k in range(_POOLED_TERMS - 1):
+        for k in range(terms - 1):
             parts = zip(np.split(basis[-1], ends[:-1]), inverses[k % len(rates)], strict=True)
             vector = np.concatenate([part @ inverse for part, inverse in parts])
             before = np.linalg.norm(vector)

@@ -5,16 +5,20 @@ of ages, mu exp(-mu tau), is p / (mu + d) x 2F1(1, 2; 2 + mu/d; w). scipy's 2F1 
 differentiate where w nears 1 and mu/d nears a whole number, so the function is summed or integrated here.
 """
 
+from typing import Any
+
 import numpy as np
 
 from grazelab.core.jit import compiled, inlined
 from grazelab.core.types import Array, Floats
 
+Law = Any  # one PATCH record
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 @inlined
-def riccati(law: Array, mixing: float, mean: float) -> tuple[float, float, float, float]:
+def riccati(law: Law, mixing: float, mean: float) -> tuple[float, float, float, float]:
     """p, d, d + b and d - b for one class of patches, each free of cancellation."""
     inflow, linear = law["inflow"] + mixing * mean, law["growth_rate"] - law["loss"] - mixing
     product = 4 * inflow * law["growth_rate"] / law["capacity"]

@@ -49,7 +49,7 @@ class Solution:
             ceiling=ceiling(laws, limits.MAGNITUDE).ravel(),
             weight=weight,
             biomass=biomass,
-            count=np.repeat(followed.reshape(-1, 1), classes, axis=1).astype(np.int64),
+            kept=np.repeat(followed.reshape(-1, 1), classes, axis=1).astype(np.int64),
             found=np.zeros(classes, np.int64),
             trail=new_trail(classes, panel, MOST_COHORTS),
             panel=panel,
@@ -66,7 +66,7 @@ class Solution:
 
     def assume_past(self, emptying: Floats) -> None:
         """Before the start, let patches have long been emptied at these (site, resource) rates."""
-        laws = self._patches.laws[self._patches.count[:, 0] > 0]
+        laws = self._patches.laws[self._patches.kept[:, 0] > 0]
         mixed_in = laws["mixing"] * self._initial[:, : emptying.shape[1]].max(initial=0)
         fastest = pace(laws, mixed_in, laws["mixing"]).max(initial=0) + emptying.max(initial=0)
         span = MOST_FOLDS / 2 / max(fastest, 1 / limits.MAGNITUDE)
@@ -98,13 +98,13 @@ class Solution:
     def state(self) -> dict[str, Array]:
         """Copies of all that changes in a run."""
         patches = self._patches
-        used = np.arange(patches.count.max(initial=1)) < patches.count[..., None]
+        used = np.arange(patches.kept.max(initial=1)) < patches.kept[..., None]
         return {
             "time": np.array(self._time),
             "taken": np.array(self._taken),
             "clock": self._steps.clock.copy(),
             "course": self._steps.course.copy(),
-            "count": patches.count.copy(),
+            "kept": patches.kept.copy(),
             "weight": np.where(used, patches.weight[..., : used.shape[2]], 0),
             "biomass": np.where(used, patches.biomass[..., : used.shape[2]], 0),
         }
@@ -114,7 +114,7 @@ class Solution:
         self._time, self._taken = float(state["time"]), int(state["taken"])
         self._steps = Steps(np.array(state["clock"]), np.array(state["course"]))
         used = state["weight"].shape[2]
-        self._patches.count[:] = state["count"]
+        self._patches.kept[:] = state["kept"]
         self._patches.weight[..., :used], self._patches.biomass[..., :used] = state["weight"], state["biomass"]
 
     @property

@@ -13,6 +13,8 @@ from grazelab.pde.regrowth import is_patchy, laws_of, pace
 from grazelab.pde.solution import Solution
 
 _TRACE = 1e-6
+_EXTRA_TERMS = 3
+_CONFIRMED = 1e-3
 _LINEARISED_AS_MIXED = 1e7  # mixing this many times as fast as the rest matters less than it would cost in rounding
 
 
@@ -30,8 +32,8 @@ def surplus(net: Network, mean: Floats, emptying: Floats) -> Floats:
     capacity = laws["capacity"].min(axis=-1)
     trace = np.where((inflow == 0) & np.isfinite(capacity), _TRACE * capacity, 0)
     uneven = np.empty((len(mean), patchy.sum()))
-    given = (np.ascontiguousarray(values[:, patchy], float) for values in (np.maximum(mean, trace), emptying))
-    fill_surplus(laws[patchy], net.share, *given, uneven)
+    level, mu = (np.ascontiguousarray(values[:, patchy], float) for values in (np.maximum(mean, trace), emptying))
+    fill_surplus(laws[patchy], net.share, level, mu, uneven)
     rate[:, patchy] = uneven
     for site, i in zip(*np.nonzero(patchy & (inflow == 0)), strict=True):
         if (rare := mean[:, site, i] <= trace[site, i]).any():
@@ -44,14 +46,29 @@ def surplus(net: Network, mean: Floats, emptying: Floats) -> Floats:
 def eigenvalues(net: Network, density: Floats) -> Array:
     """The leading eigenvalues of the PDE linearised at a (site, population) steady state, by falling real part.
 
-    There are infinitely many. Given are as many as the ODE has, any others that grow, and whole conjugate pairs.
+    There are infinitely many. Given are up to as many as the ODE has, any others that grow, and whole conjugate pairs.
     """
-    (sites, size), resources = density.shape, net.patches.shape[2]
+    resources = net.patches.shape[2]
     rate, slopes = interaction_slopes(net, density)
+    values = _spectrum(net, density, rate, slopes, 0)
+    count = max(density.size, int((values.real >= 0).sum()))
+    # The expansion has modes of its own, which die at least as fast as patches are emptied and move with its length.
+    trusted = -np.min(-rate[:, :resources], initial=np.inf, where=is_patchy(laws_of(net)))
+    if len(values) > density.size and values[count - 1].real < trusted:
+        others = _spectrum(net, density, rate, slopes, _EXTRA_TERMS)
+        confirmed = np.abs(values[:, None] - others).min(axis=1) <= _CONFIRMED * np.abs(values)
+        values = values[confirmed | (values.real >= trusted)]
+    if not len(values):
+        return np.array([trusted], complex)
+    return values[: count + (values[:count][-1].imag > 0)]
+
+
+def _spectrum(net: Network, density: Floats, rate: Floats, slopes: Floats, extra: int) -> Array:
+    (sites, size), resources = density.shape, net.patches.shape[2]
     laws = laws_of(net)
     # Each population is a small linear system, driven by the change in its per-capita rate and in its own density.
     systems = [
-        _of_resource(laws[site, i], net.share, density[site, i], -rate[site, i])
+        _of_resource(laws[site, i], net.share, density[site, i], -rate[site, i], extra)
         if i < resources
         else _of_number(rate[site, i] - net.dispersal, density[site, i])
         for site in range(sites)
@@ -68,9 +85,7 @@ def eigenvalues(net: Network, density: Floats) -> Array:
     for system, first, end in zip(systems, ends, ends[1:], strict=False):
         matrix[first:end, first:end] += system.decay
     values = np.linalg.eigvals(matrix).astype(complex)
-    values = values[np.lexsort((-values.imag, -values.real))]
-    count = max(density.size, int((values.real >= 0).sum()))
-    return values[: count + (values[count - 1].imag > 0)]
+    return values[np.lexsort((-values.imag, -values.real))]
 
 
 def start_near(net: Network, density: Floats, kick: Floats, tolerance: float) -> Stepper:
@@ -105,11 +120,11 @@ def _of_number(own_rate: float, density: float) -> Memory:
     return Memory(np.array([[own_rate]]), np.array([-density]), np.zeros(1), np.ones(1))
 
 
-def _of_resource(laws: Array, share: Floats, mean: float, emptying: float) -> Memory:
+def _of_resource(laws: Array, share: Floats, mean: float, emptying: float, extra: int) -> Memory:
     patchy = is_patchy(laws[None])[0]
     if patchy and mean == 0:
         return _of_number(float(_invasion_rate(laws, share, np.array(emptying))), 0.0)
     if patchy and laws["mixing"][0] <= _LINEARISED_AS_MIXED * (pace(laws).max() + emptying):
-        return memory(laws, share, mean, emptying)
+        return memory(laws, share, mean, emptying, extra)
     # Growth per unit of biomass is linear in it, so the slope of the whole is its value at twice the mean.
     return _of_number(float(_even_growth(laws, share, np.array(2 * mean))) - emptying, mean)

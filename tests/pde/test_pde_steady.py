@@ -91,6 +91,13 @@ def test_runs_settle_below_the_hopf_point_and_cycle_above_it(mixing):
     assert swings[0] < 1e-4 < 0.05 < swings[1]
 
 
+def test_the_expansion_shows_no_mode_of_its_own():
+    # Grazers that ignore food leave the patches no feedback, so disturbances die at the rate of emptying plus regrowth.
+    grazers = {"immigration": 0.5, "emigration": 50, "food_sensitivity": 0, "handling_time": 0}
+    leading = stable_state(chain(producers={"immigration": 1e-3}, grazers=grazers)).eigenvalues[0]
+    assert leading == pytest.approx(-0.01 - np.sqrt(1.5**2 + 4e-3 * 1.5 / 2.4), rel=1e-3)
+
+
 def test_a_run_started_on_an_equilibrium_stays_there():
     for scenario in (chain(), reach(mixing=3)):
         rest = np.array([list(stable_state(scenario).densities.values())])

@@ -103,6 +103,14 @@ def test_extreme_rates_take_few_steps(change):
     assert model.snapshot().fields["biomass_share"].sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("producers", [{"growth_rate": 0, "mixing": 0}, {"growth_rate": 0}, {"growth_rate": 0.1}])
+def test_a_vanishing_resource_does_not_hold_up_the_run(producers):
+    scenario = chain(producers={"immigration": 0, "mixing": 1e6} | producers, grazers=STEADY_GRAZING)
+    model = stepper.start(scenario, 0)
+    assert model.advance(np.array([1e5]))[0, 0] == pytest.approx([0, 0.5], abs=1e-100, rel=1e-7)
+    assert model.state()["taken"] < 500
+
+
 @pytest.mark.parametrize("change", [{"P.growth_rate": 10}, {"P.eats.P": {"attack": 1, "efficiency": 2}}])
 def test_an_explosion_stops_the_run_and_keeps_the_records(change):
     with pytest.raises(RunStoppedError, match="P grew without bound") as stop:
