@@ -70,21 +70,22 @@ class _FewNotes(ContextDecorator):
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
+        self._hook: Callable[..., None] = self._show_few
         self._said = defaultdict[tuple[str, int], set[str]](set)
 
     def __enter__(self) -> None:
         with self._lock:
             self._users += 1
-            if warnings.showwarning != self._show_few:
+            if warnings.showwarning is not self._hook:
                 self._show: Callable[..., None] = warnings.showwarning
-                warnings.showwarning = self._show_few  # type: ignore[assignment]
+                warnings.showwarning = self._hook
 
     def __exit__(self, *failure: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
                 self._said.clear()
-                if warnings.showwarning == self._show_few:
+                if warnings.showwarning is self._hook:
                     warnings.showwarning = self._show
 
     def _show_few(self, message: Warning | str, category: type[Warning], file: str, line: int, *more: Any) -> None:

@@ -7,7 +7,7 @@ from grazelab.core.errors import InputError, note
 from grazelab.core.reading import load
 from grazelab.core.result import Result
 from grazelab.core.stepper import snapshot_times
-from grazelab.core.store import access, header, run_file
+from grazelab.core.store import access, header, journal, run_file
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike
 from grazelab.experiments.pacing import Course
@@ -25,11 +25,14 @@ def resume(path: PathLike, *, workers: int | None = None, scheduler: Any = None)
     A run goes on from its checkpoint. A sweep does the runs that it lacks and tries the failed ones again, on
     `workers` local cores or on a Dask `scheduler`. A file that is complete is left as it is.
     """
-    if (so_far := load(path)).complete:
+    so_far, path = load(path), Path(path)
+    if so_far.complete and not journal.ends_in_journal(path):
         return so_far
-    path = Path(path)
     with access.Output(path) as output:
-        so_far = load(path)  # again, now that nobody else can add to it
+        output.change(output.commit)  # completes a commit that was cut short, for readers that know no journals
+        output.wait()
+        if (so_far := load(path)).complete:  # read again, now that nobody else can add to it
+            return so_far
         begun_with = access.read(path, header.read_software)
         check_software(begun_with, software(so_far.tier), f"{path}: was begun with", "this installation")
         if isinstance(so_far, SweepResult):

@@ -101,7 +101,8 @@ def record(
     with access.Output.create(path, functools.partial(lay_out, first=first), force=force) as destination:
         del first
         stream(stepper, course, times[1:], tier, destination, checkpoints=rule is None)
-    return access.read(path, lambda file: run_file.read_run(file, path))
+    begun = header.Header(scenario=scenario, tier=tier, seed=seed, path=path)
+    return access.read(path, lambda file: run_file.read_run(file, begun))
 
 
 def _slices(stepper: Stepper, course: Course, times: Floats, tier: Tier) -> Iterator[Snapshot | None]:

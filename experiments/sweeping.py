@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, cast
 
 import h5py
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from grazelab.core.errors import InputError, RunError, note
 from grazelab.core.loading import ScenarioLike, load_scenario
 from grazelab.core.progress import progress
+from grazelab.core.reading import load
 from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import run_seeds, seeded
 from grazelab.core.stepper import record_times
@@ -153,7 +154,7 @@ def fill(
     finally:
         save()
         output.wait()
-    return _with_failures_noted(access.read(output.path, lambda file: sweep_file.read_sweep(file, output.path)))
+    return _with_failures_noted(cast(SweepResult, load(output.path)))
 
 
 def _outcomes(pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array) -> Iterator[list[Outcome]]:

@@ -11,7 +11,8 @@ def command(file: ResultFile, workers: Workers = None, scheduler: Scheduler = No
         from grazelab.core.reading import load
         from grazelab.experiments.resuming import resume
 
-        if load(file).complete:
-            say(f"{file} is complete already.")
-        else:
-            conclude(resume(file, workers=workers, scheduler=scheduler))
+        was_complete, result = load(file).complete, resume(file, workers=workers, scheduler=scheduler)
+    if was_complete:
+        say(f"{file} is complete already.")
+    else:
+        conclude(result)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, TypedDict
 
 import h5py
 import numpy as np
@@ -81,15 +81,19 @@ def check_format(file: h5py.File, path: Path) -> None:
         )
 
 
-def read_header(file: h5py.File, path: Path) -> dict[str, Any]:
-    """The fields that all results have, but for their times and densities."""
-    return {
-        "scenario": stored_scenario(file.attrs["scenario"], str(path), file["map"][()] if "map" in file else None),
-        "tier": cast(Tier, file.attrs["tier"]),
-        "seed": int(file.attrs["seed"]),
-        "complete": bool(file.attrs["complete"]),
-        "path": path,
-    }
+class Header(TypedDict):
+    """The fields of a result that are fixed when its file is begun."""
+
+    scenario: Scenario
+    tier: Tier
+    seed: int
+    path: Path
+
+
+def read_header(file: h5py.File, path: Path) -> Header:
+    """What was run."""
+    scenario = stored_scenario(file.attrs["scenario"], str(path), file["map"][()] if "map" in file else None)
+    return Header(scenario=scenario, tier=file.attrs["tier"], seed=int(file.attrs["seed"]), path=path)
 
 
 def read_software(file: h5py.File) -> dict[str, str]:

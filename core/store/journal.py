@@ -11,6 +11,7 @@ import os
 import struct
 import zlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 _PAGE = 4096
@@ -134,6 +135,12 @@ class Journalled(_Overlaid):
         page = bytearray(_PAGE if self.failure else min(_PAGE, self._committed - number * _PAGE))
         _read(self._disk, number * _PAGE, memoryview(page))
         return page
+
+
+def ends_in_journal(path: Path) -> bool:
+    """Whether a file's last commit has yet to be copied into place, as opening it for writing will do."""
+    with io.FileIO(path) as disk:
+        return bool(_pending(disk)[0])
 
 
 def _pending(disk: io.FileIO) -> tuple[Pages, int]:

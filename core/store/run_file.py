@@ -77,18 +77,19 @@ def read_checkpoint(file: h5py.File) -> Checkpoint | None:
     return Checkpoint(float(group.attrs["time"]), state)
 
 
-def read_run(file: h5py.File, path: Path) -> Result:
+def read_run(file: h5py.File, begun: header.Header) -> Result:
     """The records that a file has. Its snapshots stay where they are."""
     count = int(file.attrs["records"])
     return Result(
-        **header.read_header(file, path),
+        **begun,
+        complete=bool(file.attrs["complete"]),
         time=file["time"][:count],
         density=file["density"][:count],
         site_density=file["site_density"][:count] if "site_density" in file else None,
         failure=str(file.attrs.get("failure", "")),
         rule=file.attrs.get("rule"),
         snapshot_time=snapshots.read_snapshot_times(file),
-        _snapshots=_StoredSnapshots(path.absolute(), header.identity(file)),
+        _snapshots=_StoredSnapshots(begun["path"].absolute(), header.identity(file)),
     )
 
 

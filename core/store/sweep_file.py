@@ -86,7 +86,7 @@ def write_statuses(file: h5py.File, outcomes: Sequence[Outcome]) -> None:
     file.attrs.modify("complete", (status == FINISHED).all())
 
 
-def read_sweep(file: h5py.File, path: Path) -> SweepResult:
+def read_sweep(file: h5py.File, begun: header.Header) -> SweepResult:
     """A sweep, with NaN for what has not been computed."""
     status, causes = file["status"][()], file["failure"].asstr()
     failed = status == FAILED
@@ -96,10 +96,11 @@ def read_sweep(file: h5py.File, path: Path) -> SweepResult:
         failures |= {(point, replicate): row[replicate] for replicate in np.flatnonzero(failed[point]).tolist()}
     variables = [file[name] for name in file["density"].attrs.get("coordinates", "").split()]
     return SweepResult(
-        **header.read_header(file, path),
+        **begun,
+        complete=bool(file.attrs["complete"]),
         time=file["time"][()],
-        density=_densities(file["density"], path),
-        site_density=_densities(file["site_density"], path) if "site_density" in file else None,
+        density=_densities(file["density"], begun["path"]),
+        site_density=_densities(file["site_density"], begun["path"]) if "site_density" in file else None,
         design=str(file.attrs["design"]),
         parameters={variable.attrs["key"]: _parameter(variable) for variable in variables},
         seeds=file["run_seed"][()],

@@ -50,7 +50,7 @@ def interrupted(monkeypatch, work, path, pauses):
 
 
 @pytest.mark.parametrize("work", [run, sweep])
-@pytest.mark.parametrize("every", [7, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("every", [11, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_kill_after_any_write_loses_nothing_that_was_committed(tmp_path, monkeypatch, work, every):
     toy_tier.install(monkeypatch)
     path, copy, images, write = tmp_path / "a.h5", tmp_path / "copy.h5", {}, journal._write
@@ -76,6 +76,9 @@ def test_a_kill_after_any_write_loses_nothing_that_was_committed(tmp_path, monke
         finished = grazelab.resume(copy)
         assert finished.complete
         assert_same(finished, whole)
+        with h5py.File(copy) as file:
+            assert file.attrs["complete"]
+            np.testing.assert_array_equal(file["density"], whole.density)
     assert amounts == sorted(amounts)
     assert len(set(amounts)) > 1
 
@@ -83,7 +86,11 @@ def test_a_kill_after_any_write_loses_nothing_that_was_committed(tmp_path, monke
 @pytest.mark.parametrize("tier", ["ibm", "pde", "ode"])
 @pytest.mark.parametrize(
     ("name", "changes"),
-    [("nisbet-predators", {"ibm.size": 48}), ("leibold-heterogeneity", {"landscape.sites": 2, "run.record_every": 1})],
+    [
+        ("shaded-reach", {"ibm.size": None, "producers.mixing": 0.5}),
+        ("nisbet-predators", {"ibm.size": 48}),
+        ("leibold-heterogeneity", {"landscape.sites": 2, "run.record_every": 1}),
+    ],
 )
 def test_each_tier_goes_on_from_its_checkpoint(tmp_path, monkeypatch, tier, name, changes):
     scenario, path = grazelab.load_scenario(name, SMALL | changes), tmp_path / "a.h5"

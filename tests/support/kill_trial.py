@@ -8,7 +8,6 @@ kills fall inside a write. A victim that is killed is followed by one that resum
 
 import collections
 import functools
-import io
 import itertools
 import os
 import random
@@ -45,11 +44,11 @@ def killed_after(seconds, work):
 
 def moment(path):
     """Where a kill fell, going by what it left."""
-    with io.FileIO(path) as disk:
-        pages, size = journal._pending(disk)
-    if pages:
+    if journal.ends_in_journal(path):
         return "inside a commit"
-    return "among uncommitted writes" if size > int.from_bytes(path.read_bytes()[40:48], "little") else "between writes"
+    content = path.read_bytes()
+    end = int.from_bytes(content[40:48], "little")  # as HDF5's superblock has it
+    return "among uncommitted writes" if len(content) > end else "between writes"
 
 
 def trial(kills, tiers, folder):
@@ -76,6 +75,7 @@ def trial(kills, tiers, folder):
                 assert_same(grazelab.load(path), whole)
         finished = grazelab.resume(path) if path.exists() else work(output=path)
         assert finished.complete
+        assert not journal.ends_in_journal(path)
         assert_same(finished, whole)
         if tally.total() >= kills:
             return tally
