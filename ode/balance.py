@@ -127,8 +127,10 @@ class Balance:
         return bool(self.invasion(density, density > 0).max() <= self.neutral)
 
     def eigenvalues(self, density: Floats) -> Array:
-        """The eigenvalues at a steady state, by falling real part."""
-        return np.sort_complex(self.dynamics.eigenvalues(self.net, density))[::-1]
+        """The eigenvalues at a steady state, by falling real part. One that is only the solvers' error is made zero."""
+        values = self.dynamics.eigenvalues(self.net, density).astype(complex)
+        values.real[np.abs(values.real) < _NEUTRAL * self.pace / 10] = 0
+        return np.sort_complex(values)[::-1]
 
 
 def instability(eigenvalues: Array) -> int:

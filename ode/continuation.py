@@ -22,6 +22,7 @@ _SHORTEST = 1e-8
 _KINK = 1e-5  # a step this short may turn sharply, as where one class of patches empties
 _STRAIGHT = 0.97  # least cosine between successive tangents
 _UPRIGHT = 1e-6  # a smaller slope of the value along the path is rounding, on a line of neutral states
+_FAR = 10  # amplitude of a population that dwarfs its scale
 _MOST_STEPS = 20_000
 
 
@@ -100,7 +101,7 @@ def follow(
             size = stride / 4
         elif point.place[-1] == ends[int(heading[-1] > 0)]:
             return path
-        if idle > 20 or np.abs(point.place).max() > LARGEST_LOG:
+        if idle > 20 or _escapes(path[-1], tangent):
             break
     path[-1].kinds[-1] = "lost"
     return path
@@ -180,6 +181,13 @@ def _add_fold(segment: Segment, end: Floats) -> None:
 
     if slope(chart.point(start)) * slope(chart.point(end)) < 0:
         segment.add(locate(chart, start, end, slope).place, "fold")
+
+
+def _escapes(segment: Segment, tangent: Floats) -> bool:
+    """Whether a density is running off to infinity, perhaps as the value closes in on a limit."""
+    first, place, fastest = segment.places[0], segment.places[-1], np.abs(tangent).argmax()
+    cornered = abs(tangent[-1]) < _UPRIGHT < abs(place[-1] - first[-1])
+    return bool(np.abs(place).max() > LARGEST_LOG or (cornered and tangent[fastest] > 0 and place[fastest] > _FAR))
 
 
 def _passes(first: Segment, segment: Segment, end: Floats) -> bool:

@@ -40,6 +40,14 @@ class Arc:
         """Whether it divides the basins of other states, so that no run ends on it or around it."""
         return instability(self.eigenvalues) % 2 == 1
 
+    def repeats(self, other: "Arc") -> bool:
+        """Whether another arc is the same one, reached by a different path."""
+        if (self.chart.present != other.chart.present).any():
+            return False
+        middle = self.values[[0, -1]].mean()
+        same_ends = np.allclose(self.places[[0, -1]], other.places[[0, -1]], 0, 1e-7)
+        return same_ends and bool(search.same(self.density(middle), other.density(middle)))
+
     def density(self, value: float) -> Floats:
         """The steady state at a value in the arc's range."""
         return _state_at(self.chart, self.places, value)
@@ -74,7 +82,11 @@ def trace(family: Family, points: int, searches: int) -> list[Arc]:
                         )
                     elif path[-1].places[-1] is path[0].places[0]:
                         break
-        return sorted((arc for segment in segments for arc in _arcs(segment)), key=lambda arc: arc.values[0])
+        arcs: list[Arc] = []
+        for arc in (arc for segment in segments for arc in _arcs(segment)):
+            if not any(map(arc.repeats, arcs)):  # paths merge where two identical species enter
+                arcs.append(arc)
+    return sorted(arcs, key=lambda arc: arc.values[0])
 
 
 def attracting(arcs: Sequence[Arc], value: float) -> list[tuple[Arc, Floats]]:

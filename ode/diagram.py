@@ -32,7 +32,7 @@ class Branch:
     cycles: dict[float, Cycle]
 
     def __repr__(self) -> str:
-        kind = "stable" if self.stable.all() else "partly stable" if self.stable.any() else "unstable"
+        kind = "stable" if self.stable.all() else "partly stable" if self.stable.any() else "not stable"
         return f"<Branch from {self.values[0]:.6g} to {self.values[-1]:.6g}: {kind}>"
 
 

@@ -70,7 +70,7 @@ class Equilibria(list[Equilibrium]):
             "stable": "One equilibrium is stable.",
             "alternative states": "There are alternative stable states: the outcome depends on the start.",
             "founder control": "Founder control: which populations persist depends on which are common first.",
-            "unstable": "No equilibrium is stable: densities keep changing, or rest only neutrally.",
+            "unstable": "No equilibrium is stable: densities keep changing, or rest neutrally, as at a threshold.",
             "none": "No uninvadable equilibrium was found: something grows without bound, or has no set level.",
         }[self.outcome]
         if self and not self.feasible:

@@ -114,7 +114,11 @@ def _mean_on(arc: Arc, low: float, high: float) -> Sample:
     mean = gauss(3)
     unit = mean + 1e-3 * arc.chart.family.typical.scale  # a sliver of a population is held to an absolute error
     if (np.abs(mean - gauss(2)) > _PRECISION * unit).any():
-        mean = unit * quad_vec(lambda share: values(share) / unit, 0, 1, _PRECISION, _PRECISION, limit=40)[0]
+
+        def smoothed(angle: float) -> Floats:  # the substitution removes the square root at a fold
+            return np.asarray(values(np.sin(angle) ** 2) * np.sin(2 * angle) / unit)
+
+        mean = unit * quad_vec(smoothed, 0, np.pi / 2, _PRECISION, _PRECISION, limit=40, quadrature="gk15")[0]
     sample = sample_on(arc, arc.chart.density(arc.places[0]))
     density, vulnerability = np.hsplit(mean, [sample.density.shape[1]])
     return sample._replace(density=density, vulnerability=vulnerability)

@@ -97,6 +97,9 @@ def _newton(balance: Balance, states: Floats) -> Floats:
         # An immigrant's rate is linear in the reciprocal of its density, so the step is taken in that.
         factor = np.where(immigrant[members], 1 / np.maximum(1 - change, 0), 1 + change)
         new = now * np.clip(factor, 0.1, 100)
+        # While something fed is still climbing from a low start, the others' targets may be negative for a time.
+        climbing = (fed[members] & (change > 0.5)).any(axis=1, keepdims=True)
+        new = np.maximum(new, 1e3 * _VANISHED * floor[members] * climbing)
         np.put_along_axis(states, members, new, 1)
         usable &= ((new > _VANISHED * floor[members] + 1e-150) & (new < 1e150)).all(axis=1)
         done = usable & (np.abs(change) * now < _CONVERGED * (now + 1e-3 * floor[members])).all(axis=1)

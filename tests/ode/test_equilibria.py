@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from reference_values import cases, overrides
+from scipy.integrate import quad
 from scipy.optimize import brentq
 from webs import (
     HIDING,
@@ -68,6 +69,14 @@ def test_founder_control_is_named():
     found = equilibria("leibold-keystone", {"species.P.eats.N2.efficiency": 0.9, "resources.R.supply": 1.8})
     assert found.outcome == "founder control"
     assert sorted(name for each in found if each.stable for name in each.invasion_rates) == ["N1", "N2"]
+
+
+def test_a_linear_web_with_omnivory_has_two_states_with_the_same_members():
+    # N = 1 - R/10 and P = R - 1/5, so the resource is at rest where R (2 N + P/50) = 5.
+    web = {"N": species(0.2, {"R": link(2, 0.5)}), "P": species(1, {"R": link(0.02, 5), "N": link(1, 1)})}
+    found = equilibria({"resources": {"R": chemostat(0, inflow=5)}, "species": web})
+    expected = np.sort(np.roots([0.02 - 0.2, 2 - 0.004, -5]))
+    assert [each.densities["R"] for each in found if not each.invasion_rates] == pytest.approx(expected)
 
 
 def test_two_herbivores_on_two_plants():
@@ -164,6 +173,15 @@ def test_the_mean_over_a_curved_branch():
     landscape = {"parameter": "species.N1.mortality", "uniform": [0.1, 2]}
     (found,) = equilibria("leibold-keystone", {"species.P": None, "species.N2": None, "landscape": landscape})
     assert found.densities["N1"] == pytest.approx(0.5 * (1.125 * np.log(11.25) - 1.025) / 1.9, rel=1e-10)
+
+
+def test_the_means_over_a_range_that_holds_a_fold():
+    # Above the fold at K = 3 the upper state is the larger root of A^2 + (1 - K) A + K/3, and the lower one is 0.
+    changes = {"producers.immigration": 0, "landscape": {"parameter": "producers.carrying_capacity", "uniform": [2, 5]}}
+    with pytest.warns(grazelab.GrazelabWarning, match="two extremes"):
+        found = equilibria("nisbet-fig2", BISTABLE | changes)
+    upper = quad(lambda k: (k - 1 + np.sqrt((k - 1) ** 2 - 4 * k / 3)) / 2, 3, 5, epsabs=1e-12, epsrel=1e-12)[0] / 3
+    assert [each.densities["producers"] for each in found] == pytest.approx([0, upper], rel=1e-9)
 
 
 def test_isolated_sites_combine_their_alternative_states():

@@ -1,7 +1,17 @@
 import numpy as np
 import pytest
 from reference_values import cases
-from webs import HIDING, TWO_TRADE_OFFS, hiding_herbivore, keystone, plants_and_herbivores, smooth_pool, species
+from webs import (
+    HIDING,
+    TWO_TRADE_OFFS,
+    chemostat,
+    hiding_herbivore,
+    keystone,
+    link,
+    plants_and_herbivores,
+    smooth_pool,
+    species,
+)
 
 import grazelab
 
@@ -95,6 +105,7 @@ def test_each_prey_of_a_large_pool_enters_where_it_should(count):
     assert len(found) == 2 * count
 
 
+@pytest.mark.slow
 def test_a_web_too_large_to_search_still_has_a_gradient():
     # All suffer alike from S0, whose density is its growth rate, so each leaves when that reaches twice its own.
     rivals = {f"S{i}": species(0, {}, growth_rate=i, competition={f"S{i}": 1, "S0": 0.5}) for i in range(1, 18)}
@@ -149,3 +160,19 @@ def test_dispersal_leads_from_isolated_sites_to_the_mean_site():
 def test_bad_input_is_refused(arguments, options, words):
     with pytest.raises(grazelab.InputError, match=words):
         gradient("nisbet-fig2", {}, *arguments, **options)
+
+
+def test_a_branch_that_runs_off_to_infinity_is_reported_without_false_events():
+    # The consumer's birth rate saturates at 1, so the resource that it needs diverges as its death rate nears that.
+    web = {"resources": {"R": chemostat(0, inflow=1)}, "species": {"N": species(1, {"R": link(1, 1, handling_time=1)})}}
+    with pytest.warns(grazelab.GrazelabWarning, match="could not be followed past"):
+        found = gradient(web, {}, "species.N.mortality", 0.1, 2)
+    assert found.events == []
+    assert [branch.values[-1] for branch in found.branches] == pytest.approx([1], abs=1e-5)
+
+
+def test_identical_species_share_their_thresholds():
+    twins = keystone(t=0.5, d=0.1, g=[1, 1], c=[0.5, 0.5], f=[0.5, 0.5], a=[0.4, 0.4], m=[0.1, 0.1])
+    found = gradient(twins, {}, SUPPLY, 0.1, 1)
+    assert thresholds(found) == pytest.approx({"N1 enters": 0.2, "N2 enters": 0.2, "P enters": 0.4})
+    assert len(found.branches) == 5
