@@ -27,6 +27,7 @@ from grazelab.validation.causes import Cause, Evidence, causes, cautions, summar
 from grazelab.validation.comparison_report import Mean
 from grazelab.validation.controls import QUICK_WORK, Control, replicated, run_controls, work
 from grazelab.validation.ensembles import Measures
+from grazelab.validation.head_start import compiling_pde
 from grazelab.validation.page import joined, page, tag
 from grazelab.viz.movies import movie
 from grazelab.viz.plotting import draw, save_figure
@@ -35,8 +36,8 @@ from grazelab.viz.series import chosen
 _TIERS: tuple[Tier, ...] = ("ode", "pde", "ibm")
 _REPLICATES = (4, 16)
 _CONTROLS = ("quick", "all", "none")
-_FILES = ("report.html", "tiers.png", "means.csv", "controls.csv", "movie.mp4", "replicates.h5")
-_FILES += tuple(f"{tier}.h5" for tier in _TIERS)
+_RUN_FILES = tuple(f"{name}.h5" for name in (*_TIERS, "replicates"))
+_FILES = ("report.html", "tiers.png", "means.csv", "controls.csv", "movie.mp4", *_RUN_FILES)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -97,23 +98,15 @@ def compare(
     for tier, reason in left_out.items():
         note(f"The {tier.upper()} is left out. {reason}")
 
-    def saved(name: str) -> dict[str, Any]:
-        return {"output": folder and folder / name, "force": force}
-
-    runs: dict[str, Result] = {
-        tier: run(scenario, tier, **saved(f"{tier}.h5")) for tier in ("ode", "pde") if tier not in left_out
+    tiers = [tier for tier in _TIERS if tier not in left_out]
+    runs, ibm = _run_tiers(scenario, tiers, folder, force, seed=seed, replicates=replicates, workers=workers)
+    models = {
+        tier.upper(): measures.ensemble(tier.upper(), [ibm if ibm and tier == "ibm" else runs[tier]]) for tier in tiers
     }
-    models = {tier.upper(): measures.ensemble(tier.upper(), [result]) for tier, result in runs.items()}
-    ibm, tested = None, list[Control]()
-    if "ibm" not in left_out:
-        affordable = QUICK_WORK / work(scenario, [*runs.values()][-1]) if runs else 0
-        ibm = replicated(
-            scenario, replicates or int(np.clip(affordable, *_REPLICATES)), seed, workers, **saved("replicates.h5")
-        )
-        patchy = len(models) == 2 and any(each.is_clear for each in measures.differences(*models.values()))
-        runs["ibm"], models["IBM"] = run(ibm.scenario_at(0), "ibm", **saved("ibm.h5")), measures.ensemble("IBM", [ibm])
-        if controls != "none":
-            tested = run_controls(scenario, ibm, measures, patchy=patchy, quick=controls == "quick", workers=workers)
+    tested: list[Control] = []
+    if ibm and controls != "none":
+        patchy = not left_out and any(each.is_clear for each in measures.differences(models["ODE"], models["PDE"]))
+        tested = run_controls(scenario, ibm, measures, patchy=patchy, quick=controls == "quick", workers=workers)
     evidence = Evidence(scenario, measures, models | own, tested, runs.get("ibm"))
     comparison = Comparison(
         scenario=scenario,
@@ -149,6 +142,36 @@ def draw_comparison(
         return figures.series_figure(evidence, figures.shown(evidence) if populations is None else wanted, log).axes[0]
     figures.draw_together(ax, evidence, comparison.scenario.populations if populations is None else wanted, log)
     return ax
+
+
+def _run_tiers(
+    scenario: Scenario,
+    tiers: Sequence[Tier],
+    folder: Path | None,
+    force: bool,
+    *,
+    seed: int,
+    replicates: int | None,
+    workers: int | None,
+) -> tuple[dict[str, Result], SweepResult | None]:
+    """One run of each tier, and the IBM's replicates."""
+
+    def saved(name: str) -> dict[str, Any]:
+        return {"output": folder and folder / f"{name}.h5", "force": force}
+
+    runs: dict[str, Result] = {}
+    ibm = None
+    with compiling_pde(wanted="pde" in tiers and workers != 1):
+        if "ode" in tiers:
+            runs["ode"] = run(scenario, "ode", **saved("ode"))
+        if "ibm" in tiers:
+            affordable = QUICK_WORK / work(scenario, runs["ode"]) if runs else 0
+            count = replicates or int(np.clip(affordable, *_REPLICATES))
+            ibm = replicated(scenario, count, seed, workers, **saved("replicates"))
+            runs["ibm"] = run(ibm.scenario_at(0), "ibm", **saved("ibm"))
+    if "pde" in tiers:
+        runs["pde"] = run(scenario, "pde", **saved("pde"))
+    return {tier: runs[tier] for tier in tiers}, ibm
 
 
 def _check_tiers(scenario: Scenario) -> dict[str, str]:

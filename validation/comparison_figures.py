@@ -58,10 +58,7 @@ def draw_together(ax: Axes, evidence: Evidence, quantities: Sequence[str], log: 
     models = evidence.models.values()
     _scale(ax, [model.series[quantity].values.mean(axis=0) for model in models for quantity in quantities], log)
     names = [Patch(color=_colour(evidence, quantity), label=style.label(quantity)) for quantity in quantities]
-    dashes = [
-        Line2D([], [], label=style.label(model.label), **looks | {"color": _DARK})
-        for model, looks in _looks(evidence, _DARK)
-    ]
+    dashes = [Line2D([], [], label=style.label(model.label), **looks) for model, looks in _looks(evidence, _DARK)]
     style.legend(ax, [*dashes, *names])
 
 

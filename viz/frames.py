@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -30,7 +31,7 @@ class Stage:
         # The figure keeps its area in inches, so that text is the same share of a frame of any size.
         dpi = min(math.sqrt(width * height / 64), width / 6, height / 4.5)
         self.figure = Figure(figsize=((width + 0.01) / dpi, (height + 0.01) / dpi), dpi=dpi, layout="constrained")
-        self.canvas = FigureCanvasAgg(self.figure)
+        self.canvas: Any = FigureCanvasAgg(self.figure)  # whose methods have no annotations
         self.scene, series = self._lay_out(width / height)
         draw_series(series, result, range(len(result.populations)))
         series.spines[["top", "right"]].set_visible(False)
@@ -117,7 +118,7 @@ def _paint_image(frame: Array, image: AxesImage) -> None:
     left, bottom, right, top = np.round(image.get_window_extent().extents).astype(int)
     bottom, top = sorted((bottom, top))
     pixels = frame.view(np.uint32)[::-1, :, 0][max(bottom, 0) : top, max(left, 0) : right][::-1]
-    field = np.ma.getdata(image.get_array())
+    field = np.asarray(image.get_array())
     rows, columns = (
         ((np.arange(count) + 0.5) * cells / max(count, 1)).astype(int)
         for count, cells in zip(pixels.shape, field.shape, strict=True)

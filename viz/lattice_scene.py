@@ -21,7 +21,7 @@ from grazelab.viz.plotting import figure_of
 # A web's field is paler, since the colours of many species have to be told apart over it.
 _CHAIN_FIELD = LinearSegmentedColormap.from_list("biomass", ["#f7f4e4", "#b5d6a0", "#4fa372", "#0d4f3c"])
 _WEB_FIELD = LinearSegmentedColormap.from_list("resource", ["#fdfdf8", "#d3e3cc", "#84ab92"])
-_MOST_MARKERS = 8000
+_MOST_MARKERS = 7000
 _MOST_CELLS = 1024  # along a side; more than a frame has pixels for
 _MOST_ELONGATED = 8
 
@@ -40,13 +40,13 @@ class LatticeScene:
             top = max(top, float(np.nanmax(_coarse(biomass))))
             crowd = max(crowd, len(snapshot.individuals.get("x", ())))
         height, width = biomass.shape
-        self._one_in = math.ceil(crowd / _MOST_MARKERS)
         self._draw_field(biomass, top or 1.0, open_ended=open_ended)
-        # Markers are sized to cover about a fifth of the picture at most.
-        picture = min(width / height, height / width) ** 0.5
-        size = float(np.clip(170 * picture * (self._one_in / crowd) ** 0.5, 2.2, 7))
+        # Markers are sized, and then thinned, to leave most of the field in view.
+        room = max(min(width / height, height / width), 1 / 3)
+        self._one_in = math.ceil(crowd / (_MOST_MARKERS * room))
+        size = float(np.clip(130 * (room * self._one_in / crowd) ** 0.5, 1.8, 7))
         self._markers = self._draw_markers(size, split_by_hunger="sated" in snapshot.individuals)
-        self.moving: list[Artist] = [self._image, *self._markers.values(), *self._draw_sites(width, height)]
+        self.moving: list[Artist] = [self._image, *self._markers.values(), *self._draw_sites(width)]
         self.handles: list[Artist] = [_enlarged(markers) for markers in self._markers.values()]
         if self._one_in > 1:
             self.handles.append(Line2D([], [], linestyle="none", label=f"(1 in {self._one_in} shown)"))
@@ -115,20 +115,20 @@ class LatticeScene:
                 (markers[index, sated],) = self._ax.plot([], [], linestyle="none", **looks)
         return markers
 
-    def _draw_sites(self, width: int, height: int) -> list[Artist]:
+    def _draw_sites(self, width: int) -> list[Artist]:
         settings = self._scenario.settings
         if space.site_count(settings) == 1:
             return []
-        site_width, site_height = settings.ibm.size
-        across = [(x, y) for x in range(0, width + 1, site_width) for y in (0, height, np.nan)]
-        down = [(x, y) for y in range(0, height + 1, site_height) for x in (0, width, np.nan)]
+        corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0), (np.nan, np.nan)])
+        rows, columns = np.divmod(np.arange(space.site_count(settings)), width // settings.ibm.size[0])
+        borders = (np.column_stack([columns, rows])[:, None] + corners).reshape(-1, 2) * settings.ibm.size
         assert settings.landscape
         values = space.site_values(settings)
         self._ax.set_xlabel(
             f"x (patches)\nSites, row by row: {style.label(settings.landscape.parameter, 36)} "
             f"from {values[0]:.3g} to {values[-1]:.3g}"
         )
-        return [*self._ax.plot(*np.array(across + down).T, color="#303030", linewidth=0.8, zorder=3)]
+        return [*self._ax.plot(*borders.T, color="#303030", linewidth=0.8, zorder=3)]
 
 
 def _enlarged(markers: Line2D) -> Line2D:

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.loading import bundled, load_scenario
 from grazelab.core.outputs import check_output, writing
 from grazelab.core.types import PathLike
 
@@ -42,14 +43,13 @@ def plot(
 
     - a run: `populations`, `log`, `sites` with `burn_in`, or `snapshot` (a time)
     - a sweep: `populations`, `log`, `burn_in`
+    - a scenario, its file or its bundled name: `kind`
     """
     path = None if output is None else check_figure(output, force=force)
     if not isinstance(ax, Axes | None):
         raise InputError(f"ax is {ax!r:.60}. Give one matplotlib Axes.")
     if isinstance(thing, str | os.PathLike):
-        from grazelab.core.reading import load
-
-        thing = load(thing)
+        thing = _loaded(thing)
     for kind in type(thing).__mro__:
         if home := _FIGURES.get(kind.__module__.removeprefix("grazelab.")):
             import_module(f"grazelab.{home}")
@@ -89,6 +89,17 @@ def save_figure(figure: Figure, path: Path) -> None:
 def data_uri(content: bytes, media_type: str) -> str:
     """An address that holds its own content."""
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def names_scenario(name: PathLike) -> bool:
+    """Whether a name is that of a scenario, and not of a result file."""
+    return Path(name).suffix.lower() == ".toml" or str(name) in bundled()
+
+
+def _loaded(name: PathLike) -> object:
+    from grazelab.core.reading import load
+
+    return load_scenario(name) if names_scenario(name) else load(name)
 
 
 def _check_options(thing: object, options: dict[str, Any]) -> None:

@@ -68,8 +68,8 @@ def _draw_sites(ax: Axes, result: Result, columns: list[int], kept: slice, log: 
     colours = style.colours(result.populations)
     for column in columns:
         name = result.populations[column]
-        looks = {"color": colours[name], "marker": "o" if len(order) <= 40 else "", "label": style.label(name)}
-        ax.plot(result.site_values[order], means[:, column], markersize=4, **looks)
+        line = "o-" if len(order) <= 40 else "-"
+        ax.plot(result.site_values[order], means[:, column], line, ms=4, color=colours[name], label=style.label(name))
     ax.set_xlabel(f"{style.label(landscape.parameter, 60)} in the site")
     ax.set_ylabel(f"Mean density, time {time[0]:g} to {time[-1]:g}")
     scale_density(ax, means[:, columns], log=bool(log))
@@ -86,6 +86,8 @@ def _draw_snapshot(result: Result, ax: Axes | None, time: float) -> Axes:
     if "biomass" in snapshot.fields:
         rows, columns = snapshot.fields["biomass"].shape
         ax = ax or style.new_figure(size=(7.5, min(max(6 * rows / columns + 1.2, 3.6), 7)))[1]
+        if own:
+            figure_of(ax).set_layout_engine("compressed")
         scene = LatticeScene(ax, result.scenario, [snapshot])
         handles = scene.handles
     else:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -155,6 +156,7 @@ def _draw_maps(
     is_grid = len(np.unique(cells)) == len(cells) > size / 2
     for panel, (name, values) in zip(panels, responses.items(), strict=True):
         norm = LogNorm() if log and (values > 0).any() else Normalize()
+        drawn: Collection
         if is_grid:
             grid = np.full(size, np.nan)
             grid[cells] = values

@@ -5,12 +5,13 @@ from typing import Annotated
 
 import typer
 
-from grazelab.cli.options import Force, ResultFile
+from grazelab.cli.options import Changes, Force, scenario_from
 from grazelab.cli.printing import say
+from grazelab.core.errors import InputError
 
 
 def command(
-    file: ResultFile,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A result file (.h5), or a scenario.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="The figure (.png, .pdf or .svg). By default FILE as .png.")
     ] = None,
@@ -27,14 +28,17 @@ def command(
     burn_in: Annotated[
         float | None, typer.Option(metavar="TIME", help="Time left out of means. By default half the duration.")
     ] = None,
+    kind: Annotated[str | None, typer.Option(metavar="web|isoclines", help="Of a scenario: what to draw.")] = None,
+    changes: Changes = None,
     force: Force = False,
 ) -> None:
-    """Draw a run or a sweep."""
-    from grazelab.viz.plotting import plot
+    """Draw a run, a sweep, or a scenario's web or isoclines."""
+    from grazelab.viz.plotting import names_scenario, plot
 
-    options = {"populations": population, "log": log, "sites": sites or None, "snapshot": snapshot, "burn_in": burn_in}
-    output = output or file.parent / f"{file.stem}.png"
-    plot(
-        file, ax=None, output=output, force=force, **{key: value for key, value in options.items() if value is not None}
-    )
+    if changes and not names_scenario(file):
+        raise InputError(f"{file}: is a finished result, which --set cannot change. Leave --set out.")
+    given = {"populations": population, "log": log, "sites": sites or None, "snapshot": snapshot, "burn_in": burn_in}
+    options = {key: value for key, value in (given | {"kind": kind}).items() if value is not None}
+    output = output or Path(file).parent / f"{Path(file).stem}.png"
+    plot(scenario_from(file, changes) if names_scenario(file) else file, ax=None, output=output, force=force, **options)
     say(f"Wrote {output}")

@@ -1,0 +1,197 @@
+import csv
+import json
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from made_up_runs import run_of, web
+from matplotlib.figure import Figure
+
+import grazelab
+from grazelab.validation import comparison, controls, head_start
+from grazelab.validation.causes import MAIN, PARTING, Evidence, causes, cautions
+from grazelab.validation.controls import Control
+from grazelab.validation.ensembles import Measures
+
+SHORT = {"run.duration": 4, "run.snapshot_every": 2, "ibm.size": 32}
+SET_SHORT = [part for key, value in SHORT.items() for part in ("--set", f"{key}={value}")]
+
+
+def compared(changes, **options):
+    return grazelab.compare(grazelab.load_scenario("nisbet-fig2", changes), **{"seed": 1, "workers": 1} | options)
+
+
+def verdicts(found):
+    return {cause.name: cause.verdict for cause in found}
+
+
+def test_short_memory_and_patchiness_are_found_and_the_means_match_the_reference():
+    found = compared({"ibm.memory_weight": 0.9, "ibm.min_residence": 0, "run.snapshot_every": 50}, replicates=4)
+    means = {row.model: row.mean for row in found.means if row.quantity == "grazers"}
+    assert means == pytest.approx({"ODE": 1.853, "PDE": 0.753, "IBM": 0.463}, rel=0.03)
+    named = verdicts(found.causes)
+    assert (named["Patchiness"], named["Memory"]) == (PARTING, MAIN)
+    assert MAIN not in (named["Small numbers"], named["Time step"])
+
+
+def test_a_cause_that_the_scenario_lacks_is_not_claimed():
+    changes = {"producers.mixing": np.inf, "grazers.food_sensitivity": 0, "run.duration": 10, "ibm.size": 32}
+    named = verdicts(compared(changes, replicates=3).causes)
+    assert named["Patchiness"] == "no clear effect"
+    assert "Memory" not in named
+
+
+@pytest.mark.parametrize(
+    ("level", "verdict", "words"),
+    [
+        (1.2, MAIN, "closes 80%"),
+        (1.9, "has an effect", "closes 10%"),
+        (2.5, "has an effect", "widens"),
+        (2.01, "no clear effect", "agree to within 0.5%"),
+    ],
+)
+def test_the_words_follow_the_control_runs(level, verdict, words):
+    scenario = grazelab.load_scenario("nisbet-fig2")
+    measures = Measures(scenario)
+
+    def model(label, producers, tier="ibm"):
+        return measures.ensemble(label, [run_of(density=np.tile([producers, 1], (21, 1)), tier=tier)])
+
+    control = Control("Some rule", "a change", ensemble=model("Some rule", level))
+    models = {"PDE": model("PDE", 1, "pde"), "IBM": model("IBM", 2)}
+    (cause,) = causes(Evidence(scenario, measures, models, [control], None))
+    assert cause.verdict == verdict
+    assert words in cause.evidence
+
+
+def test_a_cycle_and_a_drift_are_each_warned_of():
+    scenario, time = grazelab.load_scenario("nisbet-fig2"), np.linspace(0, 100, 201)
+    measures, shapes = Measures(scenario), {"ODE": 2 + np.sin(time / 3), "PDE": 1 + time}
+    models = {
+        label: measures.ensemble(label, [run_of(density=np.column_stack([values, time**0]), tier="ode")])
+        for label, values in shapes.items()
+    }
+    cycling, moving = cautions(Evidence(scenario, measures, models, [], None))
+    assert cycling.startswith("Cycling: the ODE.")
+    assert moving.startswith("Not settled by time 100: the PDE.")
+
+
+def test_richness_counts_species_with_at_least_one_individual():
+    scenario = web(["A", "B", "C"], landscape={"parameter": "resources.R.supply", "values": [1.0, 2.0]})
+    one = 1 / (128 * 128 * 10 * 0.01)
+    density = np.tile([[1, one, 0.9 * one, 0], [1, 1, 1, 0.9 * one]], (21, 1, 1))
+    model = Measures(scenario).ensemble("ODE", [run_of(scenario, site_density=density, tier="ode")])
+    assert (model.mean("local richness"), model.mean("regional richness")) == pytest.approx((1.5, 2))
+
+
+def test_a_larger_lattice_repeats_the_map():
+    scenario = grazelab.load_scenario("shaded-reach")
+    larger = Control("", "", zoom=2).applied(scenario)
+    assert larger.settings.ibm.size == tuple(2 * side for side in scenario.settings.ibm.size)
+    assert np.array_equal(larger.grid, np.block([[scenario.grid] * 2] * 2))
+
+
+def test_a_costly_control_is_left_out_unless_all_are_asked_for(monkeypatch):
+    monkeypatch.setattr(controls, "QUICK_WORK", 0)
+    assert verdicts(compared(SHORT, replicates=3).causes)["Time step"] == "not tested"
+    assert verdicts(compared(SHORT, replicates=3, controls="all").causes)["Time step"] != "not tested"
+
+
+def test_a_seed_fixes_the_comparison_and_the_filmed_run_is_a_replicate():
+    one, two = (compared(SHORT, replicates=3, workers=workers) for workers in (1, 2))
+    assert (one.means, one.causes) == (two.means, two.causes)
+    assert np.array_equal(one.runs["ibm"].density, one.replicates.density[0, 0])
+
+
+def test_the_command_writes_a_self_contained_report_and_true_tables(cli, tmp_path):
+    outcome = cli(
+        "compare", "nisbet-fig2", "-o", "out", *SET_SHORT, "--set", "title=<b>$x", "--replicates", 3, "--json"
+    )
+    assert outcome.code == 0
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;$x" in page
+    assert set(re.findall(r'(?:src|href|poster)="([^;"]*)', page)) == {
+        f"data:{kind}" for kind in ("image/png", "image/jpeg", "video/mp4")
+    }
+    rows = list(csv.DictReader((tmp_path / "out/means.csv").read_text(encoding="utf-8").splitlines()))
+    stored = [grazelab.load(f"out/{name}.h5").means().reshape(-1, 2).mean(0) for name in ("ode", "pde", "replicates")]
+    assert [float(row["mean"]) for row in rows] == pytest.approx(np.ravel(stored))
+    assert [row["mean"] for row in json.loads(outcome.out)["means"]] == pytest.approx(np.ravel(stored))
+
+
+def test_a_tier_without_a_form_is_left_out_and_its_old_files_go(cli, tmp_path):
+    scenario = web(["=N"], run={"duration": 10}).with_values({"resources.R.induced_defence": {"=N": 1.0}})
+    (tmp_path / "web.toml").write_text(scenario.with_values({"run.snapshot_every": 0}).to_toml())
+    (folder := tmp_path / "out").mkdir()
+    for name in ("ibm.h5", "notes.txt"):
+        (folder / name).write_text("old")
+    outcome = cli("compare", "web.toml", "-o", "out", "--force")
+    assert outcome.code == 0
+    for text in (outcome.err, (folder / "report.html").read_text(encoding="utf-8")):
+        assert re.search("The IBM is left out.*induced_defence", text)
+    assert re.search(r"ODE +PDE\nR +\d", outcome.out)
+    assert "'=N" in (folder / "means.csv").read_text(encoding="utf-8")
+    assert [(folder / name).exists() for name in ("ibm.h5", "notes.txt")] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["-o", "new", "--set", "grazers.emigration=150"], "probability per step"),
+        (["-o", "new", "--controls", "al"], "Did you mean all"),
+        (["-o", "new", "--seed", "-1"], "seed"),
+        (["-o", "new", "--replicates", "900000"], "limit"),
+        (["-o", "full"], "--force"),
+        (["-o", "full", "--force"], "report.html: is a folder"),
+    ],
+)
+def test_bad_input_is_refused_before_any_run(cli, tmp_path, monkeypatch, options, message):
+    monkeypatch.setattr(comparison, "run", None)
+    (tmp_path / "full/report.html").mkdir(parents=True)
+    outcome = cli("compare", "nisbet-fig2", *options)
+    assert (outcome.code, message in outcome.err) == (2, True)
+    assert [path.name for path in tmp_path.rglob("*")] == ["full", "report.html"]
+
+
+def test_a_second_process_compiles_only_when_the_cache_is_empty(monkeypatch, tmp_path):
+    monkeypatch.setattr(head_start, "_SHORT_RUN", f"open({str(tmp_path / 'ran')!r}, 'x')")
+    kernel = SimpleNamespace(stats=SimpleNamespace(cache_path=tmp_path), __qualname__="march_new")
+    monkeypatch.setattr(head_start, "march", kernel)
+    for cached, runs in (("march_old", True), ("march_new", False)):
+        (tmp_path / "ran").unlink(missing_ok=True)
+        (tmp_path / f"marching.{cached}-1.nbi").touch()
+        with head_start.compiling_pde(wanted=True):
+            pass
+        assert (tmp_path / "ran").exists() == runs
+
+
+def test_own_runs_are_overlaid_and_tabulated():
+    scenario = grazelab.load_scenario("nisbet-fig2", SHORT)
+    own = [run_of(scenario, np.full((21, 2), level), seed=level) for level in (6, 8)]
+    found = compared(SHORT, replicates=2, controls="none", extra={"<mine>": own})
+    assert [(row.mean, row.replicates) for row in found.means if row.model == "<mine>"] == [(pytest.approx(7), 2)] * 2
+    assert "&lt;mine&gt;" in found._repr_html_()
+    ax = grazelab.plot(found, ax=Figure().subplots(), populations="grazers")
+    assert ax.lines[-1].get_ydata().tolist() == [7] * 21
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ({"IBM": run_of()}, "cannot be a label"),
+        ({"mine": run_of("nisbet-predators")}, "populations"),
+        ({"mine": [run_of()] * 2}, "different seeds"),
+        ({"mine": "run.h5"}, "not a finished run"),
+    ],
+)
+def test_own_runs_that_cannot_be_compared_are_refused(extra, message):
+    with pytest.raises(grazelab.InputError, match=message):
+        compared({}, extra=extra)
+
+
+@pytest.mark.slow
+def test_a_landscape_report_gives_richness_site_by_site(tmp_path):
+    scenario = grazelab.load_scenario("leibold-heterogeneity", SHORT | {"landscape.sites": 3})
+    found = grazelab.compare(scenario, tmp_path / "out", seed=1, replicates=2, controls="none")
+    assert re.search("regional richness is 6 in the ODE.*Site by site", found.report.read_text(encoding="utf-8"))
