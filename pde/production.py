@@ -1,8 +1,8 @@
 """What patches yield when they are emptied at a steady rate mu (Nisbet et al. 1997, appendix A).
 
 With a' = p + b a - c a^2, d = sqrt(b^2 + 4 p c) and w = (d + b) / 2d, the mean of a(tau) over the steady distribution
-of ages, mu exp(-mu tau), is p / (mu + d) x 2F1(1, 2; 2 + mu/d; w). scipy's 2F1 is far from smooth enough to
-differentiate where w nears 1 and mu/d nears a whole number, so the function is summed or integrated here.
+of ages, mu exp(-mu tau), is p / (mu + d) x 2F1(1, 2; 2 + mu/d; w). A small inflow puts w within rounding of 1,
+where 2F1 is singular, so it is evaluated here from 1 - w, which scipy's cannot be given.
 """
 
 from typing import Any

@@ -49,7 +49,8 @@ def eigenvalues(net: Network, density: Floats) -> Array:
     There are infinitely many. Given are up to as many as the ODE has, any others that grow, and whole conjugate pairs.
     """
     resources = net.patches.shape[2]
-    rate, slopes = interaction_slopes(net, density)
+    # The complex step leaves a residue in its own rates, which would hide that a type III consumer empties no patch.
+    rate, slopes = interaction(net, density[None])[0], interaction_slopes(net, density)[1]
     values = _spectrum(net, density, rate, slopes, 0)
     count = max(density.size, int((values.real >= 0).sum()))
     # The expansion has modes of its own, which die at least as fast as patches are emptied and move with its length.

@@ -129,6 +129,12 @@ def test_patches_that_nothing_seeds_make_an_ungrazed_state_neutral():
     assert not any(each.stable for each in found)
 
 
+@pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
+def test_a_rare_resource_escapes_a_type_three_grazer():
+    (bare,) = grazelab.equilibria(chain(producers={"immigration": 0}, grazers={"response_exponent": 1.5}), tier="pde")
+    assert bare.eigenvalues == pytest.approx([1.5, -1])
+
+
 @pytest.mark.parametrize("mixing", [0.3, 3])
 def test_a_resource_seeded_by_mixing_leaves_when_visits_outpace_its_growth(mixing):
     # The grazers rest at their immigration, and empty the patches of a rare resource at that rate.
