@@ -29,7 +29,7 @@ def _bare(scenario: grazelab.Scenario, runs: int = 1) -> None:
 def _single_runs(output: Path, repeats: int) -> Iterator[Row]:
     scenario = grazelab.load_scenario("nisbet-fig2")
     without = scenario.with_values({"run.snapshot_every": 0})
-    _bare(scenario)
+    grazelab.run(scenario, output=output)
     works = {
         "no snapshots, no file": lambda: grazelab.run(without, seed=0),
         "101 snapshots, no file": lambda: grazelab.run(scenario, seed=0),
@@ -44,7 +44,7 @@ def _single_runs(output: Path, repeats: int) -> Iterator[Row]:
 def _sweeps(output: Path, runs: int, repeats: int) -> Iterator[Row]:
     scenario = grazelab.load_scenario("nisbet-fig2")
     (seconds,) = best_times(lambda: _bare(scenario))
-    duration = max(round(100 * 0.05 / seconds), 1)
+    duration = 2 * max(round(50 * 0.05 / seconds), 1)  # even, so that records fall on steps
     scenario = scenario.with_values({"run.duration": duration, "run.record_every": duration / 200})
     # A point for every run, which costs more than replicates do, over a range too narrow to change the work.
     vary = {"producers.carrying_capacity": f"2.399:2.401:{runs}"}
@@ -65,7 +65,7 @@ def _memory(output: Path, runs: int) -> Row:
     few, many = (
         peak_megabytes(
             "import grazelab\n"
-            "scenario = grazelab.load_scenario('nisbet-fig2', {'ibm.size': 32})\n"
+            "scenario = grazelab.load_scenario('nisbet-fig2', {'run.duration': 2, 'run.record_every': 0.01})\n"
             f"vary = {{'producers.carrying_capacity': '1:3:{count}'}}\n"
             f"grazelab.sweep(scenario, vary, output={str(output)!r}, force=True)"
         )
