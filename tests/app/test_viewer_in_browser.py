@@ -15,6 +15,24 @@ import grazelab
 TITLE = "Reach <b>$$x$$</b>"
 
 
+PIXELS = """name => {
+    const image = document.querySelector(`img.${name}`), canvas = document.createElement("canvas");
+    if (!image?.complete || !image.naturalWidth) return null;
+    [canvas.width, canvas.height] = [image.naturalWidth, image.naturalHeight];
+    canvas.getContext("2d").drawImage(image, 0, 0);
+    return canvas.toDataURL();
+}"""
+
+
+def picture(page, name, wanted=lambda pixels: True):
+    """What a picture shows, once that is what is wanted."""
+    for _ in range(600):
+        if (pixels := page.evaluate(PIXELS, name)) and wanted(pixels):
+            return pixels
+        page.wait_for_timeout(200)
+    pytest.fail(f"the {name} picture did not become what was expected")
+
+
 def slide(page, label, key):
     page.locator(".knob", has_text=label).get_by_role("slider").press(key)
 
@@ -39,25 +57,25 @@ def test_a_user_moves_a_slider_plays_pauses_resets_and_downloads(tmp_path):
     options = [f"--set={key}={value}" for key, value in changes.items()]
     with viewing(tmp_path, "nisbet-fig2", *options) as viewer, visiting(chromium, viewer.address) as visit:
         page = visit.page
-        clock, lattice, curves = (page.locator(name) for name in (".clock", "img.lattice", "img.curves"))
+        clock = page.locator(".clock")
         expect(clock).to_have_text("t = 0 of 100")
         expect(page.locator(".v-toolbar__title")).to_have_text(TITLE)
         expect(page.get_by_text("Model Parameters")).to_be_hidden()
 
-        before = curves.get_attribute("src")
+        before = picture(page, "curves")
         slide(page, "Enrichment", "ArrowRight")
         expect(page.get_by_text("Enrichment: 2.6")).to_be_visible()
-        expect(curves).not_to_have_attribute("src", before)
+        picture(page, "curves", lambda now: now != before)
 
-        at_first = lattice.get_attribute("src")
+        at_first = picture(page, "lattice")
         press(page, "▶")
         expect(clock).to_have_text(re.compile(r"t = [1-9]"))
-        expect(lattice).not_to_have_attribute("src", at_first)
+        picture(page, "lattice", lambda now: now != at_first)
         press(page, "❚❚")
         expect(page.get_by_role("button", name="Step")).to_be_enabled()
         press(page, "Reset")
         expect(clock).to_have_text("t = 0 of 100")
-        expect(lattice).to_have_attribute("src", at_first)
+        picture(page, "lattice", lambda now: now == at_first)
         press(page, "Step")
         expect(clock).to_have_text("t = 0.5 of 100")
 

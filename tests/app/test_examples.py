@@ -1,0 +1,36 @@
+"""The worked examples, run as scripts, show what their text says that they show."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def example(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    return lambda name: runpy.run_path(str(EXAMPLES / f"{name}.py"))
+
+
+def test_patchiness_costs_grazers_until_mixing_is_fast(example):
+    names = example("does_patchiness_matter")
+    share = names["patchy"].means()[:, 0, 1] / names["well_mixed"]
+    assert share[0] < 0.8
+    assert share[-1] == pytest.approx(1, abs=0.02)
+    assert Path("patches.mp4").stat().st_size
+
+
+def test_a_landscape_holds_more_prey_than_a_site(example):
+    names = example("who_coexists")
+    assert len(names["prey_in"](names["pool"])) <= 2 < len(names["prey_in"](names["landscape"]))
+
+
+def test_stubble_feeds_more_grazers(example):
+    names = example("my_own_grazer_rule")
+    assert names["result"].rule == "Stubble with StubbleGrazer"
+    assert names["result"]["grazers"].mean() > names["comparison"].runs["ibm"]["grazers"].mean()
+    assert Path("stubble.mp4").stat().st_size
