@@ -59,8 +59,7 @@ def summary(evidence: Evidence) -> list[str]:
     pairs = list(pairwise(tiers))
     pairs += [(tiers[-1], model) for label, model in models.items() if label not in ("ODE", "PDE", "IBM")]
     sentences = [
-        f"From {_called(before)} to {_called(after)}, {_changes(measures.differences(before, after))}."
-        for before, after in pairs
+        f"From {_called(before)} to {_called(after)}, {_contrast(measures, before, after)}." for before, after in pairs
     ]
     if measures.richness:
         counts = [
@@ -76,9 +75,7 @@ def cautions(evidence: Evidence) -> list[str]:
     """Which means are not those of a steady state."""
     doing: dict[str, dict[str, None]] = {"cycling": {}, "moving": {}, "too few records": {}}
     for model in evidence.models.values():
-        common = [each.population for each in evidence.measures.differences(model, model)]
-        states = {model.series[name].behaviour() for name in common}
-        for state in states - {*STEADY}:
+        for state in evidence.measures.behaviours(model) - {*STEADY}:
             if not state.startswith(("died", "ends")):
                 doing.get(state, doing["moving"])[_called(model)] = None
     duration = evidence.scenario.settings.run.duration
@@ -87,7 +84,7 @@ def cautions(evidence: Evidence) -> list[str]:
         "cycling": f"Cycling: {{}}. A mean then depends on where the window cuts the cycle; {longer} lessens that.",
         "moving": f"Not settled by time {duration:g}: {{}}. Those means may still move, by more than the uncertainty "
         f"shown if the change is slow; try {longer}.",
-        "too few records": "Too few records to tell what has settled: {}. Lower run.record_every.",
+        "too few records": "Too few records to tell what has settled: {}. Run longer, or record more often.",
     }
     return [texts[state].format(_listed([*labels])) for state, labels in doing.items() if labels]
 
@@ -108,12 +105,12 @@ def number(value: float) -> str:
 
 def _patchiness(evidence: Evidence) -> Cause:
     measures, patches = evidence.measures, wiring.network(evidence.scenario).patches
-    differences = measures.differences(evidence.models["ODE"], evidence.models["PDE"])
+    ode, pde = evidence.models["ODE"], evidence.models["PDE"]
     sentences = [
         "The PDE adds one thing to the ODE: a visit empties a patch, which must then regrow.",
-        f"With that, {_changes(differences)}.",
+        f"With that, {_contrast(measures, ode, pde)}.",
     ]
-    if not _clear(differences):
+    if not measures.differ(ode, pde):
         if np.isinf(patches["mixing"]).all():
             sentences.append("Mixing is infinite here, so emptied patches are refilled at once.")
         elif not patches["growth_rate"].any():
@@ -144,7 +141,7 @@ def _tested(control: Control, evidence: Evidence) -> Cause:
         sentences.append(f"The control would be the IBM with {control.action}. {control.not_run}")
     else:
         effects = measures.differences(evidence.models["IBM"], control.ensemble)
-        verdict = MAIN if _is_main(control, evidence) else _SOME if _clear(effects) else _NONE
+        verdict = MAIN if _is_main(control, evidence) else _SOME if _clear(effects) else _unclear(effects, evidence)
         sentences.append(f"With {control.action}, {_changes(effects)}.")
         if nearest and (shares := _shares_closed(control, evidence)):
             population, share = next(iter(shares.items()))
@@ -175,6 +172,13 @@ def _is_main(control: Control, evidence: Evidence) -> bool:
     """Whether weakening a cause takes at least a third off the weightiest gap."""
     shares = _shares_closed(control, evidence)
     return bool(shares) and control.zoom >= 1 and abs(1 - shares.get(evidence.gaps[0].population, 0)) <= 2 / 3
+
+
+def _unclear(effects: Sequence[Difference], evidence: Evidence) -> str:
+    """The verdict on a control that changed nothing clearly. If it is too noisy, a main cause could be hiding in it."""
+    most = {each.population: abs(each.change.mean) + each.change.uncertainty for each in effects}
+    noisy = any(most.get(gap.population, np.inf) > abs(gap.change.mean) / 3 for gap in evidence.gaps[:1])
+    return "inconclusive" if noisy else _NONE
 
 
 def _judgement(evidence: Evidence) -> str:
@@ -223,6 +227,12 @@ def _head_count(evidence: Evidence) -> str:
     return " ".join(sentences)
 
 
+def _contrast(measures: Measures, before: Ensemble, after: Ensemble) -> str:
+    lone = measures.lone_cycle(before, after)
+    cycles = f"; {_called(lone[0])} cycles, but no lasting cycle shows in {_called(lone[1])}" if lone else ""
+    return _changes(measures.differences(before, after)) + cycles
+
+
 def _changes(differences: Sequence[Difference]) -> str:
     """A clause on the clear changes in the long-run means, or on how large a hidden one could be."""
     if clear := _clear(differences):
@@ -238,9 +248,10 @@ def _changes(differences: Sequence[Difference]) -> str:
     order = sorted(bounds, key=bounds.__getitem__)
     ends = dict.fromkeys((order[0], order[-1]))
     hidden = [
-        f"{np.ceil(100 * bounds[name]):.0f}% in {name}" if bounds[name] < 1 else f"any size in {name}" for name in ends
+        f"{np.ceil(100 * bounds[name]):.0f}% in {name}" if bounds[name] < 1 else f"100% or more in {name}"
+        for name in ends
     ]
-    return f"the means show no clear change (the runs could hide one of {', or '.join(hidden)})"
+    return f"the means show no clear change (the runs could hide up to {', or '.join(hidden)})"
 
 
 def _change(each: Difference) -> str:

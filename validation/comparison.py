@@ -105,8 +105,7 @@ def compare(
     }
     tested: list[Control] = []
     if ibm and controls != "none":
-        patchy = not left_out and any(each.is_clear for each in measures.differences(models["ODE"], models["PDE"]))
-        tested = run_controls(scenario, ibm, measures, patchy=patchy, quick=controls == "quick", workers=workers)
+        tested = run_controls(ibm, models, measures, quick=controls == "quick", workers=workers)
     evidence = Evidence(scenario, measures, models | own, tested, runs.get("ibm"))
     comparison = Comparison(
         scenario=scenario,

@@ -22,6 +22,7 @@ from grazelab.validation.ensembles import Ensemble, Measures
 PATCHINESS, MEMORY, NUMBERS, TOGETHER = "Patchiness", "Memory", "Small numbers", "All together"
 QUICK_WORK = 2e8  # individual-steps: a few seconds. Counted and not timed, so that a seed fixes the whole report.
 _FEWEST_REPLICATES = 3
+_ENOUGH_IN_A_SITE = 400
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,18 @@ def replicated(scenario: Scenario, replicates: int, seed: int, workers: int | No
 
 
 def run_controls(
-    scenario: Scenario, ibm: SweepResult, measures: Measures, *, patchy: bool, quick: bool, workers: int | None
+    ibm: SweepResult, models: Mapping[str, Ensemble], measures: Measures, *, quick: bool, workers: int | None
 ) -> list[Control]:
-    """Run the controls that apply. `patchy` says that the PDE differs from the ODE; `quick` leaves out costly ones."""
-    replicates = ibm.seeds.size
+    """Run the controls that apply, given how the tiers came out. `quick` leaves out the costly ones."""
+    scenario, replicates = ibm.scenario, ibm.seeds.size
     budget = max(QUICK_WORK, 0.8 * replicates * work(scenario, ibm)) if quick else np.inf
-    plans = [[_mixed(scenario)]] * patchy + list(_plans(scenario))
+    crowd = max(sum(model.mean(name) for name in measures.consumers) for model in models.values())
+    crowd /= measures.one_individual
+    # Four times very few individuals are still very few.
+    zoom = int(np.clip(np.ceil(np.sqrt(_ENOUGH_IN_A_SITE / crowd)), 2, 256)) if crowd else 2
+    plans = list(_plans(scenario, zoom))
+    if {"ODE", "PDE"} <= set(models) and measures.differ(models["ODE"], models["PDE"]):
+        plans.insert(0, [_mixed(scenario)])
     seeds = np.random.SeedSequence(ibm.seed).generate_state(len(plans)).tolist()
 
     def attempt(control: Control, seed: int) -> Control:
@@ -111,7 +118,7 @@ def _mixed(scenario: Scenario) -> Control:
     return Control(PATCHINESS, "the patches mixed", changes)
 
 
-def _plans(scenario: Scenario) -> Iterator[list[Control]]:
+def _plans(scenario: Scenario, zoom: int) -> Iterator[list[Control]]:
     """For each way in which the IBM departs from the PDE here, the controls to try, the most telling first."""
     ibm, net = scenario.settings.ibm, wiring.network(scenario)
     consumers, is_chain = net.consumers, scenario.settings.producers is not None
@@ -133,9 +140,11 @@ def _plans(scenario: Scenario) -> Iterator[list[Control]]:
         rules.append(Control("Local movement", "long strides across the lattice", roaming))
     yield from ([rule] for rule in rules)
     smaller = [Control(NUMBERS, "a quarter of the area and individuals", zoom=0.5)]
-    yield [Control(NUMBERS, "four times the area and individuals", zoom=2)] + smaller * (scenario.grid is None)
+    yield [Control(NUMBERS, f"{zoom**2:,} times the area and individuals", zoom=zoom)] + smaller * (
+        scenario.grid is None
+    )
     # A patch is the area searched in a step, so a shorter step needs more patches for the same individuals.
     shorter = {"ibm.dt": ibm.dt / 4}
     yield [Control("Time step", "a quarter of the step, for the same number of individuals", shorter, zoom=2)]
     together = {key: value for rule in rules for key, value in rule.changes.items()} | shorter
-    yield [Control(TOGETHER, "all these changes at once", together, zoom=4)]
+    yield [Control(TOGETHER, "all these changes at once", together, zoom=2 * zoom)]

@@ -113,6 +113,21 @@ class Measures:
 
         return sorted(found, key=weight, reverse=True)
 
+    def behaviours(self, model: Ensemble) -> set[str]:
+        """What a model's common populations do."""
+        return {model.series[each.population].behaviour() for each in self.differences(model, model)}
+
+    def lone_cycle(self, one: Ensemble, other: Ensemble) -> tuple[Ensemble, Ensemble] | None:
+        """The model that cycles and the model that does not, if there is one of each. Their means may well agree."""
+        for cycling, still in ((one, other), (other, one)):
+            if "cycling" in self.behaviours(cycling) and not {"cycling", "too few records"} & self.behaviours(still):
+                return cycling, still
+        return None
+
+    def differ(self, one: Ensemble, other: Ensemble) -> bool:
+        """Whether two models differ clearly, in a mean or in cycling."""
+        return any(each.is_clear for each in self.differences(one, other)) or bool(self.lone_cycle(one, other))
+
     def individuals(self, ensemble: Ensemble, population: str) -> float:
         """The long-run mean number of a consumer, over all sites."""
         return ensemble.mean(population) * self.sites / self.one_individual

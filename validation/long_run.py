@@ -71,10 +71,10 @@ class Series:
     def behaviour(self) -> str:
         """What the quantity does in the second half, in a word or two."""
         late = self._late()
-        if late.shape[1] < 8:
-            return "too few records"
         if not late.any():
             return "absent"
+        if late.shape[1] < 8:
+            return "too few records"
         if self.lost() == len(late):
             return "died out"
         if self.lost() and len(late) > 1:
@@ -83,7 +83,7 @@ class Series:
 
     def _noisy_behaviour(self, late: Floats) -> str:
         mean = float(late.mean())
-        if self.spread() > 0.1 * mean and _deepest_autocorrelation(late) < -0.45:
+        if _cycles(late):
             return "cycling"
         if len(late) > 1:
             changes = self._means(0.5, 1) - self._means(0, 0.5)
@@ -129,13 +129,13 @@ def _half_width(sample: Floats, confidence: float) -> float:
     return float(stdtrit(len(sample) - 1, (1 + confidence) / 2) * sample.std(ddof=1) / math.sqrt(len(sample)))
 
 
-def _deepest_autocorrelation(late: Floats) -> float:
-    """Near -1 for a long cycle, and near 0 for noise. Each replicate's trend is removed first."""
+def _cycles(late: Floats) -> bool:
+    """Whether swings about each replicate's trend are large, and anticorrelated at some lag as noise is not."""
     count = late.shape[1]
     position = np.linspace(-1, 1, count)
     wobble = late - late.mean(axis=1, keepdims=True) - np.outer(late @ position / (position @ position), position)
     covariance = np.fft.irfft((np.abs(np.fft.rfft(wobble, 2 * count)) ** 2).sum(axis=0))[:count]
-    return float(covariance.min() / covariance[0]) if covariance[0] > 1e-4 * late.var(axis=1).sum() * count else 0.0
+    return bool(wobble.std() > 0.1 * late.mean() and covariance.min() < -0.45 * covariance[0])
 
 
 def _smooth_behaviour(whole: Floats, late: Floats) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from grazelab.cli.endings import stoppable
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, Seed, Workers, scenario_from
 from grazelab.cli.printing import print_json, print_table, say
 
@@ -33,7 +34,10 @@ def command(
     from grazelab.validation.comparison import compare
     from grazelab.validation.comparison_report import rounded, wide_table
 
-    found = compare(chosen, output, seed=seed, replicates=replicates, workers=workers, controls=controls, force=force)
+    with stoppable(None):
+        found = compare(
+            chosen, output, seed=seed, replicates=replicates, workers=workers, controls=controls, force=force
+        )
     if as_json:
         facts = {name: getattr(found, name) for name in ("seed", "left_out", "summary", "cautions")}
         print_json(facts | {name: [asdict(each) for each in getattr(found, name)] for name in ("means", "causes")})

@@ -77,6 +77,25 @@ def test_a_cycle_and_a_drift_are_each_warned_of():
     assert moving.startswith("Not settled by time 100: the PDE.")
 
 
+def test_patchiness_that_ends_a_cycle_counts_though_the_means_agree():
+    scenario, time = grazelab.load_scenario("nisbet-fig2"), np.linspace(0, 100, 201)
+    measures, sizes = Measures(scenario), {"ODE": 1, "PDE": 0}
+    models = {
+        label: measures.ensemble(label, [run_of(density=np.outer(2 + size * np.sin(time), [1, 1]), tier="ode")])
+        for label, size in sizes.items()
+    }
+    (cause,) = causes(Evidence(scenario, measures, models, [], None))
+    assert cause.verdict == PARTING
+    assert "no clear change" in cause.evidence
+    assert "the ODE cycles" in cause.evidence
+
+
+def test_a_lattice_too_small_to_hold_grazers_is_put_down_to_small_numbers():
+    with pytest.warns(grazelab.GrazelabWarning, match="starts with 0"):
+        found = compared({"ibm.size": 1, "run.duration": 20, "run.snapshot_every": 0}, replicates=3)
+    assert verdicts(found.causes)["Small numbers"] == MAIN
+
+
 def test_richness_counts_species_with_at_least_one_individual():
     scenario = web(["A", "B", "C"], landscape={"parameter": "resources.R.supply", "values": [1.0, 2.0]})
     one = 1 / (128 * 128 * 10 * 0.01)
