@@ -66,7 +66,8 @@ def _densities(ax: Axes, gradient: Gradient, names: list[str], *, log: bool, key
             if len(names) > 1 or log:  # absent species would hide each other on the axis
                 present = np.convolve(density > 0, [not log, 1, not log], "full")[1:-1] > 0
                 density = np.where(present, density, np.nan)
-            _line(ax, branch, density, colour[name])
+            if not np.isnan(density).all():
+                _line(ax, branch, density, colour[name])
             for value, cycle in branch.cycles.items():
                 if cycle.maximum[name]:
                     ends, face = [cycle.minimum[name], cycle.maximum[name]], colour[name] if cycle.settled else "white"
