@@ -14,7 +14,7 @@ from grazelab.core.schema.keys import join_key
 from grazelab.core.types import Array, Floats
 from grazelab.ode.balance import Balance
 from grazelab.ode.communities import enemies, species_index
-from grazelab.ode.fate import THERE, Fate, fate
+from grazelab.ode.fate import NEAR, THERE, Fate, fate
 from grazelab.ode.transients import transient
 
 INOCULUM = 1e-4
@@ -51,14 +51,14 @@ class Protocol:
         roles = {"resident": species & ~above, "predator": species & above, "invader": index == self.invader}
         return {rule: roles[rule] for rule in self.thresholds}
 
-    def follow(self, balance: Balance, resident: Fate, closeness: float = THERE) -> list[Aftermath]:
-        """The aftermath of an arrival at each of the residents' moments."""
-        return [self._follow(balance, resident, moment, closeness) for moment in resident.moments]
+    def follow(self, balance: Balance, resident: Fate, *, hasty: bool = False) -> list[Aftermath]:
+        """The aftermath of an arrival at each of the residents' moments. If `hasty`, only deep troughs are exact."""
+        return [self._follow(balance, resident, moment, hasty) for moment in resident.moments]
 
-    def _follow(self, balance: Balance, resident: Fate, moment: Floats, closeness: float) -> Aftermath:
+    def _follow(self, balance: Balance, resident: Fate, moment: Floats, hasty: bool) -> Aftermath:
         start, count, invader = moment.copy(), balance.net.consumers.shape[1], self.invader
         start[invader] = self.inoculum
-        end = fate(balance, start, self.tolerance, closeness)
+        end = fate(balance, start, self.tolerance, NEAR if hasty else THERE, hasty=hasty)
         path = transient(balance.net, start, end.time, self.tolerance)
         with np.errstate(divide="ignore", invalid="ignore"):
             reference, limit = np.log(resident.density[:count]), np.log(end.density[:count])

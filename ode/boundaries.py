@@ -48,8 +48,8 @@ def invasion_boundaries(
 ) -> Boundaries:
     """Locate the limits of coexistence by mutual invasion and, within them, by each extinction rule of `invade`.
 
-    `vary` maps one or two keys to ranges: "LO:HI", "LO:HI:COUNT", or the values themselves. Limits are located along the
-    first, for which two values are the ends of a range. That is repeated at each value of the second.
+    `vary` maps one or two keys to ranges: "LO:HI", "LO:HI:COUNT", or the values themselves. Limits are located along
+    the first, for which two values are the ends of a range. That is repeated at each value of the second.
 
     >>> (section,) = invasion_boundaries("noonburg-fig3", "N2", {"species.N2.mortality": (0.1, 2.5)}).sections
     >>> np.round(section.mutual, 4).tolist(), np.round(section.extinct["resident"], 4).tolist()

@@ -132,13 +132,15 @@ def founder_control(states: Sequence[Fate]) -> bool:
     return len({tuple(each.density > 0) for each in states}) > 1
 
 
-def settled(balance: Balance, pool: Array, tolerance: float) -> Settled:
+def settled(balance: Balance, pool: Array, tolerance: float, *, thorough: bool = True) -> Settled:
     """The one stable state of a pool or, if it has several or none, what the scenario's initial densities lead to.
 
-    Where rates are not linear a stable state may lie beside a cycle, so there the initial densities always decide.
+    Where rates are not linear a stable state may lie beside a cycle, so there the initial densities always decide,
+    and the slow search for alternatives is made only if `thorough`.
     """
-    states = stable_states(balance, pool)
-    if len(states) == 1 and search.is_linear(balance):
+    linear = search.is_linear(balance)
+    states = stable_states(balance, pool) if linear or thorough else []
+    if len(states) == 1 and linear:
         return Settled(states[0], [])
     initial = model_of(balance.net).parts["initial"][0]
     reached = fate(balance, np.where(founders(balance), initial, 1e-2 * balance.scale) * pool, tolerance, NEAR)

@@ -36,7 +36,7 @@ class Fate(NamedTuple):
     density: Floats  # at rest, or the mean over time; 0 for what is lost
     rates: Floats  # the mean per-capita rates; for what is absent, its growth when rare
     moments: Floats  # (moment, owner): the state at rest, or a few that are passed through
-    time: float = 0.0  # by which this was clear
+    time: float = 0.0  # after which those that persist set no new extreme
 
 
 def at_rest(balance: Balance, density: Floats, time: float = 0.0) -> Fate:
@@ -44,12 +44,15 @@ def at_rest(balance: Balance, density: Floats, time: float = 0.0) -> Fate:
     return Fate("at rest", density, balance.rates(density[None, None])[0, 0], density[None], time)
 
 
-def fate(balance: Balance, values: Floats, tolerance: float, closeness: float = THERE) -> Fate:
-    """Follow a state to its end. Coming within `closeness` of a stable state counts as reaching it."""
-    model = model_of(balance.net)
+def fate(balance: Balance, values: Floats, tolerance: float, closeness: float = THERE, *, hasty: bool = False) -> Fate:
+    """Follow a state to its end. Coming within `closeness` of a stable state counts as reaching it.
+
+    So does swinging ever less widely around it, once the allowance of work is spent or, if `hasty`, at once.
+    """
+    model, noise = model_of(balance.net), 100 * tolerance
     start = first_start(model, values[None])
     alive, until, steps = np.isfinite(start.logs), _FIRST_STRETCH / balance.pace, 0
-    before = np.full((2, len(values)), np.nan)
+    before, narrowing = np.full((2, len(values)), np.nan), []
     for stretch in range(_STRETCHES):
         began, low, high = start, start.logs, start.logs
         for leg in legs(model, start, until, tolerance):
@@ -57,21 +60,32 @@ def fate(balance: Balance, values: Floats, tolerance: float, closeness: float = 
             start, steps = leg.following, steps + len(leg.nodes.times)
         last = steps > _STEPS or stretch == _STRETCHES - 1
         with np.errstate(invalid="ignore"):
-            width, shift = high - low, np.abs(before - (low, high)).max(axis=0)
-            sunk = ~alive | (high < np.log(balance.scale) + _GONE) & ~balance.fed[0]
-            falling = ~alive | (high < before[1])
-        calm = alive & (width < 2 * NEAR) & ~(sunk & falling)
-        if (calm | falling).all() and (rest := _stable_near(balance, model, start.logs, calm, alive)):
+            width, inward = high - low, np.array([low - before[0], before[1] - high])
+            middle = high - np.minimum(width / 2, 1)
+        falling = ~alive | (high < before[1])
+        gone = ~alive | (falling & (high < np.log(balance.scale) + _GONE) & ~balance.fed[0])
+        narrowing = [*narrowing, start.time] if (gone | (inward > -noise).all(axis=0)).all() else []
+        time = narrowing[0] if narrowing else start.time
+        near = NEAR if last or len(narrowing) > 1 else max(closeness, noise)
+        calm, sinking = ~gone & (width < 2 * near), falling & (low < before[0])
+        if (calm | sinking | gone).all() and (rest := _stable_near(balance, model, middle, calm, alive)):
             distance = np.abs(np.log(rest.density[calm]) - (low[calm], high[calm])).max(initial=0)
-            if distance < (NEAR if last else max(closeness, 100 * tolerance)):
-                return rest._replace(time=start.time)
-        repeats = stretch >= _BEFORE_CYCLE[0] and np.where(sunk, falling, shift <= _REPEATS * width + tolerance).all()
-        if repeats and stretch < _BEFORE_CYCLE[1] and not last:
-            repeats = not _stable_near(balance, model, np.where(sunk, -np.inf, (low + high) / 2), ~sunk, alive)
+            if distance < near:
+                return rest._replace(time=time)
+        steady = (gone | (np.abs(inward) <= _REPEATS * width + tolerance).all(axis=0)).all()
+        damped = len(narrowing) > 1 and (hasty or (last and not steady))
+        repeats = steady and stretch >= _BEFORE_CYCLE[0]
+        if (damped or repeats) and (rest := _stable_near(balance, model, middle, ~gone, alive)):
+            if (
+                damped
+                and (np.abs(np.log(rest.density[~gone]) - (low + high)[~gone] / 2) < width[~gone] / 2 + NEAR).all()
+            ):
+                return rest._replace(time=time)
+            repeats &= last or stretch >= _BEFORE_CYCLE[1]
         if repeats or last:
-            ending: Ending = "at rest" if width[~sunk].max(initial=0) < max(THERE, 100 * tolerance) else "cycling"
+            ending: Ending = "at rest" if width[~gone].max(initial=0) < max(THERE, noise) else "cycling"
             density, rates, moments = _averages(balance, model, began, start.time, tolerance)
-            return Fate(ending if repeats else "unsettled", density * ~sunk, rates, moments * ~sunk, start.time)
+            return Fate(ending if repeats else "unsettled", density * ~gone, rates, moments * ~gone, start.time)
         before, until = np.array([low, high]), 2 * start.time
     raise AssertionError("the last stretch always decides")
 

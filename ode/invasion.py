@@ -91,9 +91,7 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     resident, rate = before.fate, float(before.fate.rates[protocol.invader])
     _note_residents(before, names, protocol.invader)
     if rate > 0 and inoculum > 0.1 * balance.scale[protocol.invader]:
-        note(
-            f"an inoculum of {inoculum:g} is not rare in the units of this web. Lower it to see an invasion from rarity."
-        )
+        note(f"an inoculum of {inoculum:g} is not rare in the units of this web. Lower it to start from rarity.")
     runs = protocol.follow(balance, resident)
     columns = np.arange(len(names))
     deepest = np.argmin([run.lowest for run in runs], axis=0)
@@ -148,6 +146,6 @@ def _note_residents(before: Settled, names: tuple[str, ...], invader: int) -> No
         founder = founder_control([before.fate, *others])
         rates = listed([f"{each.rates[invader]:.6g}" for each in others])
         note(
-            f"the residents have alternative states{' (founder control)' * founder}. Given is the one that their initial "
-            f"densities lead to; otherwise the invasion rate of {names[invader]} is {rates}."
+            f"the residents have alternative states{' (founder control)' * founder}. Given is the one that their "
+            f"initial densities lead to; otherwise the invasion rate of {names[invader]} is {rates}."
         )

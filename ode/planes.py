@@ -65,7 +65,7 @@ def advantages(net: Network, pair: list[int], food: int, tolerance: float) -> tu
     balance = balance_of(net)
     pool, gains, stars = founders(balance), np.full(2, np.nan), np.empty(2)
     pool[pair] = True
-    states = [settled(balance, pool & (np.arange(len(pool)) != rare), tolerance).fate for rare in pair]
+    states = [settled(balance, pool & (np.arange(len(pool)) != rare), tolerance, thorough=False).fate for rare in pair]
     for k, (rare, state) in enumerate(zip(pair, states, strict=True)):
         alone = state.density * (np.arange(len(pool)) >= net.consumers.shape[1])
         stars[k], need = break_even(balance, np.array([alone, state.density]), rare, food)

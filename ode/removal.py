@@ -32,7 +32,7 @@ from grazelab.ode.model import model_of
 from grazelab.ode.transients import transient
 
 FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated
-_DATING = 1e4  # times the length of the run, for which a slow loss is awaited
+_DATING = 1e6  # times the length of the run, for which a slow loss is awaited
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,9 +18,9 @@ from grazelab.ode.fate import NEAR, Fate, at_rest
 Intervals = list[tuple[float, float]]
 
 _RATE_PRECISION = 1e-13  # of the span
-_TROUGH_PRECISION = 1e-8
+_TROUGH_PRECISION = 1e-7
 _EDGE = 4e-3  # of an interval of mutual invasion; toward its ends transients last without limit
-_FEWEST_TRIALS = 7  # in such an interval
+_FEWEST_TRIALS = 5  # inside such an interval
 _BOTTOMLESS = 1e4  # stands for the logarithm of a loss for good
 
 
@@ -63,18 +63,28 @@ class Scan:
         extinct: dict[str, Intervals] = {rule: [] for rule in self._protocol.thresholds}
         excess = cache(self._excess)
         for low, high in mutual:
-            inset = _EDGE * (high - low)
-            ends = low + inset * (low > grid[0]), high - inset * (high < grid[-1])
-            points = [ends[0], *(x for x in grid if ends[0] < x < ends[1]), ends[1]]
-            if len(points) < _FEWEST_TRIALS:
-                points = np.linspace(*ends, _FEWEST_TRIALS).tolist()
-            outer = dict(zip(ends, (low, high), strict=True))
+            points = self._trials(low, high, excess) if extinct else [low, high]
+            outer = {points[0]: low, points[-1]: high}
             for rule, found in extinct.items():
                 tripped = _positive(lambda x, rule=rule: excess(x)[rule], points, _TROUGH_PRECISION * (high - low))  # type: ignore[misc]
                 found += [(outer.get(left, left), outer.get(right, right)) for left, right in tripped]
         lost = [each for found in extinct.values() for each in found]
         kept = _sifted(lambda x: _holds(mutual, x) and not _holds(lost, x), whole, mutual, lost)
         return Section(at, invades, resist, mutual, neither, extinct, kept)
+
+    def _trials(self, low: float, high: float, excess: Callable[[float], dict[str, float]]) -> list[float]:
+        """The values at which to follow transients, in an interval of mutual invasion."""
+        grid, inset = self._grid, _EDGE * (high - low)
+        inner = [x for x in grid if low + 5 * inset < x < high - 5 * inset]
+        if len(inner) < _FEWEST_TRIALS:
+            inner = np.linspace(low, high, _FEWEST_TRIALS + 2)[1:-1].tolist()
+        points = list(inner)
+        for end, toward, neighbour in ((low, inset, inner[0]), (high, -inset, inner[-1])):
+            if end in (grid[0], grid[-1]):
+                points.append(end)
+            elif min(excess(neighbour).values()) <= 0:  # otherwise this slowest of runs would add nothing
+                points.append(end + toward)
+        return sorted(points)
 
     def _without(self, value: float, absent: int) -> Fate:
         """The community of all but one species."""
@@ -86,7 +96,7 @@ class Scan:
         key = _fingerprint(balance, pool)
         if (known := self._known.get(key)) is not None:
             return at_rest(balance, known.density)
-        reached, others = settled(balance, pool, self._protocol.tolerance)
+        reached, others = settled(balance, pool, self._protocol.tolerance, thorough=value in self._grid[::3])
         if others:
             self.cautions.add("a community has alternative states, and the one that `initial` leads to was used")
         if self._steady(reached):
@@ -125,7 +135,7 @@ class Scan:
         floors = np.full(balance.net.consumers.shape[1], -np.inf)
         for rule, mask in (subjects := protocol.subjects(balance, resident)).items():
             floors[mask] = np.log(protocol.thresholds[rule])
-        runs = protocol.follow(balance, resident, NEAR)
+        runs = protocol.follow(balance, resident, hasty=True)
         # The last approach to rest matters only to a population that comes to rest about at its threshold.
         with np.errstate(divide="ignore", invalid="ignore"):
             margins = [np.log(run.fate.density[: len(floors)]) - run.reference - floors for run in runs]

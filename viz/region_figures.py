@@ -19,7 +19,7 @@ from grazelab.viz.plotting import draw, figure_of
 
 _COEXISTENCE, _FOUNDERS = "#A6DDCE", "#D9C8E8"
 _RULES = {"resident": ("#D55E00", "///"), "predator": ("#0072B2", "\\\\\\"), "invader": ("#000000", "..")}
-_PATH_POINTS = 41
+_PATH_POINTS = 25
 
 
 def wants_plane(kind: str, usual: str) -> bool:

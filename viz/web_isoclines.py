@@ -23,14 +23,14 @@ _ARROW = 0.16  # of the axes
 
 
 def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | None) -> Axes:
-    """The isoclines of the species that eat the first axis. What is on no axis is held at an uninvadable equilibrium."""
+    """The isoclines of the species that eat the first axis. Other populations are held at equilibrium."""
     net, names = web_of(scenario, "the figure of competitors' isoclines"), scenario.populations
     factors, guild = _factors(scenario, net, axes)
     solid = len(factors) == 3
     if ax is not None and (ax.name == "3d") != solid:
         raise InputError(f"this figure has {len(factors)} axes. Give an `ax` with as many, or none.")
     panel: Any = ax or (
-        Figure((7.5, 5.5), layout="constrained").add_subplot(projection="3d", computed_zorder=False)
+        Figure((8.2, 5.5)).add_axes((0.03, 0.03, 0.7, 0.9), projection="3d", computed_zorder=False)
         if solid
         else style.new_figure(size=(6.8, 4.4))[1]
     )
@@ -42,6 +42,13 @@ def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | No
     supply = [each.density[factors] for each in ungrazed[:1]]
     reach = np.max([np.zeros(len(factors)), *(1.8 * state[factors] for state in states), *np.multiply(1.15, supply)], 0)
     reach = np.where(reach > 0, reach, balance.scale[factors])
+    for k in (1, 2) if solid else ():
+        # Planes are told apart best in a box that they cross from corner to corner.
+        trials = np.tile(held, (200, 1))
+        trials[:, factors[1:]], trials[:, factors[0]] = 0, reach[0] / 2
+        trials[:, factors[k]] = reach[k] * np.geomspace(1, 100, len(trials))
+        growing = (balance.rates(trials[:, None])[:, 0, guild] > 0).any(axis=1)
+        reach[k] = trials[growing.argmin(), factors[k]]
     for species in guild:
         (_plane if solid else _line)(panel, net, held, species, factors, reach, colours[species])
     for state, holds in zip(states, stable, strict=True):
@@ -56,7 +63,7 @@ def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | No
         panel.set(**{f"{letter}lim": (0, top), f"{letter}label": style.label(names[factor])})
     panel.set_title(style.label(scenario.title, 60))
     if solid:
-        panel.view_init(22, -125)
+        panel.view_init(22, -55)
         panel.set_box_aspect(None, zoom=0.88)
     keys: list[dict[str, Any]] = [{"color": colours[i], "label": f"{style.label(names[i])} at rest"} for i in guild]
     keys += [{"marker": ">", "label": "impact vector"}, {"linestyle": ":", "label": "its backward projection"}]

@@ -1,0 +1,250 @@
+"""The limits of coexistence in d2: Figs 1 and 3 to 6, and the limits that the text prints."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from grazelab.core.scenario import Scenario
+from grazelab.ode.arrivals import Rules
+from grazelab.ode.boundaries import Boundaries, invasion_boundaries
+from grazelab.ode.scanning import Section
+from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claims.noonburg.forms import KEYS, chemostat, logistic, lotka_volterra, two_resources
+from grazelab.validation.criteria import Between, Near
+from grazelab.viz import style
+from grazelab.viz.region_figures import draw_boundaries
+
+Scans = dict[str, Boundaries]
+FAST_PREY, FAST_PREDATOR = {"b1": 10, "d1": 1}, {"e1": 1, "e2": 1, "D": 0.3}
+FIG4 = FAST_PREY | FAST_PREDATOR | {"D": 0.05}
+_S2, _KAPPAS, _BOTH = (0, 0.1, 0.2, 0.3), (0.5, 0.6, 0.7, 0.8), ("resident", "predator")
+_FIG1_S2, _FIG1_D = np.array([0.5, 1, 2, 3, 4, 5, 6, 8]), (0.15, 0.05)
+_WITHIN = 1e-4
+
+
+def _scan(web: Scenario, s2: Sequence[float] = (), rules: Rules = ("resident",), d2: str = "0.1:3:9") -> Boundaries:
+    vary: dict[str, Any] = {KEYS["d2"]: d2} | ({KEYS["s2"]: s2} if len(s2) else {})
+    return invasion_boundaries(web.with_values({"ode.tolerance": 1e-8}), "N2", vary, rules=rules)
+
+
+def mutual(effort: Effort) -> Scans:
+    """The limits of mutual invasion with the rates of Fig. 1, whose D we choose, and in Fig. 3A with a fast prey 1."""
+    scans = {f"D = {D}": _scan(logistic("noonburg-fig2", D=D), _FIG1_S2.tolist(), (), "0.01:2:3") for D in _FIG1_D}
+    return scans | {"fast prey 1": _scan(logistic(**FAST_PREY), (0, 0.3), ())}
+
+
+def fig3(effort: Effort) -> Scans:
+    """Boundaries in d2 for Fig. 3, its variants in the text, and its chemostat and Lotka-Volterra forms."""
+    slow, fast = logistic(), logistic(**FAST_PREDATOR)
+    return {
+        "3A, e = 0.1": _scan(slow, _S2),
+        "3A, e = 1": _scan(fast, _S2, _BOTH),
+        "3B": _scan(logistic(D=0.005), (0, 0.1, 0.2)),
+        "3A, fast prey 1": _scan(logistic(**FAST_PREY)),
+        "3B, fast prey 1": _scan(logistic(**FAST_PREY, D=0.005)),
+        "3A, fast prey 2": _scan(logistic(b2=30), d2="5:7:3"),
+        "e2 = 0.033": _scan(logistic(s2=0.3, e2=0.033)),
+        "e2 = 0.15": _scan(logistic(s2=0.3, e2=0.15)),
+        "1e-8": _scan(slow, (0, 0.3), {"resident": 1e-8}),
+        "1e-20": _scan(logistic(s2=0.3), rules={"resident": 1e-20}, d2="0.5:0.7:3"),
+        "invader": _scan(slow, rules=["invader"]),
+        "chemostat, e = 0.1": _scan(chemostat(slow, 1 / 4, 2 / 35), _S2),
+        "chemostat, e = 1": _scan(chemostat(fast, 1 / 4, 2 / 35), _S2, _BOTH),
+        "Lotka-Volterra": _scan(lotka_volterra(slow), (0, 0.3)),
+    }
+
+
+def fig4(effort: Effort) -> Scans:
+    """Boundaries in d2 for Fig. 4, along s2, and for its form with two resources, along kappa."""
+    web = logistic(**FIG4)
+    scans = [_scan(two_resources(web, kappa), d2="0.8:3:6") for kappa in _KAPPAS]
+    sections = [replace(scan.sections[0], at=kappa) for scan, kappa in zip(scans, _KAPPAS, strict=True)]
+    return {
+        "Fig. 4": _scan(web, (0, 0.05, 0.1, 0.15)),
+        "Fig. 6": replace(scans[0], keys=(KEYS["d2"], "kappa"), sections=sections),
+    }
+
+
+def _limit(section: Section, rule: str | None = None) -> float:
+    """The largest d2 that trips a rule, or any; the lower limit of mutual invasion if none does."""
+    tripped = [high for name, found in section.extinct.items() for _, high in found if rule in (None, name)]
+    return max(tripped, default=section.mutual[0][0])
+
+
+def _limits(name: str, expected: Sequence[float], printed: str = "", rows: slice = slice(None)) -> Check:
+    return Check(
+        f"least d2 for coexistence: {name}",
+        lambda scans: [_limit(section) for section in scans[name].sections[rows]],
+        Near(expected, _WITHIN),
+        printed,
+    )
+
+
+def _lost(scan: Boundaries) -> list[float]:
+    return [_limit(section) - section.mutual[0][0] for section in scan.sections]
+
+
+def _by_equations(D: float) -> list[tuple[float, float]]:
+    """Equations 2 to 5 with the rates of Fig. 1."""
+    with_first, with_second = 1 - 3 * D / (0.1 * 10), 1 - 6 * D / (0.1 * _FIG1_S2)
+    upper = 2 * with_first - _FIG1_S2 * (with_first - 0.1) / 10
+    lower = np.where(with_second > 0.1, _FIG1_S2 * 0.1 / 10 + (2 - _FIG1_S2 / 10) * with_second, 0.2)
+    return list(zip(lower.tolist(), upper.tolist(), strict=True))
+
+
+def _mutual(name: str) -> Callable[[Scans], list[tuple[float, float]]]:
+    return lambda scans: [interval for section in scans[name].sections for interval in section.mutual]
+
+
+def _figure(*names: str) -> Callable[[Scans], Figure]:
+    def figure(scans: Scans) -> Figure:
+        whole, axes = style.new_figure(len(names), size=(7, 0.4 + 3 * len(names)), squeeze=False)
+        for ax, name in zip(axes.flat, names, strict=True):
+            across = "kappa" if "kappa" in scans[name].keys else "s2, the predator's attack on N2"
+            draw_boundaries(scans[name], ax=ax).set(title=name, xlabel=across, ylabel="d2, the death rate of N2")
+        return whole
+
+    return figure
+
+
+CLAIMS = [
+    Claim(
+        "noonburg.mutual-invasion",
+        "noonburg",
+        "Fig. 1, eqs 2-5",
+        "Each prey can invade the other's chain between two limits of d2, which the paper gives in closed form.",
+        mutual,
+        [
+            *(Check(f"limits at D = {D}", _mutual(f"D = {D}"), Near(_by_equations(D), 1e-9)) for D in _FIG1_D),
+            Check(
+                "Fig. 2's d2 over its lower limit",
+                lambda scans: 0.48 / scans["D = 0.05"].sections[2].mutual[0][0],
+                Between(low=2),
+                "over 2",
+            ),
+        ],
+        _figure(*(f"D = {D}" for D in _FIG1_D)),
+    ),
+    Claim(
+        "noonburg.fast-prey-limits",
+        "noonburg",
+        "the paragraph on demographic rates",
+        "Multiplying b1 and d1 by ten leaves the limits of mutual invasion alone if the invader is inedible.",
+        mutual,
+        [
+            Check(
+                "greatest d2 at which N2 invades, s2 = 0 and 0.3",
+                lambda scans: [section.invades[0][1] for section in scans["fast prey 1"].sections],
+                Near([2.1, 0.3], 1e-9),
+                "unchanged: 2.1, 1.92",
+            )
+        ],
+        correction="It does not hold for an edible invader, since a faster prey 1 supports ten times the predators.",
+    ),
+    Claim(
+        "noonburg.fig3",
+        "noonburg",
+        "Fig. 3 and its text",
+        "Transients remove part of the range of d2 that mutual invasion allows, and more if the predator is slow or "
+        "efficient, if prey 1 is fast, or if the invader feeds the predator well. A fast prey 2 changes little.",
+        fig3,
+        [
+            _limits("3A, e = 0.1", [0.7423887, 0.876713, 1.005858], "1.01 at s2 = 0.3", slice(1, None)),
+            _limits("3A, e = 1", [0.4636215, 0.4780285, 0.4856818, 0.491252]),
+            Check(
+                "with e = 1, prey 1's limit less the predator's at s2 = 0.2 and 0.3: the sign changes at the bend",
+                lambda s: np.sign([_limit(x, "resident") - _limit(x, "predator") for x in s["3A, e = 1"].sections[2:]]),
+                Near([-1, 1]),
+            ),
+            _limits("3B", [2.004585], "2.01", slice(1)),
+            _limits("3A, fast prey 1", [1.474907], "1.475"),
+            _limits("3B, fast prey 1", [2.523386], "2.53"),
+            Check("share lost there", lambda s: _lost(s["3B, fast prey 1"])[0] / 2.55, Near(0.871916, _WITHIN), "87%"),
+            _limits("3A, fast prey 2", [6.062213], "about ten times that of 3A"),
+            _limits("e2 = 0.033", [0.673292], "0.68"),
+            _limits("e2 = 0.15", [1.252675], "above 1.01"),
+        ],
+        _figure("3A, e = 0.1", "3A, e = 1", "3B"),
+    ),
+    Claim(
+        "noonburg.thresholds",
+        "noonburg",
+        "the text on Fig. 3A and on thresholds",
+        "Lowering the threshold of extinction by many orders of magnitude still leaves a range of d2 lost.",
+        fig3,
+        [
+            _limits("3A, e = 0.1", [0.6089664], "0.62", slice(1)),
+            _limits("1e-8", [0.3525705, 0.8556759], "0.335, 0.855"),
+            _limits("1e-20", [0.5751657], "well above 0.3"),
+            _limits("invader", [0.7620042], "at most 0.62"),
+        ],
+        correction="At s2 = 0 the limits are 0.609 and 0.353. The printed limits follow the rule for prey 1 alone: "
+        "the stated rule for the invader would move the first to 0.762.",
+    ),
+    Claim(
+        "noonburg.fig4",
+        "noonburg",
+        "Fig. 4",
+        "With a fast prey 1 and a fast, efficient predator, a more edible invader lowers the limit instead.",
+        fig4,
+        [_limits("Fig. 4", [1.897733, 1.447696], rows=slice(0, 3, 2))],
+        _figure("Fig. 4"),
+    ),
+    Claim(
+        "noonburg.fig5",
+        "noonburg",
+        "Fig. 5",
+        "A chemostat resource also loses a range of d2 to transients, but less than a logistic one if the predator is "
+        "fast.",
+        fig3,
+        [
+            _limits("chemostat, e = 0.1", [0.6033544, 0.7676017, 0.8881044, 0.9863847]),
+            _limits("chemostat, e = 1", [0.4480993, 0.439983, 0.4970287, 0.6795135]),
+            Check(
+                "range lost with e = 1, chemostat over logistic",
+                lambda scans: np.divide(_lost(scans["chemostat, e = 1"]), _lost(scans["3A, e = 1"])),
+                Between(0, 1),
+            ),
+        ],
+        _figure("chemostat, e = 0.1", "chemostat, e = 1"),
+    ),
+    Claim(
+        "noonburg.lotka-volterra",
+        "noonburg",
+        "eqs 8-11",
+        "Direct competition loses nearly the same range as competition for a resource, so the resource's lag matters "
+        "little.",
+        fig3,
+        [
+            Check("mutual invasion, s2 = 0 and 0.3", _mutual("Lotka-Volterra"), Near([(0.3, 2.1), (0.3, 1.92)], 1e-9)),
+            Check("range lost", lambda s: _lost(s["Lotka-Volterra"]), Near([0.2986625, 0.6874661], 3e-4), "0.30, 0.69"),
+            Check(
+                "range lost with a resource",
+                lambda scans: _lost(scans["3A, e = 0.1"])[::3],
+                Near([0.3089664, 0.7058578], 3e-4),
+                "0.32, 0.71",
+            ),
+        ],
+        _figure("Lotka-Volterra"),
+        "The printed 0.32 comes from the limit of 0.62, which is 0.609.",
+    ),
+    Claim(
+        "noonburg.fig6",
+        "noonburg",
+        "Fig. 6",
+        "Partitioning two resources eases the transient, but a wide range of d2 is lost while the diets overlap much.",
+        fig4,
+        [
+            _limits("Fig. 6", [1.957855, 1.889651, 1.649027, 1.123549]),
+            Check(
+                "greatest d2 at which N2 invades",
+                lambda scans: [section.invades[0][1] for section in scans["Fig. 6"].sections],
+                Near([2.925, 2.928, 2.937, 2.952], 1e-9),
+            ),
+        ],
+        _figure("Fig. 6"),
+    ),
+]

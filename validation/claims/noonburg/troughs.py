@@ -1,0 +1,219 @@
+"""Single invasions: Fig. 2, the printed troughs, enrichment, adaptive defence and the order of assembly."""
+
+import math
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from grazelab.ode.assembly import Assembly, assemble
+from grazelab.ode.invasion import Invasion, invade
+from grazelab.ode.removal import remove
+from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claims.noonburg.forms import chemostat, logistic, two_resources
+from grazelab.validation.criteria import Between, Equals, Near
+from grazelab.viz import style
+from grazelab.viz.assembly_figures import draw_assembly
+from grazelab.viz.transient_figures import draw_invasion
+
+Invasions = dict[Any, Invasion]
+FIG2 = "noonburg-fig2"
+_DEFENCES = {"slow": (0.001, 0.0), "fast": (1.0, 0.0), "fast, with a floor": (1.0, 0.5)}
+
+
+def enriched(effort: Effort) -> Invasions:
+    """N2 invades the chain of Fig. 2: as printed, with K doubled, and with both b doubled."""
+    variants: dict[str, dict[str, float]] = {"K = 1": {}, "K = 2": {"K": 2}, "b doubled": {"b1": 2 / 3, "b2": 2 / 3}}
+    return {name: invade(logistic(FIG2, **changes), "N2") for name, changes in variants.items()}
+
+
+def edible(effort: Effort) -> Invasions:
+    """N2 invades the chain of Fig. 3A at d2 = 0.5, for s2 from 0 to 0.3, and at s2 = 0 in a chemostat."""
+    webs = {s2: logistic(s2=s2) for s2 in (0, 0.1, 0.2, 0.3)}
+    return {key: invade(web, "N2") for key, web in (webs | {"chemostat": chemostat(webs[0], 1 / 4, 2 / 35)}).items()}
+
+
+def defended(effort: Effort) -> Invasions:
+    """N2 invades the chain of Fig. 2 while N1 adapts its defence, at rate 0.001 or 1, and with a floor of half s1.
+
+    The paper gives no values. The half-saturation is 8, at which N1 starts almost undefended, as in Fig. 2.
+    """
+    web, key = logistic(FIG2), "species.N1.adaptive_defence"
+    return {"none": invade(web, "N2")} | {
+        name: invade(web.with_values({key: {"rate": rate, "half_saturation": 8, "floor": floor}}), "N2")
+        for name, (rate, floor) in _DEFENCES.items()
+    }
+
+
+def partitioned(effort: Effort) -> Assembly:
+    """The assembly graph of Fig. 6's web at kappa = 0.55 and d2 = 0.26."""
+    return assemble(two_resources(logistic(b1=10, d1=1, e1=1, e2=1, D=0.05, d2=0.26), 0.55))
+
+
+def _panels(found: Invasions, titles: dict[Any, str]) -> Figure:
+    figure, axes = style.new_figure(len(titles), size=(8, 0.6 + 2.5 * len(titles)), squeeze=False)
+    for ax, (key, title) in zip(axes.flat, titles.items(), strict=True):
+        draw_invasion(found[key], ax=ax).set_title(title)
+    return figure
+
+
+def _graph(assembly: Assembly) -> Figure:
+    figure, ax = style.new_figure(size=(7.5, 3.5))
+    draw_assembly(assembly, ax=ax)
+    return figure
+
+
+def _share(s2: float, expected: float, printed: str, within: float = 1e-4) -> Check:
+    statistic = f"least N1 over its density before, s2 = {s2}"
+    return Check(statistic, lambda found: 10 ** found[s2].log10_decline["N1"], Near(expected, within), printed)
+
+
+def _gain(found: Invasions, name: str) -> float:
+    return found[name].log10_decline["N1"] - found["none"].log10_decline["N1"]
+
+
+def _orders_lost(found: Invasions, name: str) -> float:
+    return math.log10(found["K = 1"].minimum[name] / found["K = 2"].minimum[name])
+
+
+def _need_of_predator(found: Invasions) -> float:
+    return found["K = 1"].resident["N1"] / remove(logistic(FIG2), "P").densities["N1"]
+
+
+CLAIMS = [
+    Claim(
+        "noonburg.fig2",
+        "noonburg",
+        "Fig. 2 and its text",
+        "A resistant prey that invades the chain sends the vulnerable prey down by six orders of magnitude, although "
+        "all four populations then settle at high densities.",
+        enriched,
+        [
+            Check(
+                "R, N1, N2, P before",
+                lambda found: list(found["K = 1"].resident.values()),
+                Near([0.85, 0.05, 0, 0.075], 1e-10),
+                "0.85, 0.05, 0, 0.075",
+            ),
+            Check(
+                "R, N1, N2, P after",
+                lambda found: list(found["K = 1"].final.values()),
+                Near([23 / 90, 34 / 1215, 107 / 972, 7 / 450], 1e-10),
+                "0.2555, 0.02799, 0.1101, 0.01555",
+            ),
+            Check("least N1", lambda found: found["K = 1"].minimum["N1"], Near(3.663939e-8, 1e-5), "3.67e-8"),
+            Check("orders below N1 before", lambda found: -found["K = 1"].log10_decline["N1"], Between(6, 7), "over 6"),
+            Check(
+                "orders below N1 after",
+                lambda found: math.log10(found["K = 1"].final["N1"] / found["K = 1"].minimum["N1"]),
+                Between(5.5, 6),
+                "almost 6",
+            ),
+            Check("the predator's need of N1, over N1 alone", _need_of_predator, Near(1 / 6, 1e-9), "1/6"),
+        ],
+        lambda found: _panels(found, {"K = 1": "Fig. 2"}),
+    ),
+    Claim(
+        "noonburg.enrichment",
+        "noonburg",
+        "the paragraph on K",
+        "Doubling K deepens the trough by 15 orders of magnitude but lowers the equilibrium by only about a fifth, and "
+        "is the same as doubling the prey's conversion efficiencies.",
+        enriched,
+        [
+            Check("orders lost by N1", lambda found: _orders_lost(found, "N1"), Near(15.2715, 1e-5), "15, said of N2"),
+            Check("orders lost by N2", lambda found: _orders_lost(found, "N2"), Between(high=2), "15"),
+            Check(
+                "fall in N1's equilibrium",
+                lambda found: 1 - found["K = 2"].final["N1"] / found["K = 1"].final["N1"],
+                Near(23 / 136, 1e-9),
+                "20%",
+            ),
+            Check(
+                "least N1 with b doubled, over that with K doubled",
+                lambda found: found["b doubled"].minimum["N1"] / found["K = 2"].minimum["N1"],
+                Near(1, 1e-5),
+            ),
+        ],
+        lambda found: _panels(found, {"K = 2": "Fig. 2 with K = 2"}),
+        "The text names prey 2, but the numbers are those of prey 1.",
+    ),
+    Claim(
+        "noonburg.troughs",
+        "noonburg",
+        "the text on Fig. 3A",
+        "The more the invader feeds the predator, the deeper the vulnerable prey falls.",
+        edible,
+        [
+            _share(0, 9.01e-7, "9.01e-7", 1e-3),
+            _share(0.1, 9.161419e-9, "9.16e-13"),
+            _share(0.2, 6.761724e-13, "6.78e-13"),
+            _share(0.3, 5.556978e-27, "6.66e-27"),
+        ],
+        lambda found: _panels(found, {0: "s2 = 0", 0.3: "s2 = 0.3"}),
+        "The second value is printed with the exponent of the third, and the last is 20% too high.",
+    ),
+    Claim(
+        "noonburg.chemostat-chain",
+        "noonburg",
+        "eqs 6 and 7",
+        "The chemostat of Fig. 5 has the chain of Fig. 3A as its equilibrium, and nearly as deep a trough.",
+        edible,
+        [
+            Check(
+                "R, N1, N2, P before",
+                lambda found: list(found["chemostat"].resident.values()),
+                Near([0.7, 0.3, 0, 0.6], 1e-10),
+            ),
+            Check("orders lost by N1", lambda found: -found["chemostat"].log10_decline["N1"], Near(5.97831, 1e-5)),
+            Check(
+                "N1 without the predator",
+                lambda found: remove(found["chemostat"].scenario, "P").densities["N1"],
+                Near(0.25 / 0.1 - 2 / 35, 1e-9),
+                "0.9, from Table 1",
+            ),
+        ],
+        lambda found: _panels(found, {"chemostat": "Chemostat, d2 = 0.5, s2 = 0"}),
+        "Table 1 carries over to the chemostat only with the predator. Without it, N = rho b/d - q/c.",
+    ),
+    Claim(
+        "noonburg.adaptive-defence",
+        "noonburg",
+        "additional variations",
+        "An adaptive defence raises the vulnerable prey's trough, but by much only if it adapts very fast, and by less "
+        "if some vulnerability remains whatever the prey does.",
+        defended,
+        [
+            Check("orders gained, slow", lambda found: _gain(found, "slow"), Between(0, 0.5)),
+            Check("orders gained, fast", lambda found: _gain(found, "fast"), Between(low=1)),
+            Check(
+                "gain with a floor, over that without",
+                lambda found: _gain(found, "fast, with a floor") / _gain(found, "fast"),
+                Between(0, 0.5),
+            ),
+        ],
+        lambda found: _panels(found, {name: f"Adaptation: {name}" for name in _DEFENCES}),
+    ),
+    Claim(
+        "noonburg.predator-last",
+        "noonburg",
+        "the section on two resources",
+        "With two resources the prey can coexist unaided, so that the predator can arrive last.",
+        partitioned,
+        [
+            Check(
+                "orders that end with P, at kappa = 0.55",
+                lambda found: [order for order in found.orders if order[-1] == "P"],
+                Equals([["N1", "N2", "P"], ["N2", "N1", "P"]]),
+                "none below kappa = 0.6147",
+            ),
+            Check(
+                "R1, R2, N1, N2 without the predator",
+                lambda found: next(list(c.values())[:4] for c in found.communities if c["N1"] and c["N2"]),
+                Near([0.16, 2 / 75, 0.24, 118 / 75], 1e-9),
+            ),
+        ],
+        _graph,
+        "The route is open below the printed kappa. That number is 1/2 + 1/(2 sqrt 19), where the lower limit of d2 "
+        "would reach zero if resources could be negative; we infer this origin.",
+    ),
+]
