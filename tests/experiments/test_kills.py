@@ -43,7 +43,7 @@ def amount(path):
     return np.isfinite(grazelab.load(path).density).sum() if Path(path).exists() else 0
 
 
-@pytest.mark.parametrize("kind", COMMANDS)
+@pytest.mark.parametrize("kind", [pytest.param("run", marks=pytest.mark.slow), "sweep"])
 def test_ctrl_c_then_sigterm_then_sigkill(cli, monkeypatch, kind):
     toy_tier.install(monkeypatch)
     command = (*COMMANDS[kind], "--set", "ibm.size=8", "--seed", "1")
