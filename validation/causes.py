@@ -44,6 +44,10 @@ class Evidence:
         """The deterministic tier that the IBM tends to."""
         return self.models.get("PDE") or self.models.get("ODE")
 
+    def effects(self, control: Ensemble) -> list[Difference]:
+        """What a control changes in the IBM."""
+        return self.measures.differences(self.models["IBM"], control, among=len(self.controls))
+
     @cached_property
     def gaps(self) -> list[Difference]:
         """The clear differences between that tier and the IBM."""
@@ -140,7 +144,7 @@ def _tested(control: Control, evidence: Evidence) -> Cause:
         verdict = _UNTESTED
         sentences.append(f"The control would be the IBM with {control.action}. {control.not_run}")
     else:
-        effects = measures.differences(evidence.models["IBM"], control.ensemble)
+        effects = evidence.effects(control.ensemble)
         verdict = MAIN if _is_main(control, evidence) else _SOME if _clear(effects) else _unclear(effects, evidence)
         sentences.append(f"With {control.action}, {_changes(effects)}.")
         if nearest and (shares := _shares_closed(control, evidence)):
@@ -162,7 +166,7 @@ def _shares_closed(control: Control, evidence: Evidence) -> dict[str, float]:
     """The share that a control closes of each clear gap that it clearly changes, the weightiest gap first."""
     if control.ensemble is None:
         return {}
-    effects = _clear(evidence.measures.differences(evidence.models["IBM"], control.ensemble))
+    effects = _clear(evidence.effects(control.ensemble))
     moved = {each.population: each.change.mean for each in effects}
     gaps = [gap for gap in evidence.gaps if gap.population in moved]
     return {gap.population: -moved[gap.population] / gap.change.mean for gap in gaps}

@@ -93,17 +93,19 @@ class Measures:
             {name: time_weights(time[kept]) @ values[:, kept] for name, values in local.items() if self.sites > 1},
         )
 
-    def differences(self, before: Ensemble, after: Ensemble) -> list[Difference]:
+    def differences(self, before: Ensemble, after: Ensemble, among: int = 1) -> list[Difference]:
         """The changes in richness and in all but the rare populations, the weightiest first.
 
-        The confidence is raised with their number, so that a large web does not show differences by chance.
+        The confidence is raised with their number, and with the number of comparisons that this one is `among`, so
+        that neither a large web nor many controls show differences by chance.
         """
         sizes = {name: max(before.mean(name), after.mean(name)) for name in (*self._names, *self.richness)}
         consumers = [sizes[name] for name in self.consumers]
         least = _COMMON * max(consumers, default=0) if self._web else 0
         names = [name for name, size in sizes.items() if size > (least if name in self.consumers else 0)]
+        confidence = 1 - 0.05 / max(len(names) * among, 1)
         found = [
-            Difference(name, before.mean(name), after.series[name].minus(before.series[name], 1 - 0.05 / len(names)))
+            Difference(name, before.mean(name), after.series[name].minus(before.series[name], confidence))
             for name in names
         ]
 

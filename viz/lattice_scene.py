@@ -24,6 +24,7 @@ _WEB_FIELD = LinearSegmentedColormap.from_list("resource", ["#fdfdf8", "#d3e3cc"
 _MOST_MARKERS = 7000
 _MOST_CELLS = 1024  # along a side; more than a frame has pixels for
 _MOST_ELONGATED = 8
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class LatticeScene:
@@ -57,8 +58,9 @@ class LatticeScene:
         columns = snapshot.individuals
         x, y = (columns.get(name, np.empty(0)) for name in "xy")
         population = columns.get("population", np.ones(len(x)))
-        # Chosen by id, so that the same individuals are followed from frame to frame.
-        shown = columns.get("id", np.arange(len(x))) % self._one_in == 0
+        # Chosen by id, so that the same individuals are followed from frame to frame. A remainder would not do:
+        # ids are dealt out to species and sites in turn, so it would pick some of those whole.
+        shown = columns.get("id", np.arange(len(x))) * _GOLDEN_RATIO % 1 < 1 / self._one_in
         for (index, sated), markers in self._markers.items():
             these = shown & (population == index)
             if sated is not None:

@@ -4,7 +4,7 @@ import re
 import imageio_ffmpeg
 import numpy as np
 import pytest
-from made_up_runs import lattice, run_of
+from made_up_runs import lattice, run_of, web
 
 import grazelab
 from grazelab.viz import encoding
@@ -62,11 +62,11 @@ def test_a_composed_frame_is_what_matplotlib_would_draw(shape):
     assert differing.mean() < 0.006  # the field's edges may round to the next pixel
 
 
-def test_a_crowd_is_thinned_and_the_legend_says_so():
-    places = np.linspace(0, 1, 20_000, endpoint=False)
-    stage = Stage(run_of(snapshots=[lattice([[1]], places, places)]), SIZE)
+def test_a_crowd_is_thinned_evenly_and_the_legend_says_so():
+    places = np.linspace(0, 1, 18_000, endpoint=False)
+    stage = Stage(run_of(web("ABC"), snapshots=[lattice([[1]], places, places, [1, 2, 3] * 6000)]), SIZE)
     stage.show(0)
-    assert len(stage.scene.moving[1].get_xdata()) == 6667
+    assert [len(markers.get_xdata()) for markers in stage.scene.moving[1:]] == pytest.approx([2000] * 3, rel=0.01)
     assert stage.figure.legends[0].get_texts()[-1].get_text() == "(1 in 3 shown)"
 
 
