@@ -3,7 +3,6 @@
 A store of food that had to fill before each birth would be lost at death, and would lower the birth rate.
 """
 
-import numpy as np
 from numpy.random import Generator
 
 from grazelab.ibm import herds as h
@@ -33,7 +32,7 @@ def graze_and_breed(herd: Record, link: Record, lattice: Lattice, biters: int, r
         latent[biter[i]] += meal[i] * link["latent_steps"]
         herd["until_birth"] -= meal[i] * link["offspring"]
         if herd["until_birth"] < 0:
-            give_birth(herd, np.int64(biter[i]), rng, step)
+            give_birth(herd, biter[i], rng, step)
 
 
 @rule

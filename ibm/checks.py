@@ -53,7 +53,7 @@ def _check_mechanisms(scenario: Scenario, net: Network) -> None:
         consumer, fault = settings.species.get(name), None
         if (net.inducers["strength"][net.inducers["target"] == index] > 0).any():
             fault = "induced_defence", "a patch does not count the consumers of its whole site"
-        elif consumer and getattr(consumer, "adaptive_defence", None):
+        elif consumer and consumer.adaptive_defence:
             fault = "adaptive_defence", "individuals carry no trait that adapts"
         elif consumer and consumer.refuge and consumer.refuge.predator == name:
             fault = "refuge", "it hides from its own species"
@@ -89,13 +89,18 @@ def _check_chances(scenario: Scenario, net: Network) -> None:
 def _check_regrowth(scenario: Scenario, net: Network) -> None:
     """An Euler step must keep patches in order. Then none overshoots, oscillates or goes below zero."""
     dt, laws = scenario.settings.ibm.dt, extreme_laws(scenario, net)
-    mixed = laws["mixing"] > 0
-    fullest = np.where(mixed, richest_patch(scenario, net)[:, None], np.maximum(ungrazed_level(laws), laws["initial"]))
+    own = np.maximum(ungrazed_level(laws), laws["initial"])
+    richest = np.where(np.isinf(own), 0.0, own).max(axis=1, keepdims=True)  # on a map, mixing brings this to the rest
+    mixing = np.where(np.isinf(laws["mixing"]), 0.0, laws["mixing"])
+    fed = laws.copy()
+    fed["inflow"] += mixing * richest
+    fed["loss"] += mixing
+    fullest = np.where(np.isinf(laws["mixing"]), richest, np.maximum(ungrazed_level(fed), laws["initial"]))
     crowding = np.where(laws["growth_rate"] > 0, fullest, 0.0) / laws["capacity"]
     rates = {
         "growth_rate": laws["growth_rate"] * np.maximum(2 * crowding - 1, 1.0),
         "loss_rate" if scenario.settings.producers else "turnover": laws["loss"],
-        "mixing": np.where(np.isinf(laws["mixing"]), 0.0, laws["mixing"]),
+        "mixing": mixing,
     }
     total = np.sum(list(rates.values()), axis=0)
     if total.size and total.max() * dt > _CERTAIN:
@@ -185,7 +190,8 @@ def _note_rounding(scenario: Scenario, net: Network, unit: Units) -> None:
 
 
 def _note_unused(scenario: Scenario, net: Network) -> None:
-    settings, unused = scenario.settings, {}
+    settings = scenario.settings
+    unused: dict[str, str] = {}
     if not settings.producers:
         unused |= dict.fromkeys(("gut_capacity", "gut_overflow", "min_residence"), "in a food web")
         if not net.refuges.size:

@@ -14,7 +14,7 @@ from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.growth import regrow_all
 from grazelab.ibm.herds import Record, Row
-from grazelab.ibm.machine import BATCH, aligned, prefetch, rule
+from grazelab.ibm.machine import AHEAD, BATCH, aligned, pasted, prefetch, rule, summing
 
 # A cohort's biomass is at its stamp less `shift`. A table has `settled` if it ends where growth has stopped.
 WINDOW = np.dtype([(name, "i8") for name in ("now", "oldest", "shift", "settled", "reach")], align=True)
@@ -22,7 +22,6 @@ LONGEST_REACH = 2**17  # ages that one field tells apart
 SHORTEST_REACH = 2**15
 ALL_REACHES = 2**23
 ALIKE = 1e-15
-FEW = 2  # cohorts, as when well mixed: then a pass for each beats counting into the same place over and over
 CACHED_PATCHES = 2**16
 
 
@@ -62,31 +61,24 @@ class Cohorts(NamedTuple):
         cohort, far = self.batch, len(stamps) > CACHED_PATCHES
         # Separate loops, since a store whose address is still being fetched holds up the loads behind it.
         for first in range(0, count, BATCH):
-            size, bites = min(BATCH, count - first), np.uint32(0)
+            size = min(BATCH, count - first)
             for j in range(size):
-                cohort[j] = now * biting[first + j]
-                bites = np.uint32(bites + biting[first + j])
-            for j in range(size):
-                here, fresh = patch[first + j], cohort[j]
+                if far:
+                    prefetch(stamps, patch[first + j + AHEAD])
+                here, fresh = patch[first + j], np.uint32(now * biting[first + j])
                 cohort[j] = stamp = stamps[here]
                 stamps[here] = max(stamp, fresh)
+            if now - oldest == 1:
+                _settle_mixed(window, sizes, levels, cohort, first, size, biting, found)
+                continue
+            bites = np.uint32(0)
             for j in range(size):
                 cohort[j] = _cohort(cohort[j], oldest)
-            if now - oldest < FEW:
-                for each in range(oldest - 1, now + 1):
-                    level, emptied = levels[np.uint64(each) - shift], np.uint32(0)
-                    for j in range(size):
-                        within, other = cohort[j] == np.uint32(each), found[first + j]
-                        found[first + j] = level if within else other
-                        emptied = np.uint32(emptied + (biting[first + j] & within))
-                    sizes[each] -= emptied
-            else:
-                for j in range(size):
-                    if far:
-                        prefetch(stamps, patch[min(first + j + BATCH, count - 1)])
-                    left = cohort[j]
-                    found[first + j] = levels[left - shift]
-                    sizes[left] -= biting[first + j]
+                bites = np.uint32(bites + biting[first + j])
+            for j in range(size):
+                left = cohort[j]
+                found[first + j] = levels[left - shift]
+                sizes[left] -= biting[first + j]
             sizes[now] += bites
 
     def peek(self, field: int, patch: int) -> float:
@@ -101,11 +93,9 @@ class Cohorts(NamedTuple):
 
     def biomass(self, field: int) -> Floats:
         """The biomass of every patch of a field."""
-        now, oldest, shift = (self.windows[field][name] for name in ("now", "oldest", "shift"))
-        cohort = np.maximum(np.arange(now + 1), oldest)
-        cohort[0] = oldest - 1
-        biomass: Floats = self.levels[field, cohort - shift][self.stamps[field]]
-        return biomass
+        cohort = _cohort(self.stamps[field], np.uint32(self.windows[field]["oldest"]))
+        cohort -= np.uint32(self.windows[field]["shift"])
+        return np.asarray(self.levels[field].take(cohort))
 
     def ages(self, field: int) -> Floats:
         """Steps since each patch was emptied: infinite if it never was, and too low if beyond the window's reach."""
@@ -166,10 +156,28 @@ def _tabulate(law: Array, table: Floats) -> int:
 
 @rule
 def _cohort(stamp: Any, oldest: Any) -> Any:
-    return np.uint32(max(stamp, oldest) - np.uint32(stamp == 0))
+    return np.uint32(np.maximum(stamp, oldest) - np.uint32(stamp == 0))
 
 
-@rule
+@pasted
+def _settle_mixed(
+    window: Record, sizes: Array, levels: Floats, stamps: Array, first: int, size: int, biting: Row, found: Row
+) -> None:
+    """The rest of a visit when there are only three cohorts, as when well mixed. This form vectorises."""
+    now, oldest = np.uint32(window["now"]), window["oldest"]
+    ungrazed, regrown = levels[oldest - window["shift"] - 1], levels[oldest - window["shift"]]
+    emptied, first_emptied = np.uint32(0), np.uint32(0)
+    for j in range(size):
+        stamp, bite = stamps[j], biting[first + j]
+        found[first + j] = 0.0 if stamp == now else ungrazed if stamp == 0 else regrown
+        emptied = np.uint32(emptied + (bite & (stamp != now)))
+        first_emptied = np.uint32(first_emptied + (bite & (stamp == 0)))
+    sizes[oldest - 1] -= first_emptied
+    sizes[oldest] -= emptied - first_emptied
+    sizes[now] += emptied
+
+
+@summing
 def _total(window: Record, sizes: Array, levels: Floats) -> float:
     total = 0.0
     for cohort in range(window["oldest"] - 1, window["now"] + 1):

@@ -14,6 +14,7 @@ from grazelab.ibm.herds import Record, padded, reals, words
 from grazelab.ibm.machine import rule
 
 NUMBER, LAST = range(2)
+TRIES = 32  # to find a living prey, after which a cell is taken to have none left
 
 
 @rule
@@ -71,15 +72,19 @@ def hunt(herds: Array, own: int, link: Record, census: Array, breeding: bool | N
     """
     herd, prey = herds[own], herds[link["target"]]
     keenest = highest(herd, h.ESTIMATE) ** (link["exponent"] - 1) if link["exponent"] != 1 else 1.0
-    attempts = link["chance"] * keenest * prey["densest"] * len(census) / herd["per_density"]
+    chance = link["chance"] * len(census) / herd["per_density"]  # for one hunter and one of its neighbours
+    if keenest * chance > 1:
+        keenest, herd["overrun"] = 1 / chance, 1
+    attempts = chance * keenest * prey["densest"]
     while link["until_kill"] < attempts * herd["active"]:
         member = min(int(link["until_kill"] / attempts), herd["active"] - 1)
         link["until_kill"] += rng.standard_exponential()
-        cell, itself = census[words(herd, h.CELL)[member]], link["target"] == own
+        cell, itself = words(herd, h.CELL)[member], link["target"] == own
+        within_reach = census[cell, NUMBER] - int(itself)
         if (
             (words(herd, h.HUNGRY)[member] or link["kind"] == h.COMPETES)
-            and rng.random() * keenest * prey["densest"] < effort(herd, link, member) * (cell[NUMBER] - int(itself))
-            and _kill(prey, link, cell, member if itself else -1, rng)
+            and rng.random() * keenest * prey["densest"] < effort(herd, link, member) * within_reach
+            and _kill(prey, link, census, cell, member if itself else -1, rng)
         ):
             link["taken"] += 1
             reals(herd, h.LATENT)[member] += link["latent_steps"]
@@ -90,23 +95,32 @@ def hunt(herds: Array, own: int, link: Record, census: Array, breeding: bool | N
 
 
 @rule
-def _kill(prey: Record, link: Record, cell: Array, attacker: int, rng: Generator) -> bool:
-    """Attack one of the living prey in a cell, drawn at random. It escapes if it is in its refuge.
-
-    `attacker` is -1 unless it is one of the same herd.
-    """
-    neighbour, ids = words(prey, h.NEIGHBOUR), reals(prey, h.ID)
-    number, member = np.int64(cell[NUMBER]), np.int64(cell[LAST])
-    drawn = int(rng.random() * number)
-    for passed in range(drawn + number):
-        if passed >= drawn and ids[member] != h.DEAD and member != attacker:
+def _kill(prey: Record, link: Record, census: Array, cell: int, attacker: int, rng: Generator) -> bool:
+    """Attack one of the living prey in a cell. `attacker` is -1 unless it is one of the same herd."""
+    ids = reals(prey, h.ID)
+    for _ in range(TRIES):
+        member = _anyone_in(prey, census, cell, rng)
+        if ids[member] != h.DEAD and member != attacker:
             if link["prey_hides"] and rng.random() >= time_outside(prey, member):
                 return False
             ids[member] = h.DEAD
             prey["killed"] += 1
             return True
-        member = np.int64(cell[LAST] if passed == number - 1 else neighbour[member])
     return False
+
+
+@rule
+def _anyone_in(herd: Record, census: Array, cell: int, rng: Generator) -> int:
+    """A member of a cell, drawn at random: from the cell's list, or if that is long, by trying any of the herd."""
+    number, member = np.int64(census[cell, NUMBER]), np.int64(census[cell, LAST])
+    if number * number <= 4 * herd["active"]:
+        for _ in range(int(rng.random() * number)):
+            member = np.int64(words(herd, h.NEIGHBOUR)[member])
+        return int(member)
+    while True:
+        member = np.int64(rng.random() * herd["active"])
+        if words(herd, h.CELL)[member] == cell:
+            return int(member)
 
 
 @rule

@@ -7,19 +7,20 @@ from grazelab.core.rates import exposure
 from grazelab.ibm import herds as h
 from grazelab.ibm.herds import Record, Row, padded, reals, words
 from grazelab.ibm.lattice import Lattice, visit
-from grazelab.ibm.machine import pasted, rule, scrambled, summing
+from grazelab.ibm.machine import fused, pasted, rule, scrambled, summing
 
 
-@rule
+@pasted
 def wake(herd: Record) -> None:
     """A member with a whole latent step to serve is sated in this step. A fraction is served once it has added up."""
     latent, hungry = reals(herd, h.LATENT), words(herd, h.HUNGRY)
     for i in range(padded(herd)):
-        left = latent[i]
-        hungry[i], latent[i] = left < 1, left if left < 1 else left - 1
+        served = min(np.floor(latent[i]), 1.0)
+        latent[i] -= served
+        hungry[i] = np.int32(served) ^ 1
 
 
-@rule
+@pasted
 def decide_to_bite(herd: Record, link: Record, rng: Generator) -> int:
     """A hungry member bites with the link's chance. Gives the row of the crowd that says who does."""
     varies = link["exponent"] != 1 or link["place"] != h.ANYWHERE
@@ -81,7 +82,7 @@ def _eaten(count: int, biting: Row, found: Row) -> float:
     return total
 
 
-@rule
+@fused
 def remember(herd: Record, row: int) -> None:
     """Blend what each member found into an estimate (Nisbet et al. 1997, eq. 5)."""
     estimate, found = reals(herd, row), reals(herd, h.FOUND)
@@ -90,7 +91,7 @@ def remember(herd: Record, row: int) -> None:
         estimate[i] = weight * found[i] + (1 - weight) * estimate[i]
 
 
-@rule
+@fused
 def digest(herd: Record, link: Record, biters: int) -> None:
     """Each full gut costs a latent period."""
     gut, latent = reals(herd, h.GUT), reals(herd, h.LATENT)

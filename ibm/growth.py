@@ -19,7 +19,6 @@ LAW = np.dtype([(name, "f8") for name in (*(PATCH.names or ()), "ceiling", "dt")
 LARGEST_CUT = 0.02
 
 Terms = tuple[float, float, float, float, float]  # inflow, growth rate, 1/capacity, loss, initial
-_TAYLOR = tuple(1 / np.prod(np.arange(1.0, order + 1)) for order in range(12, 0, -1))
 
 
 def ungrazed_level(law: Any) -> Floats:
@@ -31,6 +30,12 @@ def ungrazed_level(law: Any) -> Floats:
     return np.where(np.isnan(level), 0.0, level)
 
 
+def map_varies(scenario: Scenario) -> bool:
+    """Whether the patches of a site differ in their law."""
+    landscape, grid = scenario.settings.landscape, scenario.grid
+    return bool(landscape and grid is not None and landscape.scale and np.ptp(grid))
+
+
 def field_laws(scenario: Scenario, net: Network) -> Array:
     """The LAW of each field. A map that varies overrides some of it, patch by patch."""
     patches = net.patches[:, 0].ravel()
@@ -38,7 +43,7 @@ def field_laws(scenario: Scenario, net: Network) -> Array:
     for name in PATCH.names or ():
         laws[name] = patches[name]
     capacity = laws["capacity"]
-    cut = (laws["growth_rate"] > 0) & (laws["initial"] <= capacity) & (len(net.share) == 1)
+    cut = (laws["growth_rate"] > 0) & (laws["initial"] <= capacity) & (not map_varies(scenario))
     laws["ceiling"] = np.where(cut & (ungrazed_level(laws) <= (1 + LARGEST_CUT) * capacity), capacity, np.inf)
     laws["dt"] = scenario.settings.ibm.dt
     return laws
@@ -102,26 +107,38 @@ def regrow_all(biomass: Floats, mean: float, law: Record) -> None:
 
 
 @fused
-def exact_growth(biomass: float, time: float, terms: Terms) -> float:
-    """An unmixed patch after any time: the solution of its Riccati equation, arranged so that nothing cancels."""
-    inflow, net, crowding = terms[0], terms[1] - terms[3], terms[1] * terms[2]
-    product = 4 * inflow * crowding + 1e-200  # never zero, so growth at a constant rate needs no case of its own
-    rate = np.sqrt(net * net + product)
-    wide = rate + abs(net)
-    up, down = (wide * wide, product) if net >= 0 else (product, wide * wide)
-    left, gone = _decay(rate * time)
-    gain = 2 * wide * gone
-    return float((biomass * (up + left * down) + gain * inflow) / (down + left * up + gain * crowding * biomass))
+def settling_rate(terms: Terms) -> float:
+    """The rate at which an unmixed patch closes in on its equilibrium."""
+    return float(np.sqrt((terms[1] - terms[3]) ** 2 + _source(terms)))
 
 
 @fused
-def _decay(exponent: float) -> tuple[float, float]:
-    """exp(-x) and 1 - exp(-x). The library's exp would stop a loop from vectorising."""
+def exact_growth(biomass: float, time: float, terms: Terms, rate: float) -> float:
+    """An unmixed patch after any time: the solution of its Riccati equation, arranged so that nothing cancels."""
+    inflow, net, crowding = terms[0], terms[1] - terms[3], terms[1] * terms[2]
+    wide = rate + abs(net)
+    up, down = (wide * wide, _source(terms)) if net >= 0 else (_source(terms), wide * wide)
+    whole, left, gone = _decay(rate * time)
+    return (biomass * (whole * up + left * down) + gone * (2 * wide * inflow)) / (
+        whole * down + left * up + gone * (2 * wide * crowding * biomass)
+    )
+
+
+@fused
+def _source(terms: Terms) -> float:
+    return 4 * terms[0] * terms[1] * terms[2] + 1e-150  # never zero, so linear growth needs no case of its own
+
+
+@fused
+def _decay(exponent: float) -> tuple[float, float, float]:
+    """Numbers in the ratio 1 : exp(-x) : 1 - exp(-x). The library's exp would stop a loop from vectorising.
+
+    Whole halvings are taken out, and the rest is the (5, 5) Pade approximant, which is good to 1e-15 there.
+    """
     exponent = min(exponent, 400.0)
-    halvings = np.int32(exponent * (1 / np.log(2.0)) + 0.5)
+    halvings = np.rint(exponent * (1 / np.log(2.0)))
     rest = halvings * np.log(2.0) - exponent
-    series = 0.0
-    for coefficient in _TAYLOR:
-        series = series * rest + coefficient
-    scale = np.int64((1023 - halvings) << 52).view(np.float64)
-    return scale + scale * rest * series, (1 - scale) - scale * rest * series
+    square = rest * rest
+    even, odd = 30240 + square * (3360 + square * 30), rest * (15120 + square * (420 + square))
+    scale = np.int64((1023 - np.int32(halvings)) << 52).view(np.float64)
+    return even - odd, scale * (even + odd), (1 - scale) * even - (1 + scale) * odd

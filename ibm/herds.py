@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 
 from grazelab.core.types import Array, Floats
-from grazelab.ibm.machine import aligned, row_reader, rule
+from grazelab.ibm.machine import AHEAD, aligned, pasted, row_reader, rule
 
 Record = Any  # one element of a structured array
 Row = Any  # a pointer to one attribute of a herd's members
@@ -64,15 +64,18 @@ class Crowd(NamedTuple):
 
 def rehoused(crowd: Crowd | None, herds: Array) -> Crowd:
     """The same individuals, with more room than each herd needs. Updates where the herds are."""
-    room = (herds["needed"] * 5 // 4 // LANES + 2) * LANES
+    room = np.maximum((herds["needed"] * 5 // 4 // LANES + 2) * LANES, herds["room"])
     starts = np.cumsum(room) - room
-    length = int(room.sum()) | LANES  # rows a power of two apart would share cache sets
+    # There is room to look ahead, and rows are not a power of two apart, which would make them share cache sets.
+    length = int(room.sum() + AHEAD) | LANES
     roomier = Crowd(aligned((BITTEN + 1, length), np.uint32), aligned((FOUND + 1, length), np.float64))
-    if crowd is not None:
-        for old, new, count in zip(herds["start"], starts, herds["count"], strict=True):
-            roomier.words[:LASTING_WORDS, new : new + count] = crowd.words[:LASTING_WORDS, old : old + count]
-            roomier.reals[:LASTING_REALS, new : new + count] = crowd.reals[:LASTING_REALS, old : old + count]
+    old = living(herds)
     herds["start"], herds["room"] = starts, room
+    if crowd is not None:
+        new = living(herds)
+        for source, target, rows in zip(crowd, roomier, (LASTING_WORDS, LASTING_REALS), strict=True):
+            for row in range(rows):
+                target[row, new] = source[row, old]
     return roomier
 
 
@@ -118,7 +121,7 @@ def remove(herd: Record, member: int) -> None:
     copy(herd, herd["count"], herd, member)
 
 
-@rule
+@pasted
 def has_room(herds: Array, sites: int, species: int, limit: int) -> bool:
     """Work out the most members that each herd can have by the end of the next step, and whether they fit."""
     total, fits = 0, True

@@ -1,6 +1,7 @@
 """The order of events in a step.
 
-`cells` is None if no animal meets another, and `breeding` is None in a chain. numba then leaves those rules out.
+`cells` is None if no animal meets another, and `breeding` is None in a chain. numba then leaves those rules out, but
+only under a test that is false for None, which is why `is not None` stands where `else` might.
 """
 
 from numpy.random import Generator

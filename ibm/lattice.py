@@ -12,7 +12,17 @@ from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.cohorts import Cohorts, cohorts
-from grazelab.ibm.growth import euler_step, exact_growth, field_laws, map_terms, patch_terms, regrow_all, terms_of
+from grazelab.ibm.growth import (
+    euler_step,
+    exact_growth,
+    field_laws,
+    map_terms,
+    map_varies,
+    patch_terms,
+    regrow_all,
+    settling_rate,
+    terms_of,
+)
 from grazelab.ibm.herds import Row
 from grazelab.ibm.machine import BATCH, OPTIONS, aligned, rule, summing
 
@@ -41,7 +51,7 @@ class EveryPatch(NamedTuple):
             for i in range(len(patches)):
                 own = patch_terms(base, slope, self.values[i])
                 if self.exact:
-                    patches[i] = exact_growth(patches[i], dt, own)
+                    patches[i] = exact_growth(patches[i], dt, own, settling_rate(own))
                 else:
                     patches[i] = euler_step(patches[i], mean, (own[0], own[1], 1 / own[2], own[3]), mixing, np.inf, dt)
         return True
@@ -71,7 +81,7 @@ class Mapped(NamedTuple):
     """Unmixed patches that each have their own law. No table can serve, so biomass comes from the law's solution."""
 
     laws: Array
-    now: Floats  # one step number, which a float holds exactly
+    now: Floats  # the stamp left by a bite, which is the step number, and the stamp left by none
     emptied: Floats  # (field, patch): a step number, or NEVER
     values: Floats
     terms: Floats
@@ -88,9 +98,9 @@ class Mapped(NamedTuple):
         for first in range(0, count, BATCH):
             size = min(BATCH, count - first)
             for j in range(size):
-                here = patch[first + j]
-                stamps[j], values[j] = emptied[here], self.values[here]
-                emptied[here] = max(stamps[j], (now - NEVER) * biting[first + j] + NEVER)
+                here, fresh = patch[first + j], self.now[np.uint64(biting[first + j] ^ 1)]
+                stamp, values[j] = emptied[here], self.values[here]
+                stamps[j], emptied[here] = stamp, max(stamp, fresh)
             _solve(self.terms[field], now, self.laws[field]["dt"], stamps[:size], values, self.batch[2])
             for j in range(size):
                 found[first + j] = self.batch[2, j]
@@ -130,15 +140,20 @@ def new_lattice(scenario: Scenario, net: Network, every_patch: bool) -> Lattice:
     """The fastest form that can hold a scenario, or the plain one if that is asked for."""
     width, height = scenario.settings.ibm.size
     laws, patches = field_laws(scenario, net), width * height
-    if len(net.share) == 1:
-        return (
-            _uniform(laws, np.repeat(laws["initial"][:, None], patches, 1)) if every_patch else cohorts(laws, patches)
-        )
+    if not map_varies(scenario):
+        if every_patch:
+            return _uniform(laws, np.repeat(laws["initial"][:, None], patches, axis=1))
+        return cohorts(laws, patches)
     values, terms = map_terms(scenario)
     unmixed = not laws["mixing"].any()
     if unmixed and not every_patch:
         return Mapped(
-            laws, np.zeros(1), np.full((len(laws), patches), NEVER), values, terms, aligned((3, BATCH), np.float64)
+            laws,
+            np.array([0, NEVER]),
+            np.full((len(laws), patches), NEVER),
+            values,
+            terms,
+            aligned((3, BATCH), np.float64),
         )
     return EveryPatch(laws, terms[:, 0, -1:] + terms[:, 1, -1:] * values, values, terms, unmixed)
 
@@ -167,9 +182,12 @@ def _average(values: Floats) -> float:
 @rule
 def _solve(terms: Floats, now: float, dt: float, emptied: Floats, values: Floats, biomass: Floats) -> None:
     base, slope = terms_of(terms[0]), terms_of(terms[1])
+    for i in range(len(emptied)):  # a loop of its own shortens the chain of operations that wait for each other
+        biomass[i] = settling_rate(patch_terms(base, slope, values[i]))
     for i in range(len(emptied)):
         own = patch_terms(base, slope, values[i])
-        biomass[i] = exact_growth(own[4] if emptied[i] == NEVER else 0.0, (now - max(emptied[i], 0.0)) * dt, own)
+        start, age = own[4] if emptied[i] == NEVER else 0.0, (now - max(emptied[i], 0.0)) * dt
+        biomass[i] = exact_growth(start, age, own, biomass[i])
 
 
 @compiled

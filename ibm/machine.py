@@ -17,6 +17,7 @@ from grazelab.core.types import Array
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 BATCH = 256  # visitors whose patches are looked up together
 CACHE_LINE = 64
+AHEAD = 64  # visitors between asking for a patch and using it
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 

@@ -15,7 +15,7 @@ from grazelab.ibm import herds as h
 from grazelab.ibm.feeding import highest
 from grazelab.ibm.herds import Record, padded, reals, words
 from grazelab.ibm.lattice import Lattice, peek
-from grazelab.ibm.machine import rule
+from grazelab.ibm.machine import pasted, rule
 
 
 @rule
@@ -61,7 +61,7 @@ def turn(herd: Record, rng: Generator) -> None:
     herd["until_turn"] -= herd["active"]
 
 
-@rule
+@pasted
 def move(herd: Record) -> None:
     """Every member goes one step length along its heading."""
     x, y, patch = words(herd, h.X), words(herd, h.Y), words(herd, h.PATCH)

@@ -14,6 +14,7 @@ from grazelab.core.types import Array, Floats
 from grazelab.ibm import conversion, kernel
 from grazelab.ibm import herds as h
 from grazelab.ibm.checks import FEWER, check_scenario
+from grazelab.ibm.cohorts import Cohorts
 from grazelab.ibm.lattice import CHANGING, EveryPatch, new_lattice, renewed
 
 WORK_PER_CALL = 10**8  # individuals and patches updated between chances to act on Ctrl-C
@@ -63,6 +64,7 @@ class Model:
         densities = np.empty((len(steps), self.sites, self.resources + self.species))
         done, warned = 0, self.herds["overrun"].any()
         while done < len(steps):
+            steps_per_call, records_per_call = self._allowance()
             self.step, made = kernel.advance(
                 self.lattice,
                 self.crowd,
@@ -72,27 +74,29 @@ class Model:
                 None if self.scenario.settings.producers else True,
                 self.rng,
                 self.step,
-                self.step + self._steps_per_call(),
+                self.step + steps_per_call,
                 limits.INDIVIDUALS,
-                steps[done:],
+                steps[done : done + records_per_call],
                 densities[done:],
             )
             done += made
             if done < len(steps):
                 self._make_way(densities[:done], steps[done] > self.step)
         if self.herds["overrun"].any() and not warned:
-            events = "chances of leaving exceeded 1" if self.scenario.settings.producers else "births had to be put off"
+            events = "chances per step exceeded 1" if self.scenario.settings.producers else "births had to be put off"
             note(f"{self.scenario.source}: the step is too long for this run, so some {events}. Lower ibm.dt.")
         return densities
 
-    def _steps_per_call(self) -> int:
-        herds = self.herds
-        work = int((herds["room"] * (1 + herds["last_link"] - herds["first_link"])).sum())
-        if isinstance(self.lattice, EveryPatch):
-            work += self.lattice.patches.size
-        else:
-            work += len(self.lattice.laws) * (2**12 if self.lattice.laws["mixing"].any() else 2**4)
-        return max(WORK_PER_CALL // max(work, 1), 1)
+    def _allowance(self) -> tuple[int, int]:
+        """The steps, and the records, that one call of the kernel may take."""
+        herds, lattice = self.herds, self.lattice
+        step = int((herds["room"] * (1 + herds["last_link"] - herds["first_link"])).sum())
+        record = len(lattice.laws) * math.prod(self.scenario.settings.ibm.size)
+        if isinstance(lattice, Cohorts):
+            record = lattice.sizes.size // 2
+        if isinstance(lattice, EveryPatch) or lattice.laws["mixing"].any():
+            step += record
+        return max(WORK_PER_CALL // (step + 1), 1), max(WORK_PER_CALL // (record + 1), 1)
 
     def _make_way(self, records: Floats, steps_remain: bool) -> None:
         """Do between calls of the kernel whatever needs new memory."""

@@ -48,6 +48,13 @@ def test_one_patch_of_a_map_can_be_too_fast(tmp_path):
         check(mapped(chain(producers__mixing=1), "producers.growth_rate", grid, tmp_path))
 
 
+@pytest.mark.parametrize("mixing", [0, 1, INF])
+def test_a_map_may_have_patches_where_nothing_grows(mixing, tmp_path):
+    grid = np.random.default_rng(0).integers(0, 3, (128, 128)).astype(float)
+    model = start(mapped(chain(producers__mixing=mixing), "producers.growth_rate", grid, tmp_path), 0)
+    assert 0.1 < model.advance([2.0])[0, 0, 0] < 2.4
+
+
 @pytest.mark.parametrize(
     ("name", "values", "key"),
     [
@@ -89,7 +96,7 @@ def test_a_time_between_steps_gives_the_nearest():
 
 def test_alarm_that_makes_leaving_certain_is_noted():
     model = start(load_scenario(PREDATORS, {"grazers.predator_sensitivity": 1e5, "predators.initial": 1}), 0)
-    with pytest.warns(GrazelabWarning, match="chances of leaving exceeded 1"):
+    with pytest.warns(GrazelabWarning, match="chances per step exceeded 1"):
         model.advance([1.0])
 
 
@@ -102,6 +109,7 @@ def test_alarm_that_makes_leaving_certain_is_noted():
         {"producers.initial": 0, "producers.immigration": 0, "grazers.response_exponent": 2},
         {"grazers.initial": 0, "predators.initial": 0, "predators.response_exponent": 3},
         {"ibm.gut_capacity": 1e-12, "grazers.handling_time": 1e12, "ibm.memory_weight": 1},
+        {"grazers.initial": 50, "predators.response_exponent": 10},
         {"ibm.size": 1, "ibm.population_scale": 5000, "producers.mixing": INF},
         {"grazers.emigration": 1e-300, "ibm.turn_rate": 5e-324},
     ],

@@ -34,10 +34,10 @@ def test_predators_approach_the_reference_equilibria(case):
 
 
 CHAINS = {
-    "predators": {"predators.immigration": 0.1},
-    "lying low": {"predators.immigration": 0.1, "grazers.predator_sensitivity": -2},
-    "type I": {"predators.immigration": 0.1, "grazers.handling_time": 0, "predators.handling_time": 0},
-    "type III": {"predators.immigration": 0.1, "grazers.response_exponent": 2, "predators.response_exponent": 2},
+    "predators": {},
+    "lying low": {"grazers.predator_sensitivity": -2},
+    "type I": {"grazers.handling_time": 0, "predators.handling_time": 0},
+    "type III": {"grazers.response_exponent": 2, "predators.response_exponent": 2},
     "detritus": {"producers.growth_rate": 0, "producers.immigration": 0.5, "producers.loss_rate": 0.3},
 }
 
@@ -45,6 +45,7 @@ CHAINS = {
 @pytest.mark.parametrize("values", CHAINS.values(), ids=CHAINS)
 def test_a_mixed_chain_approaches_the_ode(values):
     common = {"producers.mixing": INF, "grazers.immigration": 0.3, "producers.carrying_capacity": 1.5}
+    common["predators.immigration"] = 0.1  # some 250 predators, whose mean then has a standard error of about 1%
     scenario = load_scenario("nisbet-predators", MEDIUM | common | values)
     np.testing.assert_allclose(long_run_mean(scenario, 20, 150, 1), solved(scenario, "ode", 20, 150), rtol=0.05)
 

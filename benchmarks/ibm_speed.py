@@ -1,0 +1,134 @@
+"""The individual-based engine against direct implementations of the same model, and against itself as work grows."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from harness import Row, best_times, peak_megabytes
+
+import grazelab
+from grazelab.core import wiring
+from grazelab.core.stepper import record_times
+from grazelab.ibm.conversion import units
+from grazelab.ibm.stepper import start
+
+RUN = {"run.record_every": 1, "run.snapshot_every": 0}
+
+
+def measure(quick: bool) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        yield from _against_every_patch(folder, quick)
+        yield _against_mesa(quick)
+        yield from _against_itself(folder, quick)
+        yield from _memory(folder, quick)
+        if not quick:
+            yield from _compilation(folder)
+
+
+def _scenario(duration: float, values: dict[str, Any] | None = None, name: str = "nisbet-fig2") -> grazelab.Scenario:
+    return grazelab.load_scenario(name, RUN | {"run.duration": duration} | (values or {}))
+
+
+def _warm(scenario: grazelab.Scenario) -> Callable[[], object]:
+    grazelab.run(scenario.with_values({"run.duration": 1}), seed=1)
+    return lambda: grazelab.run(scenario, seed=1)
+
+
+def _against_every_patch(folder: Path, quick: bool) -> Iterator[Row]:
+    source, program = os.environ.get("GRAZELAB_YARDSTICK"), folder / "yardstick"
+    if source:
+        subprocess.run([os.environ.get("CC", "cc"), "-O3", "-march=native", "-o", program, source, "-lm"], check=True)
+    for size, duration, target in ((128, 10, 8),) if quick else ((128, 600, 8), (1024, 30, 7)):
+        scenario = _scenario(duration, {"ibm.size": size})
+        tuned, rounds = _warm(scenario), []
+        start(scenario, 1, every_patch=True).advance(np.array([0.01]))
+
+        def plain(scenario: grazelab.Scenario = scenario) -> None:
+            start(scenario, 1, every_patch=True).advance(record_times(scenario.settings.run))
+
+        for _ in range(1 if quick else 3):
+            printed = subprocess.check_output([program, str(size), str(duration)]) if source else b"nan"
+            rounds.append([*best_times(tuned, plain, repeats=1), float(printed.split()[0])])
+        ours, ours_plain, theirs = np.min(rounds, axis=0)
+        work = f"IBM {size}x{size}, speed against"
+        yield Row(f"{work} its every-patch path", ours_plain / ours, detail=_versus(ours, ours_plain))
+        if source:
+            yield Row(f"{work} every patch in C", theirs / ours, at_least=target, detail=_versus(ours, theirs))
+
+
+def _against_mesa(quick: bool) -> Row:
+    from grazelab.ibm.mesa_plain import PlainModel
+    from grazelab.ibm.mesa_stepper import PlainStepper
+
+    duration, slow_duration = (10, 1) if quick else (600, 30)
+    scenario, times = _scenario(duration), np.arange(slow_duration + 1.0)
+    ours, theirs = best_times(_warm(scenario), lambda: PlainStepper(PlainModel(scenario, seed=1)).advance(times))
+    ours, theirs = ours / duration, theirs / slow_duration
+    detail = f"{_versus(ours, theirs)} a time unit"
+    return Row("IBM 128x128, speed against the plain Mesa model", theirs / ours, at_least=400, detail=detail)
+
+
+def _against_itself(folder: Path, quick: bool) -> Iterator[Row]:
+    np.save(folder / "map.npy", np.random.default_rng(0).uniform(1.8, 3.0, (128, 128)))
+    on_a_map = {"landscape.parameter": "producers.carrying_capacity", "landscape.map": str(folder / "map.npy")}
+    long, short, large = (10, 2, 256) if quick else (600, 20, 4096)
+    works = {
+        f"{large}x{large}": (_scenario(short, {"ibm.size": large}), 4),
+        "Well mixed": (_scenario(long, {"producers.mixing": float("inf")}), 2),
+        "Mixing at rate 5": (_scenario(long, {"producers.mixing": 5}), None),
+        "A continuous map": (_scenario(long, on_a_map), 4),
+        "With predators": (_scenario(long, name="nisbet-predators"), 4),
+        "A web of 3 species": (_scenario(long / 2, name="leibold-keystone"), 4),
+        "A web of 6 species in 16 sites": (_scenario(short, name="leibold-heterogeneity"), 4),
+    }
+    plain = _scenario(long)
+    for name, (scenario, target) in works.items():
+        times = best_times(_warm(scenario), _warm(plain), repeats=1 if quick else 3)
+        cost, base = (1e9 * time / _individual_steps(each) for time, each in zip(times, (scenario, plain), strict=True))
+        detail = f"{cost:.1f} ns against {base:.1f} ns"
+        yield Row(
+            f"{name}: cost of an individual's step / the plain chain's", cost / base, at_most=target, detail=detail
+        )
+
+
+def _individual_steps(scenario: grazelab.Scenario) -> float:
+    net, result = wiring.network(scenario), grazelab.run(scenario, seed=1)
+    sites, _, resources = net.patches.shape
+    density_time = float(np.trapezoid(result.density[:, resources:].sum(axis=1), result.time))
+    return density_time * sites * units(scenario, net).per_density / scenario.settings.ibm.dt
+
+
+def _memory(folder: Path, quick: bool) -> Iterator[Row]:
+    def peak(size: int, duration: float, every: float) -> float:
+        values = {"ibm.size": size, "run.duration": duration, "run.snapshot_every": every}
+        return peak_megabytes(
+            f"import grazelab; scenario = grazelab.load_scenario('nisbet-fig2', {values})\n"
+            f"grazelab.run(scenario, seed=1, output={str(folder / 'run.h5')!r}, force=True)"
+        )
+
+    size, duration = (256, 2) if quick else (4096, 200)
+    yield Row(f"Peak memory at {size}x{size}, with snapshots to a file", peak(size, 4, 1), "MB", at_most=1000)
+    few, many = peak(128, duration, 1), peak(128, duration, 0.1)
+    detail = f"{many:.0f} MB against {few:.0f} MB"
+    yield Row(f"Peak memory with {10 * duration} snapshots / with {duration}", many / few, at_most=1.1, detail=detail)
+
+
+def _compilation(folder: Path) -> Iterator[Row]:
+    for name in ("nisbet-fig2", "leibold-keystone"):
+        code = (
+            f"import time, grazelab; grazelab.run(grazelab.load_scenario({name!r}, {RUN})); print(time.process_time())"
+        )
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / name)}
+        cold, warm = (float(subprocess.check_output([sys.executable, "-c", code], env=environment)) for _ in range(2))
+        detail = f"a new process then takes {warm:.1f} s in all"
+        yield Row(f"Compilation on the first run of {name}", cold - warm, "s", detail=detail)
+
+
+def _versus(ours: float, theirs: float) -> str:
+    return f"{ours * 1e3:.3g} ms against {theirs * 1e3:.4g} ms"
