@@ -105,7 +105,7 @@ def overview(evidence: Evidence, means: Sequence[Mean], left_out: Mapping[str, s
     for cause in found:
         strong = cause.verdict in (PARTING, MAIN)
         parts += [
-            tag("h3", cause.name, " ", tag("span", cause.verdict, class_="verdict strong" if strong else "verdict")),
+            tag("h3", cause.name, ": ", tag("span", cause.verdict, class_="verdict strong" if strong else "verdict")),
             tag("p", *_with_options(cause.evidence)),
         ]
     if any(control.ensemble for control in evidence.controls):
@@ -142,8 +142,8 @@ def _settings(changes: Mapping[str, object]) -> str:
 
 
 def _cell(row: Mean) -> Html:
-    state = tag("span", row.behaviour, class_="quiet" if row.behaviour in STEADY else "unsettled")
-    return tag("span", rounded(row), Html("&ensp;"), state)
+    state = tag("span", f"({row.behaviour})", class_="quiet" if row.behaviour in STEADY else "unsettled")
+    return tag("span", rounded(row), " ", state)
 
 
 def _with_options(text: str) -> list[str]:

@@ -43,7 +43,8 @@ def plot(
 
     - a run: `populations`, `log`, `sites` with `burn_in`, or `snapshot` (a time)
     - a sweep: `populations`, `log`, `burn_in`
-    - a scenario, its file or its bundled name: `kind`
+    - a scenario, its file or its bundled name: `kind`, `axes`
+    - an invasion or its boundaries: `kind="plane"`
     """
     path = None if output is None else check_figure(output, force=force)
     if not isinstance(ax, Axes | None):

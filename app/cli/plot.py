@@ -29,6 +29,10 @@ def command(
         float | None, typer.Option(metavar="TIME", help="Time left out of means. By default half the duration.")
     ] = None,
     kind: Annotated[str | None, typer.Option(metavar="web|isoclines", help="Of a scenario: what to draw.")] = None,
+    axis: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Of isoclines: a food, then one or two other populations. Repeatable."),
+    ] = None,
     changes: Changes = None,
     force: Force = False,
 ) -> None:
@@ -38,7 +42,7 @@ def command(
     if changes and not names_scenario(file):
         raise InputError(f"{file}: is a finished result, which --set cannot change. Leave --set out.")
     given = {"populations": population, "log": log, "sites": sites or None, "snapshot": snapshot, "burn_in": burn_in}
-    options = {key: value for key, value in (given | {"kind": kind}).items() if value is not None}
+    options = {key: value for key, value in (given | {"kind": kind, "axes": axis}).items() if value is not None}
     output = output or Path(file).parent / f"{Path(file).stem}.png"
     plot(scenario_from(file, changes) if names_scenario(file) else file, ax=None, output=output, force=force, **options)
     say(f"Wrote {output}")
