@@ -15,7 +15,10 @@ import grazelab
 from grazelab.ibm import conversion
 
 FOLDERS = ("core", "ode", "pde", "ibm", "experiments", "viz", "validation", "runs")
-VALIDATE = "import json, sys, grazelab; print(json.dumps([grazelab.__file__, grazelab.validate(claims=sys.argv[1]).to_dict()]))"
+VALIDATE = """
+import json, sys, grazelab
+print(json.dumps([grazelab.__file__, grazelab.validate(claims=sys.argv[1]).to_dict()]))
+"""
 
 
 def verdict(claim):

@@ -59,7 +59,7 @@ def _gains(title: str, limits: list[Between | Near]) -> list[Check]:
 
 def lying_low(effort: Effort) -> Responses:
     """The stable equilibrium of nisbet-lying-low from K = 1 to 2; the same with grazers that flee instead; and with a
-    type I response and r = 2, whose isocline has no hump. The rate of leaving falls as 1 / (1 + |nu| P), a form of ours.
+    type I response and r = 2, whose isocline has no hump. Leaving falls as 1 / (1 + |nu| P), a form of ours.
     """
     return _along_capacity({title: chain(values, "lying-low") for title, values in HIDING.items()})
 

@@ -107,7 +107,7 @@ def holling(food: Floats, response: str) -> Floats:
 
 
 def meals(effort: Effort) -> Meals:
-    """A fixed herd of 25 grazers with attack rate 1.5 and handling time 0.7, at five carrying capacities and four seeds.
+    """A fixed herd of 25 grazers with attack rate 1.5 and handling time 0.7, at five values of K with four seeds.
     What it eats from time 20 to 120 is set against the mean density of producers over that time.
     """
     herd, seeds = 25 / (128**2 * ATTACK * 0.01), range(effort.seed, effort.seed + effort.replicates(4))

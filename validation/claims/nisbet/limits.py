@@ -75,7 +75,7 @@ def _pde_to_ode(name: str, suffix: str, words: str) -> Claim:
 
 
 class Ladder(NamedTuple):
-    """The IBM's long-run means over another tier's equilibrium: a (replicate, population) array for each step length."""
+    """The IBM's long-run means over another tier's equilibrium: (replicate, population) for each step length."""
 
     tier: str
     ratios: dict[float, Floats]
@@ -107,8 +107,8 @@ def mixed_grazers(effort: Effort) -> Ladder:
 
 
 def patchy_grazers(effort: Effort) -> Ladder:
-    """The unmixed IBM at K = 2.4, from the PDE's mean densities, with dt from 0.025 to 0.0005. The memory keeps its span
-    of 0.1 time units, so it grows from 4 patches to 200, and the lattice grows to 512 patches a side.
+    """The unmixed IBM at K = 2.4, from the PDE's mean densities, with dt from 0.025 to 0.0005. The memory keeps its
+    span of 0.1 time units, so it grows from 4 patches to 200, and the lattice grows to 512 patches a side.
     """
     rungs = {0.025: (128, 400, 6), 0.01: (128, 600, 12), 0.0025: (256, 400, 6), 0.0005: (512, 400, 16)}
     return _climb(chain({}), "pde", rungs, effort)

@@ -69,9 +69,9 @@ def linear_noise(scenario: Scenario, rest: Floats) -> float:
 
 def swings(effort: Effort) -> Swings:
     """The mixed IBM at K = 2.4 from the ODE's equilibrium, on lattices of side 64, 128 and 256, with 18 seeds of 600
-    time units each. Hungry immigrants are the same share of the herd on all three, so a cycle of their making would keep
-    its size, whereas noise falls as one over the side. In a control the gut holds a hundredth as much, which ends an
-    immigrant's hunger in its first step and leaves the functional response as it was.
+    time units each. Hungry immigrants are the same share of the herd on all three, so a cycle of their making would
+    keep its size, whereas noise falls as one over the side. In a control the gut holds a hundredth as much, which ends
+    an immigrant's hunger in its first step and leaves the functional response as it was.
     """
     rest = at_rest(chain({}), "ode")
     scenario = chain(MIXED | starting_at(rest) | {"run.duration": DURATION, "run.record_every": 1})

@@ -109,7 +109,7 @@ def draw_yields(data: Yields) -> Figure:
 
 
 class Ringing(NamedTuple):
-    """For each disturbed case: the leading eigenvalue, the same as a run shows it, and that run's relative departure."""
+    """For each disturbed case: the leading eigenvalue, the same as a run shows it, and that run's departure."""
 
     computed: Array
     observed: Array

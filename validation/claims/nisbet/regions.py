@@ -162,7 +162,7 @@ CLAIMS = [
             ),
         ],
         draw_windows,
-        correction="The paper calls alternative states always less likely in patches. That holds for the region's area, "
-        "but the PDE's region is not inside the ODE's: in a rich reach patchiness can create a second state.",
+        correction="The paper calls alternative states always less likely in patches. That holds for the region's "
+        "area, but the PDE's region is not inside the ODE's: in a rich reach patchiness can create a second state.",
     ),
 ]

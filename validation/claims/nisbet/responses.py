@@ -176,7 +176,7 @@ CLAIMS = [
         "nisbet.more-immigrants-fewer-grazers",
         "nisbet",
         "Effects of immigration rates",
-        "More immigrant grazers can mean fewer grazers at a stable equilibrium, since the producers that held them fall.",
+        "More immigrant grazers can mean fewer grazers at a stable equilibrium, since their food falls.",
         counter_example,
         [
             Check("Producers and grazers at I_G = 0.045", lambda rest: rest[0], Near((0.754086527, 1.83748998), 1e-7)),
