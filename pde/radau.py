@@ -14,7 +14,7 @@ from grazelab.pde.jit import compact, internal
 
 STAGES = 5
 # Fractions of a step: its start, then the stages, of which the last is its end.
-NODES = np.concatenate([[0], (legendre.legroots([0] * (STAGES - 1) + [-1, 1])[:-1] + 1) / 2, [1]])
+NODES = np.concatenate([[0], (np.real(legendre.legroots([0] * (STAGES - 1) + [-1, 1]))[:-1] + 1) / 2, [1]])
 TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))  # from values at the nodes to a polynomial
 DERIVATIVE = (np.vander(NODES[1:], STAGES, increasing=True) * np.arange(1, STAGES + 1)) @ TO_POWERS[1:, 1:]
 
