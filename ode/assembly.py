@@ -20,6 +20,7 @@ from grazelab.ode.model import model_of
 from grazelab.ode.subsets import candidates
 
 _RARE = 1e-4  # of the density that the newcomer is to reach
+_EFFORT = 100_000  # starts x members squared, over all the communities of one size
 
 
 class Step(NamedTuple):
@@ -71,8 +72,7 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     given = balance.fed[0] | (np.arange(balance.shape[1]) < balance.resources)
     if immigrants := [name for name, each in scenario.settings.species.items() if each.immigration]:
         note(f"immigration keeps {listed(immigrants)} present from the start, so the orders are of the other species.")
-    bases = stable_states(balance, given)
-    base = bases[0] if len(bases) == 1 else settled(balance, given, tolerance).fate
+    base = settled(balance, given, tolerance, thorough=False).fate
     if base.ending != "at rest":
         raise InputError(f"{scenario.source}: the web does not come to rest before any arrival. Set immigration to 0.")
     nodes, steps = _graph(balance, base, scenario)
@@ -123,11 +123,16 @@ def _graph(balance: Balance, base: Fate, scenario: Scenario) -> tuple[list[Fate]
                 )
         first, tried = len(nodes), tried + len(arrivals)
         sets = np.array([np.frombuffer(members, bool) for members in arrivals])
-        for (state,) in search.solve(balance, sets) if arrivals else ():
+        for (state,) in search.solve(balance, sets, _starts(sets)) if arrivals else ():
             if stable_among(model, state):
                 steps += [Step(source, name, len(nodes)) for source, name in arrivals[(state > 0).tobytes()]]
                 nodes.append(at_rest(balance, state))
     return nodes, steps
+
+
+def _starts(sets: Array) -> int:
+    """How many starts Newton's method is given in each set: fewer for many large ones, so that a refusal comes soon."""
+    return int(np.clip(_EFFORT // (sets.sum(axis=1) ** 2).sum(), 2, 256))
 
 
 def leading_to(ends: set[int], steps: list[Step]) -> list[Step]:

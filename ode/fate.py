@@ -52,7 +52,8 @@ def fate(balance: Balance, values: Floats, tolerance: float, closeness: float = 
     model, noise = model_of(balance.net), 100 * tolerance
     start = first_start(model, values[None])
     alive, until, steps = np.isfinite(start.logs), _FIRST_STRETCH / balance.pace, 0
-    before, narrowing = np.full((2, len(values)), np.nan), []
+    before = np.full((2, len(values)), np.nan)
+    narrowing: list[float] = []  # the ends of the latest stretches that each lay within the range of the one before
     for stretch in range(_STRETCHES):
         began, low, high = start, start.logs, start.logs
         for leg in legs(model, start, until, tolerance):

@@ -1,6 +1,7 @@
 """The assembly graph."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -38,13 +39,13 @@ def draw_assembly(assembly: Assembly, *, ax: Axes | None = None) -> Axes:
     for name in names:
         for good in (False, True):
             steps = [step for step in assembly.steps if step.newcomer == name and (step in useful) == good]
-            looks = {"color": colours[name], "linewidth": 1.8 if good else 0.8, "linestyle": "-" if good else "--"}
+            looks: dict[str, Any] = {"color": colours[name], "lw": 1.8 if good else 0.8, "ls": "-" if good else "--"}
             for source, _, target in steps if sparse else ():
                 ends = {"patchA": boxes[source].get_bbox_patch(), "patchB": boxes[target].get_bbox_patch()}
                 ax.annotate("", places[target], places[source], arrowprops={"arrowstyle": "-|>"} | ends | looks)
             if not sparse:
                 lines = [point for step in steps for point in (places[step[0]], places[step[2]], (np.nan, np.nan))]
-                ax.plot(*np.reshape(lines, (-1, 2)).T, **looks | {"linewidth": 0.8 if good else 0.3})
+                ax.plot(*np.reshape(lines, (-1, 2)).T, **looks | {"lw": 0.8 if good else 0.3})
     ax.set(xlim=(sizes[0] - 0.5, sizes[-1] + 0.5), ylim=(0, 1), xticks=np.unique(sizes), yticks=[], xlabel="species")
     ax.spines["left"].set_visible(False)
     ax.set_title("\n".join(textwrap.wrap(str(assembly), 55)), fontsize="medium")

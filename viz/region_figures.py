@@ -46,7 +46,7 @@ def draw_boundaries(found: Boundaries, *, ax: Axes | None = None, kind: str = "r
         ("mutual invasion", [each.mutual for each in sections], {"facecolor": _COEXISTENCE}),
     ]
     for rule, threshold in found.thresholds.items():
-        looks = {"facecolor": "none", "edgecolor": _RULES[rule][0], "hatch": _RULES[rule][1]}
+        looks: dict[str, Any] = {"facecolor": "none", "edgecolor": _RULES[rule][0], "hatch": _RULES[rule][1]}
         layers.append((f"{rule} falls\nbelow {threshold:g}", [each.extinct[rule] for each in sections], looks))
     layers = [layer for layer in layers if any(layer[1])]
     for row, (_, intervals, looks) in enumerate(layers):
@@ -114,9 +114,10 @@ def draw_plane(scenario: Scenario, invader: str, path: tuple[str, float, float] 
     for (x, y), outcome in quadrants.items():
         far, face = vertex + reach * (x, y), "white" if x != y else _COEXISTENCE if x > 0 else _FOUNDERS
         ax.fill_between((vertex[0], far[0]), vertex[1], far[1], facecolor=face, edgecolor="0.6", linewidth=0.8)
-        ax.text(*vertex + 0.93 * reach * (x, y), outcome, ha="right" if x > 0 else "left", va="center", size="small")
+        across, up = vertex + 0.93 * reach * (x, y)
+        ax.text(across, up, outcome, ha="right" if x > 0 else "left", va="center", size="small")
     ax.plot(*vertex, "+", color="k", markersize=10)
-    dots = ax.scatter(*points.T, c=values if path else "k", s=18 if path else 45, zorder=3)
+    dots = ax.scatter(points[:, 0], points[:, 1], c=values if path else "k", s=18 if path else 45, zorder=3)
     if path:
         figure_of(ax).colorbar(dots, ax=ax, label=style.label(path[0], 50))
     unit = "less the gap in R*" if moving else f"in units of {style.label(scenario.populations[food], 16)}"

@@ -75,7 +75,7 @@ def _trajectory(
     stays = limits > 0
     times, logs = decades(end)
     bottom = np.where(stays, -np.inf, logs[0] + np.log10(FALL) - 1)
-    busy = np.where(stays, np.abs(logs - np.log10(limits + ~stays)) > _QUIET, logs > bottom).any(axis=1)
+    busy = np.where(stays, np.abs(logs - np.log10(limits + ~stays)) - _QUIET, logs - bottom).max(axis=1, initial=0) > 0
     if busy[-_POINTS // 10 :].any():  # an oscillation or a slow loss, of which the beginning says most
         turns = np.flatnonzero(np.diff(np.diff(logs[:, np.ptp(logs, axis=0).argmax()]) > 0))
         busy[turns[40] if len(turns) > 40 else _POINTS :] = False

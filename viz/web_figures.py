@@ -1,6 +1,7 @@
 """Figures of a scenario: who eats whom, and the isoclines of its competitors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,9 +41,13 @@ def draw_scenario(
     used = set()
     for start, end, meaning in _arrows(net):
         bend = 0.0 if places[end, 1] - places[start, 1] == 1 else 0.3
-        looks = {"linestyle": _LINES[meaning], "linewidth": 1.2 if crowds.max() <= _CROWD else 0.4, "color": "0.35"}
-        ends = {"shrinkA": sizes[start] / 2 + 2, "shrinkB": sizes[end] / 2 + 2, "connectionstyle": f"arc3,rad={bend}"}
-        ax.add_patch(FancyArrowPatch(places[start], places[end], arrowstyle="-|>", mutation_scale=10, **looks, **ends))
+        looks: dict[str, Any] = {
+            "linestyle": _LINES[meaning],
+            "linewidth": 1.2 if crowds.max() <= _CROWD else 0.4,
+            "color": "0.35",
+        }
+        looks |= {"shrinkA": sizes[start] / 2 + 2, "shrinkB": sizes[end] / 2 + 2, "connectionstyle": f"arc3,rad={bend}"}
+        ax.add_patch(FancyArrowPatch(places[start], places[end], arrowstyle="-|>", mutation_scale=10, **looks))
         used.add(meaning)
     for k, (name, colour) in enumerate(style.colours(names).items()):
         ax.plot(*places[k], "s" if k < net.patches.shape[2] else "o", color=colour, markersize=sizes[k])

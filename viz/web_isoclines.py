@@ -71,7 +71,8 @@ def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | No
     for holds in sorted(set(stable), reverse=True):
         face, word = ("k", "stable") if holds else ("w", "unstable")
         keys.append({"linestyle": "", "marker": "o", "markerfacecolor": face, "label": f"{word} equilibrium"})
-    style.legend(panel, [Line2D([], [], **{"color": "k"} | key) for key in keys])
+    keys = [{"color": "k"} | key for key in keys]
+    style.legend(panel, [Line2D([], [], **key) for key in keys])
     drawn: Axes = panel
     return drawn
 
