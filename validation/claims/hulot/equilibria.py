@@ -1,0 +1,235 @@
+"""Each web's equilibrium, its window of inflow, and its response to enrichment (Table 2)."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from grazelab.experiments.analysis import equilibria, gradient
+from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claims.hulot import theory
+from grazelab.validation.claims.hulot.webs import EXAMPLES, INFLOW, web
+from grazelab.validation.claims.whole_web import Survey, absentees, gradient_figure, slopes, whole, window
+from grazelab.validation.criteria import Equals, Near
+
+Surveys = dict[str, Survey]
+
+_HIGHEST = {"keystone": 14, "2TO": 20, "1TO": 20, "C1S": 14, "C2S": 24, "generalist": 14}
+_HIGHEST |= {"C1S 1TO": 13, "C1S 1TO, not 7": 30, "C2S 1TO": 70}
+_EXACT = 1e-8
+_KEYSTONE, _ONE, _C2S = (theory.terms(EXAMPLES[name]) for name in ("keystone", "1TO", "C2S"))
+_R = {name: theory.equilibrium(EXAMPLES[name])["R"] for name in _HIGHEST}
+
+
+def enrichment(effort: Effort) -> Surveys:
+    """All equilibria of an example of each web, and their continuation in the inflow I.
+
+    The values are constructed. 2TO and 1TO have two trade-offs and one; C1S and C2S a carnivore on H1 and on H2.
+    """
+    webs = {name: web(EXAMPLES[name]) for name in _HIGHEST}
+    return {
+        name: Survey(equilibria(each), gradient(each, INFLOW, 0.5, _HIGHEST[name], points=41, cycles=False))
+        for name, each in webs.items()
+    }
+
+
+def _state(name: str, *, stable: bool = True, printed: str = "") -> list[Check]:
+    expected = theory.equilibrium(EXAMPLES[name])
+    return [
+        Check(
+            f"{name}: {', '.join(expected)} at equilibrium",
+            lambda surveys: list(whole(surveys[name].states).densities.values()),
+            Near(list(expected.values()), _EXACT),
+            printed,
+        ),
+        Check(
+            f"{name}: stable", lambda surveys: whole(surveys[name].states).stable, Equals(stable), "yes" * (not stable)
+        ),
+    ]
+
+
+def _window(name: str, expected: Sequence[float] = (), printed: str = "") -> Check:
+    limit = Near(expected or theory.window(EXAMPLES[name]), _EXACT)
+    return Check(f"{name}: window in I", lambda surveys: window(surveys[name].gradient), limit, printed)
+
+
+def _signs(name: str, expected: str, printed: str = "") -> Check:
+    def signs(surveys: Surveys) -> str:
+        found = np.round(list(slopes(surveys[name].gradient).values()), 9)
+        return " ".join("0+-"[int(sign)] for sign in np.sign(found))
+
+    populations = ", ".join(theory.equilibrium(EXAMPLES[name]))
+    return Check(f"{name}: response of {populations} to I", signs, Equals(expected), printed or expected)
+
+
+def _slope(name: str, populations: Sequence[str], expected: float, printed: float) -> Check:
+    return Check(
+        f"{name}: slope of {' + '.join(populations)} in I",
+        lambda surveys: sum(slopes(surveys[name].gradient)[each] for each in populations),
+        Near(expected, _EXACT),
+        f"{printed:.4g}",
+    )
+
+
+def _alone(name: str, i: int, j: int) -> float:
+    """The inflow at which plant i alone would hold herbivore j at rest, at the web's density of nutrient."""
+    p = vars(theory.terms(EXAMPLES[name]))
+    return float(_R[name] * (p["q"] + p[f"k{i}"] * p[f"d{j}"] / p[f"c{i}{j}"]))
+
+
+def _both(name: str, misprint: bool = False) -> float:
+    """The inflow at which the two plants would hold both herbivores at rest, so that the carnivore vanishes."""
+    p = theory.terms(EXAMPLES[name])
+    return float(_R[name] * (p.q + ((p.alpha if misprint else p.beta) * p.d2 - p.epsilon * p.d1) / p.omega))
+
+
+def _figure(*names: str) -> Callable[[Surveys], Figure]:
+    return gradient_figure("inflow I", *names, log=True)
+
+
+_B5 = (_ONE.a12 * _ONE.m2 - _ONE.a22 * _ONE.m1) / _ONE.gamma * _ONE.I / _R["1TO"]
+
+CLAIMS = [
+    Claim(
+        "hulot.keystone",
+        "hulot",
+        "section 3, eqs A.1-A.3",
+        "One herbivore keeps two plants in a window of inflow, in which enrichment trades P1 for P2.",
+        enrichment,
+        [
+            *_state("keystone"),
+            _window("keystone", (_alone("keystone", 1, 1), _alone("keystone", 2, 1))),
+            _signs("keystone", "0 - + 0"),
+        ],
+        _figure("keystone"),
+    ),
+    Claim(
+        "hulot.keystone-slopes",
+        "hulot",
+        "appendix A",
+        "In that window each plant changes linearly with the inflow.",
+        enrichment,
+        [
+            _slope(
+                "keystone",
+                [plant],
+                c / (_KEYSTONE.beta * _R["keystone"]),
+                c * _KEYSTONE.I / (_KEYSTONE.alpha * _R["keystone"]),
+            )
+            for plant, c in (("P1", -_KEYSTONE.c21), ("P2", _KEYSTONE.c11))
+        ],
+        correction="The slopes are -a21 b21/(beta R) and a11 b11/(beta R). The printed ones have alpha for beta, and "
+        "an extra factor I.",
+    ),
+    Claim(
+        "hulot.two-trade-offs",
+        "hulot",
+        "section 4.1, eqs B.1-B.4",
+        "If P2 better resists both herbivores, all four species coexist in a bounded window. Enrichment leaves the "
+        "plants as they are and trades H1 for H2.",
+        enrichment,
+        [*_state("2TO"), _window("2TO"), _signs("2TO", "+ 0 0 - +")],
+        _figure("2TO"),
+    ),
+    Claim(
+        "hulot.one-trade-off",
+        "hulot",
+        "section 4.2, appendix B.2",
+        "If P2 better resists H1 only, the window has no upper end, and enrichment raises both herbivores.",
+        enrichment,
+        [
+            *_state("1TO"),
+            _window("1TO", printed=f"from threshold B.4, said to lie below B.5, which is {_B5:.4g}"),
+            _signs("1TO", "+ 0 0 + +"),
+        ],
+        _figure("1TO"),
+        "The window does begin at threshold B.4, but that is because B.4 lies above B.5, not below it.",
+    ),
+    Claim(
+        "hulot.carnivore-on-h1",
+        "hulot",
+        "section 5.2.1, appendix C.1",
+        "With two trade-offs, a carnivore on H1 persists in a window of inflow.",
+        enrichment,
+        [
+            *_state("C1S"),
+            _window(
+                "C1S", (_alone("C1S", 1, 2), _both("C1S")), f"{_alone('C1S', 1, 2):.4g}, {_alone('C1S', 2, 2):.4g}"
+            ),
+        ],
+        _figure("C1S"),
+        "The carnivore vanishes before P1 does, so the window ends at I_C1S and not at I_P1.",
+    ),
+    Claim(
+        "hulot.carnivore-on-h2",
+        "hulot",
+        "section 5.2.2, appendix C.2",
+        "With two trade-offs, a carnivore on H2 persists in a window of inflow.",
+        enrichment,
+        [
+            *_state("C2S", printed="C2 is divided by e11, which this web lacks"),
+            _window(
+                "C2S",
+                (_both("C2S"), _alone("C2S", 2, 1)),
+                f"{_alone('C2S', 1, 2):.4g}, {_alone('C2S', 1, 1):.4g}, and below I_C2S = {_both('C2S', True):.4g}",
+            ),
+            _slope(
+                "C2S", ["P1", "P2"], *((_C2S.c11 - _C2S.c21) / (each * _R["C2S"]) for each in (_C2S.beta, _C2S.epsilon))
+            ),
+        ],
+        _figure("C2S"),
+        "The carnivore needs an inflow above I_C2S, in which alpha should be beta, and P1 is lost at R (q + k2 d1/(a21 "
+        "b21)). Equation C.5 needs e22 for e11, and the slope of all plants needs beta for epsilon.",
+    ),
+    Claim(
+        "hulot.table2",
+        "hulot",
+        "Table 2",
+        "Under either specialist carnivore, enrichment trades P1 for P2. It lowers the carnivore on H1 and raises that "
+        "on H2.",
+        enrichment,
+        [_signs("C1S", "0 - + 0 0 -"), _signs("C2S", "0 - + 0 0 +")],
+    ),
+    Claim(
+        "hulot.carnivore-on-h1-one-trade-off",
+        "hulot",
+        "section 5.2.1",
+        "With one trade-off, a carnivore on H1 has an equilibrium, which is stable only if Condition 7 fails.",
+        enrichment,
+        [
+            *_state("C1S 1TO", stable=False),
+            _window("C1S 1TO"),
+            Check(
+                "C1S 1TO: missing from each stable state",
+                lambda surveys: absentees(surveys["C1S 1TO"].states),
+                Equals([["C1"], ["P2"]]),
+                "nothing",
+            ),
+            *_state("C1S 1TO, not 7"),
+            _window("C1S 1TO, not 7"),
+            _signs("C1S 1TO, not 7", "0 + - 0 0 +", "0 - + 0 0 -, under Condition 7"),
+        ],
+        _figure("C1S 1TO", "C1S 1TO, not 7"),
+        "Stability needs gamma and epsilon to have one sign. Under Conditions 5' and 7 the web is a saddle, and either "
+        "the carnivore or P2 is lost. With Condition 7 reversed it can be stable, and Table 2 is then reversed too.",
+    ),
+    Claim(
+        "hulot.carnivore-on-h2-one-trade-off",
+        "hulot",
+        "section 5.2.2",
+        "With one trade-off, a carnivore on H2 can persist too.",
+        enrichment,
+        [*_state("C2S 1TO", printed="infeasible"), _window("C2S 1TO", printed="none")],
+        _figure("C2S 1TO"),
+        "The paper rules this web out, but with gamma below zero H1 is positive at any density of H2.",
+    ),
+    Claim(
+        "hulot.generalist",
+        "hulot",
+        "section 5.3, eq. C.6",
+        "A carnivore that eats both herbivores has the equilibrium that the paper gives.",
+        enrichment,
+        [*_state("generalist"), _window("generalist")],
+        _figure("generalist"),
+    ),
+]

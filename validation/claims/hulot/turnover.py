@@ -1,0 +1,126 @@
+"""The orders in which each web can be built, and what it loses with each species (Table 3)."""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from grazelab.ode.assembly import Assembly, assemble
+from grazelab.ode.removal import Removal, remove
+from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claims.hulot.webs import EXAMPLES, web
+from grazelab.validation.criteria import Equals
+from grazelab.viz import style
+from grazelab.viz.assembly_figures import draw_assembly
+from grazelab.viz.transient_figures import draw_removal
+
+Removals = dict[tuple[str, str], Removal]
+
+_BY_H1, _BY_H2, _FROM_P2 = "P1 H1 P2 H2", "P1 H2 P2 H1", "P2 H2 P1 H1"
+_FOR_C1S, _FOR_C2S = [f"{_BY_H1} C1", "P1 H1 C1 H2 P2"], [f"{_BY_H1} C2", f"{_BY_H2} C2", "P2 H2 C2 H1 P1"]
+# The orders that work in each example, by an independent program, and those that the paper lists for its kind.
+_ORDERS = {
+    "1TO": ([_BY_H1], [_BY_H1]),
+    "2TO": ([_BY_H1, _BY_H2, _FROM_P2], [_BY_H1, _BY_H2]),
+    "C1S": ([*_FOR_C1S, f"{_BY_H2} C1", f"{_FROM_P2} C1"], [*_FOR_C1S, f"{_BY_H2} C1"]),
+    "C1S 1TO": ([], _FOR_C1S),
+    "C2S": ([*_FOR_C2S[:2], f"{_FROM_P2} C2"], _FOR_C2S),
+    "C2S, rich": (_FOR_C2S[2:], _FOR_C2S),
+}
+# For each species removed, those that follow it, by an independent program.
+_LOSSES = {
+    "2TO": {"P1": "H1", "P2": "H2", "H1": "none", "H2": "none"},
+    "1TO": {"P1": "H1", "P2": "H2", "H1": "P2", "H2": "none"},
+    "C1S": {"P1": "C1 H1", "P2": "none", "H1": "C1", "H2": "P2", "C1": "none"},
+    "C1S 1TO, not 7": {"H1": "C1 P2"},
+    "C2S": {"P1": "C2 H1", "P2": "C2 H2", "H1": "P2", "H2": "C2", "C2": "none"},
+    "C2S, rich": {"P1": "none", "P2": "C2 H2", "H1": "P2", "H2": "C2 P1", "C2": "H1"},
+}
+_TABLE_3 = {
+    "C1S": {"P1": "C1 H1", "P2": "none", "H1": "C1", "H2": "P1, P2 or C1", "C1": "none"},
+    "C2S": {"P1": "none", "P2": "C2 H2", "H1": "P1, P2, or C2 P2", "H2": "C2", "C2": "none"},
+}
+
+
+def assemblies(effort: Effort) -> dict[str, Assembly]:
+    """Every order of arrival without a loss, in an example of each web. C2S has an inflow of 9 or, if rich, 19.5."""
+    return {name: assemble(web(EXAMPLES[name])) for name in _ORDERS}
+
+
+def removals(effort: Effort) -> Removals:
+    """Each species is taken from a web at rest, and the others are run. C2S has an inflow of 9 or, if rich, 19.5."""
+    return {(name, gone): remove(web(EXAMPLES[name]), gone) for name, losses in _LOSSES.items() for gone in losses}
+
+
+def _orders(name: str) -> Check:
+    expected, printed = _ORDERS[name]
+    return Check(
+        f"{name}: orders",
+        lambda found: sorted(map(" ".join, found[name].orders)),
+        Equals(sorted(expected)),
+        ", ".join(sorted(printed)),
+    )
+
+
+def _losses(name: str, printed: dict[str, str]) -> list[Check]:
+    def check(gone: str) -> Check:
+        return Check(
+            f"{name}: lost after {gone}",
+            lambda found: " ".join(found[name, gone].lost) or "none",
+            Equals(_LOSSES[name][gone]),
+            printed[gone],
+        )
+
+    return [check(gone) for gone in _LOSSES[name]]
+
+
+def _graph(found: dict[str, Assembly]) -> Figure:
+    figure, ax = style.new_figure(size=(9.5, 4.2))
+    draw_assembly(found["C1S"], ax=ax).set_title("The assembly of C1S")
+    return figure
+
+
+def _cascades(found: Removals, shown: Sequence[str] = ("C2S", "C2S, rich")) -> Figure:
+    figure, axes = style.new_figure(len(shown), size=(7.5, 5.5))
+    for ax, name in zip(axes, shown, strict=True):
+        draw_removal(found[name, "P1"], ax=ax).set_title(f"C2S without P1, at an inflow of {EXAMPLES[name]['I']:g}")
+    return figure
+
+
+CLAIMS = [
+    Claim(
+        "hulot.assembly",
+        "hulot",
+        "sections 4.3, 5.2.1 and 5.2.2",
+        "Only a few orders of arrival build each web, and which ones depends on the inflow.",
+        assemblies,
+        [_orders(name) for name in _ORDERS],
+        _graph,
+        "Each listed order works at some inflow, except that none builds the unstable web with one trade-off and a "
+        "carnivore on H1. With two trade-offs, an unlisted order that begins P2, H2, P1 works too.",
+    ),
+    Claim(
+        "hulot.extinctions",
+        "hulot",
+        "section 4.3",
+        "In these examples a plant takes with it the herbivore that it limits. Losing H1 costs P2 if there is one "
+        "trade-off, and losing H2 costs nothing.",
+        removals,
+        [check for name in ("2TO", "1TO") for check in _losses(name, _LOSSES[name])],
+    ),
+    Claim(
+        "hulot.table3",
+        "hulot",
+        "Table 3",
+        "The secondary extinctions in a web with a specialist carnivore depend on the inflow as well as on the links.",
+        removals,
+        [
+            *_losses("C1S", _TABLE_3["C1S"]),
+            *_losses("C1S 1TO, not 7", {"H1": "C1 P2"}),
+            *_losses("C2S", _TABLE_3["C2S"]),
+            *_losses("C2S, rich", _TABLE_3["C2S"]),
+        ],
+        _cascades,
+        "The table holds only where the inflow also lies in the window of the web that is left. One web departs "
+        "from it after losing P1 at a low inflow, and after losing H2 or the carnivore at a high one.",
+    ),
+]
