@@ -85,16 +85,14 @@ def _against_itself(folder: Path, quick: bool) -> Iterator[Row]:
         "A continuous map": (_scenario(long, on_a_map), 4),
         "With predators": (_scenario(long, name="nisbet-predators"), 4),
         "A web of 3 species": (_scenario(long / 2, name="leibold-keystone"), 4),
-        "A web of 6 species in 16 sites": (_scenario(short, name="leibold-heterogeneity"), 4),
+        "A web in 16 sites": (_scenario(short, name="leibold-heterogeneity"), 4),
     }
     plain = _scenario(long)
     for name, (scenario, target) in works.items():
         times = best_times(_warm(scenario), _warm(plain), repeats=1 if quick else 3)
         cost, base = (1e9 * time / _individual_steps(each) for time, each in zip(times, (scenario, plain), strict=True))
         detail = f"{cost:.1f} ns against {base:.1f} ns"
-        yield Row(
-            f"{name}: cost of an individual's step / the plain chain's", cost / base, at_most=target, detail=detail
-        )
+        yield Row(f"{name}: an individual's step / the chain's", cost / base, at_most=target, detail=detail)
 
 
 def _individual_steps(scenario: grazelab.Scenario) -> float:

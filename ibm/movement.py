@@ -40,7 +40,8 @@ def enrol(herd: Record, rng: Generator, step: int) -> int:
     """Add a member with an empty gut and a random heading, and give its place."""
     new = int(herd["count"])
     reals(herd, h.ID)[new], reals(herd, h.ARRIVED)[new] = herd["next_id"], step
-    reals(herd, h.GUT)[new] = reals(herd, h.LATENT)[new] = 0.0
+    reals(herd, h.GUT)[new] = 0.0
+    reals(herd, h.LATENT)[new] = rng.random()  # still hungry; it makes up for the fraction left unserved on leaving
     if herd["gut_capacity"] == 0 and herd["count"] > 0:
         # Handling one prey takes a time that does not shrink with dt. Were all newcomers hungry, turnover would lift
         # intake above Holling's equation, so a newcomer is as busy as a member drawn at random.

@@ -85,6 +85,12 @@ def test_functional_response(food, handling, exponent, overflow, intake):
     assert model.eaten()[0, 0] / 50 / grazers == pytest.approx(intake, rel=0.005)
 
 
+def test_even_a_first_latent_period_has_its_fraction_on_average():
+    values = {"ibm.size": 1000, "producers.initial": 2, "ibm.gut_capacity": 1.5, "grazers.handling_time": 0.2}
+    found = individuals(start(chain().with_values(CLOSED | values), 0), 0.01)
+    assert found["sated"].mean() == pytest.approx(0.3, abs=0.025)
+
+
 @pytest.mark.parametrize("stay", [0, 0.3, 0.125])
 def test_grazers_leave_at_the_stated_rate_after_their_stay(stay):
     values = {"ibm.min_residence": stay, "grazers.emigration": 40, "grazers.food_sensitivity": 0}
