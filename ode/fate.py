@@ -21,6 +21,7 @@ THERE = 1e-6  # and within which no extreme can change in its first six digits
 _FIRST_STRETCH = 40  # typical lifetimes
 _STRETCHES = 36
 _STEPS = 300_000
+_IMPLICIT = 20  # steps that an implicit one counts for
 _BEFORE_CYCLE = (5, 10)  # stretches: without, and with, a stable state that slow damping may yet reach
 _REPEATS = 2e-3  # of a range
 _GONE = np.log(1e-12)  # of a population's scale
@@ -58,7 +59,7 @@ def fate(balance: Balance, values: Floats, tolerance: float, closeness: float = 
         began, low, high = start, start.logs, start.logs
         for leg in legs(model, start, until, tolerance):
             low, high = np.minimum(low, leg.nodes.logs.min(axis=0)), np.maximum(high, leg.nodes.logs.max(axis=0))
-            start, steps = leg.following, steps + len(leg.nodes.times)
+            start, steps = leg.following, steps + len(leg.nodes.times) * (_IMPLICIT if leg.interpolant else 1)
         last = steps > _STEPS or stretch == _STRETCHES - 1
         with np.errstate(invalid="ignore"):
             width, inward = high - low, np.array([low - before[0], before[1] - high])

@@ -70,7 +70,7 @@ class Invasion(Report):
         text = f"{self.invader} has an invasion rate of {self.invasion_rate:.6g}. {verdict}"
         if crashed := [name for name in self.extinct if self.final[name]]:
             text += f" But on the way {listed(crashed)} would fall below the threshold of extinction."
-        return text
+        return text + " This is provisional, since the densities did not settle." * (self.final_state == "unsettled")
 
 
 def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, rules: Rules = None) -> Invasion:
@@ -127,7 +127,7 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
         thresholds=protocol.thresholds,
         extinct={names[i]: watched[i] for i in limit if depth[i] < limit[i]},
         final=named(names, worst.fate.density),
-        final_state=worst.fate.ending,
+        final_state="unsettled" if resident.ending == "unsettled" else worst.fate.ending,
         lost=sorted(lost),
         _start=worst.start,
         _floors={names[i]: float(worst.reference[i] + limit[i]) for i in limit},

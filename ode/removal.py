@@ -130,7 +130,8 @@ def _intact(balance: Balance, names: tuple[str, ...], tolerance: float) -> tuple
     absent = [
         name for name, wanted, density in zip(names, pool, reached.density, strict=False) if wanted and not density
     ]
-    if not states:
+    feasible = bool(states) or (not absent and reached.ending == "at rest")  # equivalent species rest on a continuum
+    if not feasible:
         note(
             "the whole web is infeasible: no equilibrium holds every population. The removal starts from the community "
             f"that it settles into{f', which lacks {listed(absent)}' if absent else ''}."
@@ -138,7 +139,7 @@ def _intact(balance: Balance, names: tuple[str, ...], tolerance: float) -> tuple
     if others:
         note("the web has alternative states. The removal starts from the one that its initial densities lead to.")
     note_ending(reached, "before the removal the densities")
-    return reached, bool(states), reached.ending == "at rest"
+    return reached, feasible, reached.ending == "at rest"
 
 
 def _times_of_loss(balance: Balance, start: Floats, lost: Array, duration: float, tolerance: float) -> dict[int, float]:

@@ -162,7 +162,7 @@ def test_a_pool_of_fifty_is_infeasible_and_still_analysed():
 def test_a_web_with_too_many_subsets_to_search():
     found = grazelab.invade(independent(16), "N3")
     assert found.invasion_rate == pytest.approx(0.9)
-    assert found.resident["N4"] == found.final["N3"] == pytest.approx(9)
+    assert (found.resident["N4"], found.final["N3"]) == pytest.approx((9, 9))
 
 
 def test_a_cascade_is_dated():

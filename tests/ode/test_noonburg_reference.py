@@ -90,7 +90,8 @@ def test_boundaries_by_each_rule(case):
     found = section(web(case), {rule: share for rule, share in rules.items() if rule not in late})
     assert [found.resist[-1][0], found.invades[0][1]] == pytest.approx(case["limits"], rel=1e-9)
     for rule in found.extinct:
-        assert limit(found, rule) == pytest.approx(case.get(rule, case["value"]), rel=case["rel"]), rule
+        expected = case.get(rule, case["value"])
+        assert limit(found, rule) == (expected and pytest.approx(expected, rel=case["rel"])), rule
     assert (found.coexistence or found.resist)[-1][0] == pytest.approx(case["all"], rel=case["rel"])
 
 
