@@ -27,8 +27,13 @@ class Grazer(mesa.Agent):  # type: ignore[misc]
         self.patch = model.patch_at(self.x, self.y)
         self.estimate = model.biomass.item(self.patch)
         self.gut = 0.0
-        self.latent = 0  # steps until it is hungry again
+        self.latent = 0.0  # steps until it is hungry again
         self.residence = 0  # steps since it arrived
+
+    @property
+    def sated(self) -> bool:
+        """Whether it has a whole latent step to serve. A fraction waits until more is added to it."""
+        return self.latent >= 1
 
     def step(self) -> None:
         """Turn, move, look, eat unless sated, and perhaps leave."""
@@ -36,16 +41,16 @@ class Grazer(mesa.Agent):  # type: ignore[misc]
         self.move()
         self.patch = self.model.patch_at(self.x, self.y)
         self.remember(self.model.biomass.item(self.patch))
-        if self.latent:
+        if self.sated:
             self.latent -= 1
         else:
             self.eat()
         self.residence += 1
-        if self.residence > self.model.settling_steps:
+        if (settled := self.residence - self.model.settling_steps) > 0:
             chance = self.leaving_rate() * self.model.dt
             if not 0 <= chance <= 1:
                 raise RunError(f"leaving_rate() x ibm.dt is {chance:g}, but it is a probability. Keep it from 0 to 1.")
-            if self.random.random() < chance:
+            if self.random.random() < chance * min(settled, 1):
                 self.remove()
 
     def turn(self) -> None:
@@ -69,12 +74,12 @@ class Grazer(mesa.Agent):  # type: ignore[misc]
         self.model.biomass[self.patch] = 0
 
     def swallow(self, food: float) -> None:
-        """Add food to the gut. Each gutful costs a latent period, and a fraction of a step is settled by lot."""
+        """Add food to the gut. Each gutful costs a latent period."""
         ibm = self.model.ibm
         self.gut += food
         if self.gut >= ibm.gut_capacity:
             gutfuls, self.gut = divmod(self.gut, ibm.gut_capacity) if ibm.gut_overflow == "carry" else (1, 0.0)
-            self.latent += math.floor(gutfuls * self.model.latent_steps + self.random.random())
+            self.latent += gutfuls * self.model.latent_steps
 
     def leaving_rate(self) -> float:
         """The rate of emigration, which falls with the estimate of food."""
@@ -104,7 +109,7 @@ class PlainModel(ScenarioModel):
         patch_area = self.grazers.attack_rate * self.dt
         self.area = self.width * self.height * patch_area
         self.latent_steps = self.grazers.handling_time * self.ibm.gut_capacity * patch_area / self.dt
-        self.settling_steps = round(self.ibm.min_residence / self.dt, 9)
+        self.settling_steps = self.ibm.min_residence / self.dt
 
         self._lay_out_patches(dict(settings.producers))
         self._immigrants_due = 0.5  # so that the arrivals so far are always the nearest whole number

@@ -45,7 +45,7 @@ class PlainStepper:
 
         def position(name: str, side: int) -> Array:
             # Wrapping a tiny negative number rounds to the side itself, which a second wrap turns into 0.
-            return column(name, float) % side % side
+            return np.asarray(column(name, float) % side % side)
 
         return Snapshot(
             fields={"biomass": model.biomass.copy()},
@@ -58,7 +58,7 @@ class PlainStepper:
                 "y": position("y", model.height),
                 "gut": column("gut", float),
                 "estimate": column("estimate", float),
-                "sated": column("latent", float) > 0,
+                "sated": column("sated", bool),
             },
         )
 

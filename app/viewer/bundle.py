@@ -14,7 +14,8 @@ from grazelab.core.scenario import Scenario
 def files(scenario: Scenario) -> dict[str, bytes]:
     """The scenario's TOML file, and then its map if it has one, by name."""
     stem = re.sub(r"[^\w-]+", "-", Path(scenario.source).stem)[:50].strip("-") or "scenario"
-    tables, beside = scenario.to_tables() | {"title": scenario.title}, {}
+    tables, beside = scenario.to_tables(), {}
+    tables["title"] = scenario.title
     if scenario.grid is not None:
         np.save(grid := io.BytesIO(), scenario.grid)
         tables["landscape"]["map"] = f"{stem}.npy"

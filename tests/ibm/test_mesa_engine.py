@@ -80,7 +80,7 @@ def test_batch_run_varies_dotted_keys_and_seeds():
         result = grazelab.run(
             small(**{"producers.carrying_capacity": row["producers.carrying_capacity"]}), seed=row["seed"]
         )
-        assert [row["producers"], row["grazers"]] == result.density[row["Step"]].tolist()
+        assert [row["producers"], row["grazers"]] == result.density[int(row["Step"])].tolist()
 
 
 def test_batch_runs_own_way_of_seeding():

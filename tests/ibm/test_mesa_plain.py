@@ -72,7 +72,7 @@ def test_intake_is_type_two(food, handling_time, overflow, intake):
     for _ in range(steps):
         model.biomass[:] = food
         eaten += (food - stepped(model, 1).biomass).sum()
-    assert eaten / steps == pytest.approx(intake, rel=0.01)
+    assert eaten / steps == pytest.approx(intake, rel=0.002)
 
 
 def test_the_estimate_is_of_the_patch_as_found_and_the_first_to_arrive_takes_all():
@@ -89,11 +89,11 @@ def test_grazers_stay_the_least_residence_and_then_leave_at_their_rate():
     class Model(PlainModel):
         grazer_class = Fasting
 
-    changes = {"grazers.immigration": 0, "grazers.initial": 200, "grazers.emigration": 50, "ibm.min_residence": 0.07}
+    changes = {"grazers.immigration": 0, "grazers.initial": 200, "grazers.emigration": 50, "ibm.min_residence": 0.075}
     model = Model(chain(INERT, changes), seed=1)
     assert len(stepped(model, 7).agents) == 2048
     assert len(stepped(model, 1).agents) < 2048
-    staying = (1 - 0.5 * math.exp(-4 * 0.5)) ** 10
+    staying = (1 - 0.25 * math.exp(-4 * 0.5)) * (1 - 0.5 * math.exp(-4 * 0.5)) ** 9
     assert stats.binomtest(len(stepped(model, 9).agents), 2048, staying).pvalue > 1e-4
 
 
