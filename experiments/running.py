@@ -1,6 +1,7 @@
 """Running a scenario once."""
 
 import functools
+import math
 import time
 from collections.abc import Iterator
 
@@ -13,7 +14,8 @@ from grazelab.core.progress import progress
 from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import seeded
-from grazelab.core.stepper import RunStoppedError, Snapshot, Stepper, snapshot_times
+from grazelab.core.space import site_count
+from grazelab.core.stepper import RunStoppedError, Snapshot, Stepper, record_times, snapshot_times
 from grazelab.core.store import access, header, run_file
 from grazelab.core.store.snapshots import append_snapshots, snapshot_bytes
 from grazelab.core.store.spool import Spool
@@ -23,6 +25,7 @@ from grazelab.experiments.software import software
 from grazelab.experiments.tiers import checked_tier, tier_module
 
 _BATCH_BYTES = 2**22  # of snapshots, handed to the writer at a time
+_PATCH_BYTES = 4  # at least, in a frame of the lattice
 _CHECKPOINT_SHARE = 0.05  # of a run's time, at most
 _COMPRESSED_SHARE = 0.5  # of a snapshot's size, for judging whether the output will fit
 
@@ -45,8 +48,10 @@ def run(
     """
     tier = checked_tier(tier)
     scenario, seed = seeded(load_scenario(scenario), seed, random=tier == "ibm")
-    if output is not None:
-        access.check_result_output(output, force=force)  # now, since a tier may take long to compile
+    if output is not None:  # now, since a tier may take long to compile; the first snapshot gives a closer size later
+        tier_module(tier).check(scenario)
+        frame = math.prod(scenario.settings.ibm.size) * site_count(scenario.settings) * _PATCH_BYTES * (tier == "ibm")
+        access.check_result_output(output, force=force, size=_file_size(scenario, frame))
     return record(tier_module(tier).start(scenario, seed), scenario, tier, seed, output, force)
 
 
@@ -95,14 +100,18 @@ def record(
         run_file.lay_out_run(file, scenario, rule, first)
         run_file.write_records(file, course.records)
 
-    size = 8.0 * len(course.times) * (1 + len(scenario.populations) * (1 + sites))
-    size += len(times) * snapshot_bytes(first) * _COMPRESSED_SHARE if first else 0
+    size = _file_size(scenario, snapshot_bytes(first) if first else 0)
     path = access.check_result_output(output, force=force, size=size)
     with access.Output.create(path, functools.partial(lay_out, first=first), force=force) as destination:
         del first
         stream(stepper, course, times[1:], tier, destination, checkpoints=rule is None)
     begun = header.Header(scenario=scenario, tier=tier, seed=seed, path=path)
     return access.read(path, lambda file: run_file.read_run(file, begun))
+
+
+def _file_size(scenario: Scenario, snapshot: int) -> float:
+    run, columns = scenario.settings.run, 1 + len(scenario.populations) * (1 + header.sites_kept(scenario))
+    return 8 * len(record_times(run)) * columns + len(snapshot_times(run)) * snapshot * _COMPRESSED_SHARE
 
 
 def _slices(stepper: Stepper, course: Course, times: Floats, tier: Tier) -> Iterator[Snapshot | None]:
