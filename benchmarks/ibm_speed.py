@@ -17,7 +17,7 @@ from grazelab.core.stepper import record_times
 from grazelab.ibm.conversion import units
 from grazelab.ibm.stepper import start
 
-RUN = {"run.record_every": 1, "run.snapshot_every": 0}
+RUN = {"ibm.size": 128, "ibm.dt": 0.01, "run.record_every": 1, "run.snapshot_every": 0}
 
 
 def measure(quick: bool) -> Iterator[Row]:

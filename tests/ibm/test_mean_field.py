@@ -101,7 +101,7 @@ def test_a_web_approaches_the_ode(resources, species):
 
 def test_sites_with_dispersal_approach_the_ode():
     sites = {"landscape.sites": 3, "landscape.dispersal": 0.1, "run.duration": 40, "run.snapshot_every": 0}
-    scenario = load_scenario("leibold-heterogeneity", sites)
+    scenario = load_scenario("leibold-heterogeneity", sites | {"ibm.size": 128, "ibm.dt": 0.01})
     ours, theirs = (grazelab.run(scenario, tier, seed=0).site_density[20:].mean(axis=0) for tier in ("ibm", "ode"))
     totals = [0, 1, 6]  # the resource, all prey, the predator
     np.testing.assert_allclose(np.add.reduceat(ours, totals, 1), np.add.reduceat(theirs, totals, 1), rtol=0.05)
