@@ -7,7 +7,8 @@ from scipy.integrate import solve_ivp
 
 import grazelab
 from grazelab import GrazelabWarning, InputError
-from tests.support.webs import chemostat, keystone, link, smooth_pool, species
+from grazelab.validation.claims.leibold.webs import keystone
+from tests.support.webs import chemostat, link, smooth_pool, species
 
 SUPPLY = "resources.R.supply"
 FOUNDERS = {"species.P.eats.N2.efficiency": 0.9, SUPPLY: 1.8}  # bistable for a supply between 5/3 and 2

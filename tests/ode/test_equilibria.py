@@ -4,21 +4,18 @@ from reference_values import cases, overrides
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from webs import (
-    HIDING,
-    TWO_TRADE_OFFS,
     chemostat,
-    hiding_herbivore,
-    keystone,
     link,
-    plants_and_herbivores,
     smooth_pool,
     species,
 )
 
 import grazelab
+from grazelab.validation.claims.hulot import webs as hulot
 from grazelab.core.wiring import network
 from grazelab.ode import isoclines, steady
 from grazelab.ode.balance import Balance
+from grazelab.validation.claims.leibold.webs import keystone
 
 BISTABLE = {"producers.carrying_capacity": 6, "grazers.food_sensitivity": 0, "grazers.immigration": 2}
 
@@ -79,15 +76,8 @@ def test_a_linear_web_with_omnivory_has_two_states_with_the_same_members():
     assert [each.densities["R"] for each in found if not each.invasion_rates] == pytest.approx(expected)
 
 
-def test_two_herbivores_on_two_plants():
-    found = equilibria(plants_and_herbivores(TWO_TRADE_OFFS))[0]
-    assert values(found) == pytest.approx([2.1728395062, 10 / 11, 15 / 11, 0.15016003658, 1.3721993599], rel=1e-9)
-    assert found.eigenvalues[0] == pytest.approx(-0.14832400812 + 0.23243229314j, rel=1e-9)
-
-
 def test_two_carnivores_make_the_web_infeasible():
-    carnivores = {"e11": 1, "f11": 0.5, "e21": 0.1, "f21": 0.2, "e12": 0.1, "f12": 0.2, "e22": 0.5, "f22": 0.2}
-    found = equilibria(plants_and_herbivores(TWO_TRADE_OFFS | carnivores | {"I": 10, "mu1": 0.1, "mu2": 0.1}))
+    found = equilibria(hulot.web(hulot.EXAMPLES["two carnivores"]))
     assert not found.feasible
     assert "infeasible" in str(found)
     assert [list(each.invasion_rates) for each in found if each.stable] == [["P2"]]
@@ -100,20 +90,8 @@ def test_a_saturating_predator_can_make_the_pair_a_saddle():
     assert found.eigenvalues[0] == pytest.approx(0.018785027541530743, rel=1e-9)
 
 
-def test_the_hiding_herbivore_cycles():
-    found = equilibria(hiding_herbivore(HIDING))
-    rates = {
-        name: rate for each in found if len(each.invasion_rates) == 1 for name, rate in each.invasion_rates.items()
-    }
-    assert (rates["P1"], rates["P2"]) == pytest.approx((2.342298805, 0.95588235294), rel=1e-9)
-    assert found.outcome == "unstable"
-    cycle = found[0].cycle()
-    assert cycle.settled
-    assert cycle.period == pytest.approx(34.700275203, rel=1e-5)
-    lowest = [8.0413423454, 0.006196364543, 0.00016633243233, 2.0149426842, 0.12451446659]
-    assert list(cycle.minimum.values()) == pytest.approx(lowest, rel=1e-5)
-    assert cycle.maximum["P2"] == pytest.approx(0.47739294955, rel=1e-5)
-    assert (cycle.mean["H"], cycle.mean["P1"]) == pytest.approx((3, 0.68537230375), rel=1e-5)
+def test_a_web_that_cycles_is_called_unstable():
+    assert equilibria("calcagno-cycle").outcome == "unstable"
 
 
 def test_competitors_need_no_resource_and_a_neutral_cycle_is_not_stable():

@@ -2,18 +2,14 @@ import numpy as np
 import pytest
 from reference_values import cases
 from webs import (
-    HIDING,
-    TWO_TRADE_OFFS,
     chemostat,
-    hiding_herbivore,
-    keystone,
     link,
-    plants_and_herbivores,
     smooth_pool,
     species,
 )
 
 import grazelab
+from grazelab.validation.claims.leibold.webs import keystone
 
 SUPPLY, CAPACITY = "resources.R.supply", "producers.carrying_capacity"
 FOLDED = {"producers.immigration": 0, "grazers.food_sensitivity": 0, "grazers.immigration": 2}
@@ -81,13 +77,8 @@ def test_competitors_change_places_at_equal_requirements():
     assert thresholds(found) == pytest.approx({"N2 enters": 0.21 / 0.9, "N1 leaves": 0.21 / 0.9}, rel=1e-10)
 
 
-def test_the_window_of_two_herbivores():
-    found = thresholds(gradient(plants_and_herbivores(TWO_TRADE_OFFS), {}, "resources.R.inflow", 4, 30))
-    assert (found["H2 enters"], found["H1 leaves"]) == pytest.approx((4.1025974026, 15.463636364), rel=1e-9)
-
-
 def test_the_window_and_hopf_points_of_the_hiding_herbivore():
-    events = gradient(hiding_herbivore(HIDING), {}, "species.H.refuge.sensitivity", 0, 6).events
+    events = gradient("calcagno-cycle", {}, "species.H.refuge.sensitivity", 0, 6).events
     assert [event.kind for event in events] == ["enters", "hopf", "hopf", "leaves"]
     assert [each.at for each in events] == pytest.approx(
         [0.42352941176, 0.61950996185, 3.682940747, 4.6451612903], 1e-9

@@ -19,15 +19,8 @@ def chemostat(turnover, **more):
     return {"growth": "chemostat", "turnover": turnover, "initial": 1, **more}
 
 
-def keystone(*, t, d, g, c, f, a, m, s=1.0, **_):
-    """Leibold's pool of prey between one resource and one predator."""
-    prey = {f"N{i + 1}": species(m[i], {"R": link(g[i], c[i])}) for i in range(len(g))}
-    predator = species(d, {name: link(f[i], a[i]) for i, name in enumerate(prey)})
-    return {"resources": {"R": chemostat(t, supply=s)}, "species": prey | {"P": predator}}
-
-
 def smooth_pool(count):
-    """Parameters for `keystone` in which every prey has a range of supply to itself."""
+    """Parameters for Leibold's `keystone` in which every prey has a range of supply to itself."""
     f = [0.5 * 0.94**i for i in range(count)]
     m = [0.1 + 0.6 * (1 - (each / 0.5) ** 0.5) for each in f]
     return {"t": 0.5, "d": 0.1, "g": [1] * count, "c": [0.5] * count, "f": f, "a": [0.4] * count, "m": m}

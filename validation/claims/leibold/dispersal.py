@@ -18,7 +18,7 @@ from grazelab.viz import style
 _KEY = "landscape.dispersal"
 _SUPPLIES = (1, 3, 5, 12)
 _RATES = (0.0, 0.01, 0.1, 3.0)
-_MORE_RATES = tuple(np.geomspace(1e-3, 10, 25).tolist())
+_MORE_RATES = tuple(np.geomspace(1e-3, 10, 17).tolist())
 _PRESENT = 0.01  # of all prey
 _APART = theory.at_rest(webs.POOL, np.array(_SUPPLIES))
 _TOGETHER = theory.at_rest(webs.POOL, np.mean(_SUPPLIES, keepdims=True))

@@ -94,10 +94,9 @@ def table_claim(model: str, study: Study, poorest: float = 1) -> Claim:
         f"leibold.table1-{model}",
         "leibold",
         "Table 1",
-        f"R | P | each prey | richness of prey respond in set ways to supply (bottom-up) and to the predator's death "
-        f"rate (top-down) in {'the chain' if model == 'chain' else model.replace('-', ' ').capitalize()}. They increase "
-        "(i), decrease (d), are humped (h) or stay (0). In the paper, * excepts the least vulnerable prey, and ** is "
-        "for an invulnerable one, with a hump otherwise.",
+        f"{model.replace('-', ' ').capitalize()}: with supply (bottom-up) and the predator's death rate (top-down), "
+        "R | P | each prey | the number of prey increase (i), decrease (d), are humped (h) or stay level (0). In the "
+        "paper, * excepts the least vulnerable prey, and ** holds with an invulnerable one, with a hump otherwise.",
         study,
         [
             check(scope, direction, prey, printed, row)
