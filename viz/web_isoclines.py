@@ -64,6 +64,7 @@ def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | No
     panel.set_title(style.label(scenario.title, 60))
     if solid:
         panel.view_init(22, -55)
+        panel.locator_params(nbins=4)
         panel.set_box_aspect(None, zoom=0.88)
     keys: list[dict[str, Any]] = [{"color": colours[i], "label": f"{style.label(names[i])} at rest"} for i in guild]
     keys += [{"marker": ">", "label": "impact vector"}, {"linestyle": ":", "label": "its backward projection"}]
@@ -118,12 +119,13 @@ def _plane(ax: Any, net: Network, held: Floats, species: int, factors: list[int]
         states[:, factors[1:]] = enemies.reshape(-1, 2)
         return break_even(balance_of(net), states, species, factors[0]).reshape(enemies.shape[:-1])
 
-    shares = np.linspace(0, 1, 201)
-    longest = ((needed(shares[:, None, None] * rays) <= reach[0]) * shares[:, None]).max(axis=0)
-    enemies = shares[::20, None, None] * longest[:, None] * rays
+    longest = np.zeros(len(rays))
+    for step in 0.5 ** np.arange(1, 11):
+        longest += step * (needed((longest + step)[:, None] * rays) <= reach[0])
+    enemies = np.linspace(0, 1, 11)[:, None, None] * longest[:, None] * rays
     points = np.dstack([needed(enemies), enemies]).transpose(2, 0, 1)
     if longest.any():
-        ax.plot_surface(*points, color=colour, alpha=0.25, linewidth=0, shade=False, antialiased=False)
+        ax.plot_surface(*points, color=colour, alpha=0.25, linewidth=0, shade=False)
         ax.plot(*np.hstack([points[:, :, 0], points[:, -1], points[:, ::-1, -1]]), color=colour, linewidth=1.2)
 
 

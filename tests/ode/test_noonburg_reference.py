@@ -12,7 +12,7 @@ from grazelab.validation.claims.noonburg import forms
 from tests.support.reference_values import cases
 
 D2 = forms.KEYS["d2"]
-# The reference followed these runs to time 3000, but a trough that breaks these rules comes later.
+# For these rules the reference's runs ended, at time 300/(d2 - 0.3), before the trough that breaks the rule.
 CUT_SHORT = {
     "d2min_3A_s03": ["predator"],
     "d2min_3B": ["predator"],
@@ -95,7 +95,7 @@ def test_boundaries_by_each_rule(case):
     assert (found.coexistence or found.resist)[-1][0] == pytest.approx(case["all"], rel=case["rel"])
 
 
-def test_a_trough_after_time_3000_moves_the_predators_boundary():
+def test_a_late_trough_moves_the_predators_boundary():
     def decline(d2, horizon):
         def slope(time, logs):
             r, n1, n2, p = np.exp(logs)
@@ -106,8 +106,8 @@ def test_a_trough_after_time_3000_moves_the_predators_boundary():
         return (min(*run.y_events[0][:, 3], run.y[3, -1]) - start[3]) / math.log(10)
 
     reference, found = 0.4092903, limit(section(forms.logistic(s2=0.3), ["predator"], "0.4:0.45:3"), "predator")
-    assert decline(reference, 3000) == pytest.approx(-5, abs=1e-3)
-    assert decline(found, 4000) == pytest.approx(-5, abs=1e-4)
+    assert decline(reference, 300 / (reference - 0.3)) == pytest.approx(-5, abs=1e-3)
+    assert decline(found, 3000) == pytest.approx(-5, abs=1e-4)
     assert found > 1.04 * reference
 
 
