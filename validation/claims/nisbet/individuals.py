@@ -154,17 +154,17 @@ class Twins(NamedTuple):
 
 
 def twins(effort: Effort) -> Twins:
-    """Each case runs for 60 time units from the same start, 100 times in the kernel and 20 times in Mesa, on 48 x 40
-    patches with attack rate 1.5 and a latent period of three steps. A step is 0.1, so that the order of events tells.
+    """Each case runs for 60 time units from the same start, 100 times in the kernel and 16 times in Mesa, on 48 x 40
+    patches with attack rate 1.5 and a latent period of three steps. The step is 0.25, which makes any difference in
+    the order of events count, and gives more grazers for the work.
     """
     from grazelab.ibm.mesa_plain import PlainModel  # Mesa takes seconds to import
     from grazelab.ibm.mesa_stepper import PlainStepper
 
-    scenario = chain(
-        OTHER_UNITS | {"grazers.handling_time": 1 / ATTACK, "ibm.dt": 0.1, "ibm.size": [48, 40], "run.duration": 60}
-    )
+    lattice = {"ibm.dt": 0.25, "ibm.min_residence": 0.25, "ibm.size": [48, 40], "run.duration": 60}
+    scenario = chain(OTHER_UNITS | {"grazers.handling_time": 1 / ATTACK} | lattice)
     kernel, times = replicated(scenario, [*TWIN_CASES.values()], effort, 100), record_times(scenario.settings.run)
-    seeds = range(effort.seed, effort.seed + effort.replicates(20))
+    seeds = range(effort.seed, effort.seed + effort.replicates(16))
     mesa = [
         [PlainStepper(PlainModel(scenario.with_values(case), seed=seed)).advance(times)[:, 0] for seed in seeds]
         for case in TWIN_CASES.values()

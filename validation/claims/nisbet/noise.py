@@ -68,7 +68,7 @@ def linear_noise(scenario: Scenario, rest: Floats) -> float:
 
 
 def swings(effort: Effort) -> Swings:
-    """The mixed IBM at K = 2.4 from the ODE's equilibrium, on lattices of side 64, 128 and 256, with 18 seeds of 600
+    """The mixed IBM at K = 2.4 from the ODE's equilibrium, on lattices of side 64, 128 and 256, with 26 seeds of 600
     time units each. Hungry immigrants are the same share of the herd on all three, so a cycle of their making would
     keep its size, whereas noise falls as one over the side. In a control the gut holds a hundredth as much, which ends
     an immigrant's hunger in its first step and leaves the functional response as it was.
@@ -76,7 +76,7 @@ def swings(effort: Effort) -> Swings:
     rest = at_rest(chain({}), "ode")
     scenario = chain(MIXED | starting_at(rest) | {"run.duration": DURATION, "run.record_every": 1})
     points: list[Values] = [{"ibm.size": [side, side]} for side in SIDES.tolist()]
-    runs = replicated(scenario, [*points, points[PAPERS_SIDE] | SMALL_GUT], effort, 18)
+    runs = replicated(scenario, [*points, points[PAPERS_SIDE] | SMALL_GUT], effort, 26)
     producers = runs["producers"][..., runs.time >= BURN_IN]
     theory = linear_noise(scenario, rest) / SIDES
     return Swings(runs.time[runs.time >= BURN_IN], producers[:-1], producers[-1].std(axis=-1), theory)

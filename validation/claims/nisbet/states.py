@@ -165,11 +165,11 @@ def _gains(panels: Panels) -> list[Floats]:
 def fates(effort: Effort) -> SweepResult:
     """nisbet-two-states with a fixed number of grazers, as in the paper, on 256 x 256 patches with dt = 0.001. It is
     run mixed and unmixed from four densities of producers, two of them 5% to either side of the ODE's saddle. Means
-    are taken from time 40 to 90.
+    are taken from time 40 to 130.
     """
-    scenario = chain(FIXED_HERD | {"ibm.size": 256, "ibm.dt": 0.001, "run.duration": 90}, "two-states")
+    scenario = chain(FIXED_HERD | {"ibm.size": 256, "ibm.dt": 0.001, "run.duration": 130}, "two-states")
     points = [{MIXING: mixing, "producers.initial": each} for mixing in (np.inf, 0.0) for each in STARTS]
-    return replicated(scenario, points, effort, 8)
+    return replicated(scenario, points, effort, 10)
 
 
 def _fate(runs: SweepResult, point: int) -> Estimate:
