@@ -11,10 +11,10 @@ from webs import (
 )
 
 import grazelab
-from grazelab.validation.claims.hulot import webs as hulot
 from grazelab.core.wiring import network
 from grazelab.ode import isoclines, steady
 from grazelab.ode.balance import Balance
+from grazelab.validation.claims.hulot import webs as hulot
 from grazelab.validation.claims.leibold.webs import keystone
 
 BISTABLE = {"producers.carrying_capacity": 6, "grazers.food_sensitivity": 0, "grazers.immigration": 2}

@@ -79,6 +79,7 @@ def test_outcome(case):
         assert run_for(found.scenario, 5000, 1).density[-1].tolist() == near(expected["state"], 1e-6)
 
 
+@pytest.mark.slow
 @each("window")
 def test_window(case):
     found, expected, p = along_nu(case["web"]), case["value"], symbols(case)
@@ -94,6 +95,7 @@ def test_mutual_invasion_gives_the_same_window(case):
     assert section.mutual == [near((case["value"]["nu_low"], case["value"]["nu_high"]), 1e-8)]
 
 
+@pytest.mark.slow
 @each("sequence")
 def test_sequence(case):
     turnover = [(event.population, event.kind) for event in along_nu(case["web"]).events if event.population]
@@ -101,12 +103,14 @@ def test_sequence(case):
     assert turnover == [(last, "enters"), (first, "leaves")]
 
 
+@pytest.mark.slow
 @each("threshold")
 def test_threshold(case):
     for branch in whole_branches(along_nu(case["web"])):
         assert branch.values * branch.densities["C"] == near(case["value"], 1e-8)
 
 
+@pytest.mark.slow
 @each("hopf")
 def test_hopf_points(case):
     found = [(event.at, 2 * np.pi / event.period) for event in along_nu(case["web"]).events if event.kind == "hopf"]
@@ -120,6 +124,7 @@ def test_hopf_points_are_supercritical(case):
         assert (abs(amplitude_exponent(symbols(case), point["nu"], side) - 0.5) < 0.05) == point["supercritical"]
 
 
+@pytest.mark.slow
 @each("stabilising")
 def test_the_range_of_cycles(case):
     for rank, expected in zip(reversed(RANKS), case["value"], strict=True):

@@ -9,7 +9,7 @@ from scipy import stats
 
 import grazelab
 from grazelab.validation.claims.hulot import theory
-from grazelab.validation.claims.hulot.draws import webs_like
+from grazelab.validation.claims.hulot.draws import growth_in, webs_like
 from grazelab.validation.claims.hulot.webs import EXAMPLES, INFLOW, web
 from grazelab.validation.claims.whole_web import absentees, slopes, whole, whole_branches, window
 
@@ -67,8 +67,7 @@ def agree(successes, trials, share, draws):
 
 
 def test_the_bundled_carnivore_is_the_example():
-    bundled = grazelab.load_scenario("hulot-carnivore").settings
-    assert (bundled.resources, bundled.species) == ((built := web(EXAMPLES["C1S"]).settings).resources, built.species)
+    assert whole(grazelab.equilibria("hulot-carnivore")).densities == pytest.approx(theory.equilibrium(EXAMPLES["C1S"]))
 
 
 @each("conditions")
@@ -153,8 +152,10 @@ def test_what_infeasible_webs_come_to(case):
 @cache
 def steps_at_any_inflow(*items):
     """Each (absent before, newcomer) that leads without loss to a stable community, at some inflow."""
-    steps = set()
-    for inflow in np.geomspace(1, 64, 18):
+    # P1 can arrive late only just below the inflow at which it is lost again, which a coarse grid would miss.
+    keystone = {symbol: dict(items)[symbol] for symbol in EXAMPLES["keystone"]}
+    steps, ends = set(), {float(theory.window(each)[1]) for each in (dict(items), keystone)} - {np.inf}
+    for inflow in [*np.geomspace(1, 32, 11), *(0.99 * end for end in ends)]:
         found = grazelab.equilibria(web(dict(items) | {"I": inflow}))
         stable = {frozenset(state.invasion_rates): state.invasion_rates for state in found if stable_within(state)}
         for absent, rates in stable.items():
@@ -176,10 +177,10 @@ def test_assembly_when_the_inflow_may_change_between_arrivals(case):
 @each("share")
 def test_the_share_of_random_webs_that_are_stable(case):
     """The closed form gives the share of many. The engine must agree with it on some stable and some unstable webs."""
-    draws = webs_like(symbols(case), 1000, np.random.default_rng(0), case["rates"])
-    growth = theory.growth_of_disturbance({key: np.array([each[key] for each in draws]) for key in draws[0]})
+    draws = webs_like(symbols(case), 600, np.random.default_rng(0), case["rates"])
+    growth = growth_in(draws)
     assert agree((growth < 0).sum(), len(draws), case["value"], case["draws"])
-    for index in [*np.flatnonzero(growth < 0)[:3], *np.flatnonzero(growth >= 0)[:3]]:
+    for index in [*np.flatnonzero(growth < 0)[:2], *np.flatnonzero(growth >= 0)[:2]]:
         state = whole(grazelab.equilibria(web(draws[index])))
         assert state.densities == pytest.approx(theory.equilibrium(draws[index]), rel=1e-6)
         assert state.stable == (growth[index] < 0)

@@ -62,12 +62,14 @@ def hopf_points(gradient: Gradient) -> list[float]:
 
 
 def gradient_figure(label: str, *names: str, **options: Any) -> Callable[[Mapping[str, Survey]], Figure]:
-    """A claim's figure, with a panel for each of the named surveys."""
+    """A claim's figure, with a panel for each of the named surveys, shaded where no population is missing."""
 
     def figure(surveys: Mapping[str, Survey]) -> Figure:
         drawing, axes = style.new_figure(len(names), size=(7.5, 1 + 2.4 * len(names)), squeeze=False)
         for ax, name in zip(axes.flat, names, strict=True):
-            draw_gradient(surveys[name].gradient, ax=ax, **options).set_xlabel(f"{label} (example: {name})")
+            gradient = surveys[name].gradient
+            draw_gradient(gradient, ax=ax, **options).set_xlabel(f"{label} (example: {name}; shaded: all are present)")
+            ax.axvspan(*np.minimum(window(gradient), gradient.high), color="0.94", zorder=0)
         return drawing
 
     return figure

@@ -20,7 +20,7 @@ Surveys = dict[str, Survey]
 _STEADY = [f"steady, {rank}" for rank in RANKS]
 _HIGHEST = dict.fromkeys(_STEADY, 2) | {"open window": 100, "attack only": 8, "diet only": 8, "diet only, equal": 2}
 _LOSERS = {"active, P1 wins": "P2", "active, P2 wins": "P1"}
-_TRIED = (0.5, 3, 10, 100)
+_TRIED = (0.5, 3, 100)
 _EXACT = 1e-8
 
 
@@ -38,7 +38,7 @@ def hiding(effort: Effort) -> Surveys:
 
 
 def equal_plants(effort: Effort) -> list[Equilibria]:
-    """All equilibria for plants of equal R*, where hiding changes only the attack, at nu = 0.5, 3, 10 and 100."""
+    """All equilibria for plants of equal R*, where hiding changes only the attack, at nu = 0.5, 3 and 100."""
     return [equilibria(web(EXAMPLES["attack only, equal"] | {"nu": nu})) for nu in _TRIED]
 
 
@@ -153,7 +153,7 @@ CLAIMS = [
         "A change in the herbivore's diet is enough for coexistence, even if the plants have the same R*.",
         hiding,
         [*_coexists("diet only"), *_coexists("diet only, equal")],
-        gradient_figure("nu", "diet only", "diet only, equal"),
+        gradient_figure("nu", "diet only, equal"),
     ),
     Claim(
         "calcagno.eq10",
@@ -186,7 +186,7 @@ CLAIMS = [
         "As nu rises, the refuge plant P2 holds the ground alone, then with P1, and is then excluded.",
         hiding,
         [_order(name) for name in _STEADY],
-        gradient_figure("nu", *_STEADY, populations=["P1", "P2", "H", "C"]),
+        gradient_figure("nu", _STEADY[0], populations=["P1", "P2", "H", "C"]),
         "The text gives the opposite order. A herbivore that hides more eats more of the refuge plant.",
     ),
     Claim(

@@ -110,7 +110,7 @@ CLAIMS = [
                 Equals([True, False, True]),
             ),
         ],
-        gradient_figure("nu", _NAME, populations=["P1", "P2", "H", "C"], log=True),
+        gradient_figure("nu", _NAME, populations=["H", "C"]),
     ),
     Claim(
         "calcagno.supercritical",

@@ -40,7 +40,7 @@ def web(symbols: Symbols) -> Scenario:
 def survey(symbols: Symbols, highest: float, *, cycles: bool = False) -> Survey:
     """A web's equilibria, and their continuation from no hiding up to some sensitivity."""
     scenario = web(symbols)
-    return Survey(equilibria(scenario), gradient(scenario, SENSITIVITY, 0, highest, points=41, cycles=cycles))
+    return Survey(equilibria(scenario), gradient(scenario, SENSITIVITY, 0, highest, points=31, cycles=cycles))
 
 
 # Constructed values. As in the paper's Fig. 6, the refuge plant's R* is lower by 10/27, equal, or higher by 10/27.

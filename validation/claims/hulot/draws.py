@@ -1,6 +1,6 @@
 """Random webs that are feasible and meet chosen conditions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def webs_like(
     ranges = {symbol: _EFFICIENCIES if symbol[0] in "lbf" else rates for symbol in example if symbol != "I"}
     found: list[dict[str, float]] = []
     while len(found) < count:
-        batch = {symbol: np.exp(rng.uniform(*np.log(ends), _BATCH)) for symbol, ends in ranges.items()}
+        batch = {symbol: low * (high / low) ** rng.uniform(size=_BATCH) for symbol, (low, high) in ranges.items()}
         known = vars(theory.terms(batch))
         batch = _kept(batch, np.all([known[name] * sign > 0 for name, sign in signs_of(example).items()], axis=0))
         low, high = theory.window(batch)
@@ -35,6 +35,11 @@ def webs_like(
         rows = np.transpose(list(_kept(batch, low < high).values())).tolist()
         found += [dict(zip(batch, row, strict=True)) for row in rows]
     return found[:count]
+
+
+def growth_in(draws: Sequence[Symbols]) -> np.ndarray:
+    """The rate at which a disturbance grows in each of some webs of one kind, in closed form."""
+    return np.asarray(theory.growth_of_disturbance({key: np.array([each[key] for each in draws]) for key in draws[0]}))
 
 
 def _kept(batch: Mapping[str, np.ndarray], mask: np.ndarray) -> dict[str, np.ndarray]:

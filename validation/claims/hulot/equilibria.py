@@ -9,7 +9,7 @@ from grazelab.experiments.analysis import equilibria, gradient
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.hulot import theory
 from grazelab.validation.claims.hulot.webs import EXAMPLES, INFLOW, web
-from grazelab.validation.claims.whole_web import Survey, absentees, gradient_figure, slopes, whole, window
+from grazelab.validation.claims.whole_web import Survey, absentees, gradient_figure, hopf_points, slopes, whole, window
 from grazelab.validation.criteria import Equals, Near
 
 Surveys = dict[str, Survey]
@@ -28,7 +28,7 @@ def enrichment(effort: Effort) -> Surveys:
     """
     webs = {name: web(EXAMPLES[name]) for name in _HIGHEST}
     return {
-        name: Survey(equilibria(each), gradient(each, INFLOW, 0.5, _HIGHEST[name], points=41, cycles=False))
+        name: Survey(equilibria(each), gradient(each, INFLOW, 0.5, _HIGHEST[name], points=31, cycles=False))
         for name, each in webs.items()
     }
 
@@ -83,8 +83,12 @@ def _both(name: str, misprint: bool = False) -> float:
     return float(_R[name] * (p.q + ((p.alpha if misprint else p.beta) * p.d2 - p.epsilon * p.d1) / p.omega))
 
 
-def _figure(*names: str) -> Callable[[Surveys], Figure]:
-    return gradient_figure("inflow I", *names, log=True)
+def _growth_at_hopf_points(surveys: Surveys) -> list[float]:
+    return [theory.growth_of_disturbance(EXAMPLES["C2S"] | {"I": at}) for at in hopf_points(surveys["C2S"].gradient)]
+
+
+def _figure(name: str) -> Callable[[Surveys], Figure]:
+    return gradient_figure("inflow I", name, log=True)
 
 
 _B5 = (_ONE.a12 * _ONE.m2 - _ONE.a22 * _ONE.m1) / _ONE.gamma * _ONE.I / _R["1TO"]
@@ -182,6 +186,22 @@ CLAIMS = [
         "b21)). Equation C.5 needs e22 for e11, and the slope of all plants needs beta for epsilon.",
     ),
     Claim(
+        "hulot.enrichment-destabilises",
+        "hulot",
+        "section 5.2.2",
+        "That web oscillates over a part of its window, between two Hopf points.",
+        enrichment,
+        [
+            Check(
+                "C2S: largest real part of an eigenvalue, in closed form, at each Hopf point found",
+                _growth_at_hopf_points,
+                Near([0, 0], absolute=_EXACT),
+                "below 0 at any inflow",
+            )
+        ],
+        correction="The conditions, which are said to ensure stability, do not involve the inflow. Stability does.",
+    ),
+    Claim(
         "hulot.table2",
         "hulot",
         "Table 2",
@@ -209,7 +229,7 @@ CLAIMS = [
             _window("C1S 1TO, not 7"),
             _signs("C1S 1TO, not 7", "0 + - 0 0 +", "0 - + 0 0 -, under Condition 7"),
         ],
-        _figure("C1S 1TO", "C1S 1TO, not 7"),
+        gradient_figure("inflow I", "C1S 1TO", populations=["P2", "C1"]),
         "Stability needs gamma and epsilon to have one sign. Under Conditions 5' and 7 the web is a saddle, and either "
         "the carnivore or P2 is lost. With Condition 7 reversed it can be stable, and Table 2 is then reversed too.",
     ),
@@ -230,6 +250,5 @@ CLAIMS = [
         "A carnivore that eats both herbivores has the equilibrium that the paper gives.",
         enrichment,
         [*_state("generalist"), _window("generalist")],
-        _figure("generalist"),
     ),
 ]

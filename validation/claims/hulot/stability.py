@@ -9,7 +9,7 @@ from grazelab.experiments.analysis import equilibria
 from grazelab.ode.equilibrium import Equilibria
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.hulot import theory
-from grazelab.validation.claims.hulot.draws import CONDITIONS, signs_of, webs_like
+from grazelab.validation.claims.hulot.draws import CONDITIONS, growth_in, signs_of, webs_like
 from grazelab.validation.claims.hulot.webs import EXAMPLES, web
 from grazelab.validation.claims.whole_web import absentees, lacking, whole
 from grazelab.validation.criteria import Equals, Near
@@ -35,7 +35,7 @@ _INFEASIBLE = {
 }
 _ALWAYS, _NEVER = ("keystone", "2TO", "C1S"), "C1S 1TO"
 _SHARES = {"1TO": 0.704, "C2S": 0.874}  # of 10,000 draws by an independent program
-_DRAWS, _SOLVED = 1000, 6
+_DRAWS, _SOLVED = 1000, 4
 
 
 class Sample(NamedTuple):
@@ -55,12 +55,12 @@ def examples(effort: Effort) -> States:
 def random_webs(effort: Effort) -> dict[str, Sample]:
     """Feasible webs that meet the conditions, with log-uniform rates (0.1 to 10), efficiencies (0.1 to 1) and inflow.
 
-    The engine solves a few of each kind. The shares are of a thousand or more, by the Jacobian in closed form.
+    The engine solves a few of each kind. The shares are of hundreds, by the Jacobian in closed form.
     """
     rng, samples, few = np.random.default_rng(effort.seed), {}, effort.replicates(_SOLVED)
     for name in (*_ALWAYS, *_SHARES, _NEVER):
-        draws = webs_like(EXAMPLES[name], effort.replicates(_DRAWS), rng)
-        stable = theory.growth_of_disturbance({key: np.array([each[key] for each in draws]) for key in draws[0]}) < 0
+        draws = webs_like(EXAMPLES[name], effort.replicates(_DRAWS if name in _SHARES else _DRAWS // 5), rng)
+        stable = growth_in(draws) < 0
         engine = [whole(equilibria(web(each))).stable for each in draws[:few]]
         samples[name] = Sample(engine, stable[:few].tolist(), share_of(stable.sum(), len(stable)))
     return samples

@@ -7,6 +7,8 @@ import numpy as np
 
 from grazelab.validation.claims.hulot.webs import Symbols
 
+_FAR = 1e30  # an inflow at which no slope is lost in rounding
+
 
 def terms(symbols: Symbols) -> SimpleNamespace:
     """The symbols, and the composites whose signs are the conditions of Table 1."""
@@ -41,8 +43,8 @@ def equilibrium(symbols: Symbols) -> dict[str, Any]:
 
 def slopes(symbols: Symbols) -> dict[str, Any]:
     """The response of each population to the inflow, in which every equilibrium is linear."""
-    low, high = (equilibrium({**symbols, "I": inflow}) for inflow in (0.0, 1.0))
-    return {name: high[name] - low[name] for name in low}
+    low, high = (equilibrium({**symbols, "I": inflow}) for inflow in (0.0, _FAR))
+    return {name: (high[name] - low[name]) / _FAR for name in low}
 
 
 def window(symbols: Symbols) -> tuple[Any, Any]:

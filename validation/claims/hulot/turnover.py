@@ -1,7 +1,5 @@
 """The orders in which each web can be built, and what it loses with each species (Table 3)."""
 
-from collections.abc import Sequence
-
 from matplotlib.figure import Figure
 
 from grazelab.ode.assembly import Assembly, assemble
@@ -79,10 +77,9 @@ def _graph(found: dict[str, Assembly]) -> Figure:
     return figure
 
 
-def _cascades(found: Removals, shown: Sequence[str] = ("C2S", "C2S, rich")) -> Figure:
-    figure, axes = style.new_figure(len(shown), size=(7.5, 5.5))
-    for ax, name in zip(axes, shown, strict=True):
-        draw_removal(found[name, "P1"], ax=ax).set_title(f"C2S without P1, at an inflow of {EXAMPLES[name]['I']:g}")
+def _cascade(found: Removals) -> Figure:
+    figure, ax = style.new_figure(size=(7.5, 3.6))
+    draw_removal(found["C2S", "P1"], ax=ax).set_title("C2S without P1, where Table 3 expects no further loss")
     return figure
 
 
@@ -119,7 +116,7 @@ CLAIMS = [
             *_losses("C2S", _TABLE_3["C2S"]),
             *_losses("C2S, rich", _TABLE_3["C2S"]),
         ],
-        _cascades,
+        _cascade,
         "The table holds only where the inflow also lies in the window of the web that is left. One web departs "
         "from it after losing P1 at a low inflow, and after losing H2 or the carnivore at a high one.",
     ),

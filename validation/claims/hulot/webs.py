@@ -37,8 +37,7 @@ def web(symbols: Symbols) -> Scenario:
     return _BASE.with_values(changes if "d2" in symbols else changes | {"species.H2": None})
 
 
-def without_second_herbivore(symbols: Symbols) -> dict[str, Any]:
-    """The symbols that are left when H2 is taken out."""
+def _without_second_herbivore(symbols: Symbols) -> dict[str, Any]:
     return {symbol: value for symbol, value in symbols.items() if ".H2." not in (KEYS | CARNIVORE_KEYS)[symbol]}
 
 
@@ -60,7 +59,7 @@ _ONE = _TWO | {
 _NOT_7 = _ONE | {"I": 8, "k2": 1, "l2": 0.25, "b21": 0.5, "b12": 0.2, "b22": 0.5, "d1": 0.4, "d2": 0.4}
 _ON_H1, _ON_H2 = {"I": 9, "e11": 2, "f11": 0.5, "mu1": 0.08}, {"I": 9, "e22": 0.5, "f22": 0.2, "mu2": 0.1}
 EXAMPLES: dict[str, dict[str, float]] = {
-    "keystone": without_second_herbivore(_TWO),
+    "keystone": _without_second_herbivore(_TWO),
     "2TO": _TWO,
     "1TO": _ONE,
     "1TO, not 7": _NOT_7,
@@ -101,8 +100,8 @@ EXAMPLES: dict[str, dict[str, float]] = {
     }
     | {"e22": 1, "f22": 0.5, "mu2": 0.2},
     "generalist": _TWO | {"I": 10, "e11": 0.5, "f11": 0.2, "e21": 0.4, "f21": 0.25, "mu1": 0.1},
-    "one herbivore, efficient carnivore": without_second_herbivore(_TWO) | _ON_H1 | {"I": 8},
-    "one herbivore, weak carnivore": without_second_herbivore(_TWO) | {"I": 20, "e11": 1, "f11": 0.5, "mu1": 0.2},
+    "one herbivore, efficient carnivore": _without_second_herbivore(_TWO) | _ON_H1 | {"I": 8},
+    "one herbivore, weak carnivore": _without_second_herbivore(_TWO) | {"I": 20, "e11": 1, "f11": 0.5, "mu1": 0.2},
     "two carnivores": _TWO
     | _ON_H2
     | {"I": 10, "e11": 1, "f11": 0.5, "e21": 0.1, "f21": 0.2, "e12": 0.1, "f12": 0.2, "mu1": 0.1},
