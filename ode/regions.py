@@ -68,7 +68,7 @@ class Continuum:
         self, scenario: Scenario, dynamics: Dynamics, low: float, high: float, *, points: int, searches: int
     ) -> None:
         networks = interpolated(lambda value: site_network(space.at_value(scenario.settings, value)), low, high)
-        self._family = family_of(dynamics, networks, low, high)
+        self._family, self._low = family_of(dynamics, networks, low, high), low
         self.arcs = trace(self._family, points, searches)
         self._cuts = np.unique([arc.values[[0, -1]] for arc in self.arcs])
         self._mean_on = cache(_mean_on)
@@ -79,13 +79,16 @@ class Continuum:
         If some sites have alternative states there are two means: with the least of the first population in every such
         site, and with the most. If some have no steady state there is none.
         """
+        sliver = self._family.low - max(low, self._low)  # a range from 0 is followed from just above it
         low, high = np.clip([low, high], self._family.low, self._family.high).tolist()
         cuts = [low, *self._cuts[(self._cuts > low) & (self._cuts < high)].tolist(), high]
         pieces = [piece for piece in pairwise(cuts) if not coincide(*piece)] or [(low, low)]
+        widths = np.ptp(pieces, axis=1) if not coincide(low, high) else np.ones(len(pieces))
+        if sliver > 0:
+            pieces, widths = [(low, low), *pieces], np.append(sliver, widths)
         choices = [[arc for arc, _ in attracting(self.arcs, sum(piece) / 2)] for piece in pieces]
         if not all(choices):
             return []
-        widths = np.ptp(pieces, axis=1) if len(pieces) > 1 else np.ones(1)
         means = []
         for pick in (0, -1) if any(len(arcs) > 1 for arcs in choices) else (0,):
             parts = side_by_side(

@@ -8,7 +8,7 @@ from reference_values import cases
 
 import grazelab
 from grazelab.validation.claims.leibold import theory, webs
-from grazelab.validation.claims.leibold.patchiness import correlations
+from grazelab.validation.claims.leibold.patchiness import Series, correlations
 from grazelab.validation.claims.leibold.table import shape
 from grazelab.validation.claims.leibold.webs import SUPPLY, densities, prey_richness, successive
 
@@ -56,50 +56,52 @@ def test_a_hardier_predator_helps_the_invulnerable_prey(case):
     np.testing.assert_allclose(found, case["value"], rtol=1e-9)
 
 
-@cache
-def enriched(web, width):
-    """Model 3 at mean supplies 0.05 apart, over a range of 50. Every other one is on the grid of the references."""
-    p, start = getattr(webs, web), 0 if width == "2/3" else width
-    means = start + 0.05 * np.arange(1 if width == "2/3" else 0, 1001)
-    if width == "2/3":
-        region, key = webs.region(p, 1 / 3, 5 / 3), "landscape.scale"
-    else:
-        region, key = webs.region(p, -width, width, shift=width), "landscape.shift"
-    found = grazelab.gradient(region, key, means[0], means[-1], points=len(means), cycles=False)
-    values, states = webs.path(found)
-    return lambda at: states[np.abs(values - np.array(at)[..., None]).argmin(axis=-1)], start
-
-
-def on_grid(case):
-    at, start = enriched(case["web"], case["width"])
-    return at(start + np.arange(0.05, 50, 0.1))
+def ends(case):
+    width = case["s"] * 2 / 3 if case["width"] == "2/3" else case["width"]
+    return case["s"] - width, case["s"] + width
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", cases("leibold", "mean"))
 def test_model_3_means(case):
-    state = enriched(case["web"], case["width"])[0](case["s"])
-    np.testing.assert_allclose(state, case["value"], rtol=1e-9)
-    assert prey_richness(state) == case["richness"]
+    (state,) = grazelab.equilibria(webs.region(getattr(webs, case["web"]), *ends(case)))
+    np.testing.assert_allclose(densities(state), case["value"], rtol=1e-9)
+    assert state.richness - (state.densities["P"] > 0) == case["richness"]
+
+
+def test_a_range_from_zero_loses_no_part_of_itself():
+    # Below a supply of 0.2 there is only the resource, whose mean is half the range.
+    region = webs.region(webs.CHAIN, 0, 1)
+    values, states = webs.path(grazelab.gradient(region, "landscape.scale", 0.1, 1000, points=3))
+    assert states[0, 0] == pytest.approx(values[0] / 2, rel=1e-9)
+    assert grazelab.equilibria(webs.region(webs.CHAIN, 0, 0.1))[0].densities["R"] == pytest.approx(0.05, rel=1e-12)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", cases("leibold", "richness"))
-def test_model_3_richness(case):
-    assert successive(prey_richness(on_grid(case))) == case["value"]
+@pytest.mark.parametrize("case", [each for each in cases("leibold", "richness") if each.values[0]["width"] != "2/3"])
+def test_model_3_richness_at_a_fixed_width(case):
+    width = case["width"]
+    region = webs.region(getattr(webs, case["web"]), -width, width, shift=width)
+    found = grazelab.gradient(region, "landscape.shift", width + 0.05, width + 50, points=3, cycles=False)
+    assert successive(prey_richness(webs.path(found)[1])) == case["value"]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("case", cases("leibold", "correlations"))
-def test_model_3_correlations(case):
-    assert correlations(on_grid(case)) == pytest.approx(case["value"], rel=1e-8)
+@cache
+def one_site(web):
+    return Series(*webs.path(grazelab.gradient(webs.site(getattr(webs, web)), SUPPLY, 0, 90, points=11, cycles=False)))
+
+
+@pytest.mark.parametrize("case", cases("leibold", "richness", "correlations"))
+def test_model_3_on_the_grid_of_the_references(case):
+    series = one_site(case["web"])
+    means = series.proportional() if case["width"] == "2/3" else series.means(case["width"])
+    found = correlations(means) if case["id"].startswith("correlations") else successive(prey_richness(means - 1e-12))
+    assert found == pytest.approx(case["value"], rel=1e-8)
 
 
 @pytest.mark.parametrize("case", cases("leibold", "mean"))
 def test_the_closed_form_that_the_claims_expect(case):
-    width = case["s"] * 2 / 3 if case["width"] == "2/3" else case["width"]
-    ends = np.array([[case["s"] - width], [case["s"] + width]])
-    (mean,) = theory.averaged(*theory.corners(getattr(webs, case["web"])), *ends)
+    (mean,) = theory.averaged(*theory.corners(getattr(webs, case["web"])), *np.array(ends(case))[:, None])
     np.testing.assert_allclose(mean, case["value"], rtol=1e-9, atol=1e-15)
 
 

@@ -27,7 +27,7 @@ _MIDDLE = among(2, 3) | {"s": 4}
 _MIDDLE_STATE = np.array([3 / 2, 5 / 9, 5 / 12, 31 / 20])
 _LOGISTIC = {"growth": "logistic", "growth_rate": 5 / 3, "carrying_capacity": 3, "initial": 1}  # the same state
 _SATIATED, _INDUCED = PAIR | {"w": [0.2, 0.2, 1], "s": 2.4}, PAIR | {"v": [0.2, 0.2], "s": 2.3}
-_VARIANTS = {
+_VARIANTS: dict[str, Symbols] = {
     "type II": _SATIATED,
     "type II, richer": _SATIATED | {"s": 2.6},
     "type II, higher d": _SATIATED | {"d": 0.11},

@@ -128,7 +128,7 @@ class Series:
 
 def widths(effort: Effort) -> dict[str, Series]:
     """One site's equilibria along supply, averaged over a range of half-width w, at means 0.1 apart."""
-    found = {prey: gradient(webs.site(p), webs.SUPPLY, 0, 70, points=11, cycles=False) for prey, p in _POOLS.items()}
+    found = {prey: gradient(webs.site(p), webs.SUPPLY, 0, 90, points=11, cycles=False) for prey, p in _POOLS.items()}
     return {prey: Series(*path(each)) for prey, each in found.items()}
 
 

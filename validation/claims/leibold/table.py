@@ -19,7 +19,7 @@ TOP_DOWN_SUPPLY = 9
 Gradients = Mapping[tuple[str, str, str], Gradient]
 
 # As printed, then for each of PREY as found by testing every subset of species in exact fractions.
-_ROWS = {
+_ROWS: dict[str, dict[tuple[str, str], tuple[str, ...]]] = {
     "chain": {
         ("fixed", UP): ("i | i | 0", "i | i | 0"),
         ("fixed", DOWN): ("d | d | i", "d | d | i"),

@@ -163,8 +163,9 @@ def _draw_sizes(errors: Floats) -> Figure:
     figure, ax = style.new_figure(size=(7.5, 3.2))
     counts = _SIZES**2 * _SCALE * _SMALL_STEP * _AT_REST[1:].sum()
     draw_estimates(ax, counts, [mean_of(100 * runs) for runs in errors], linestyle="none", label="IBM")
-    ax.plot(counts, 100 * errors[1].mean() * np.sqrt(counts[1] / counts), ":", color="k", label="slope -1/2")
-    ax.set(xscale="log", xlabel="Individuals", ylabel="Error against the ODE (%)", ylim=(0, None))
+    fine = np.linspace(counts[0], counts[-1], 100)
+    ax.plot(fine, 100 * errors[1].mean() * np.sqrt(counts[1] / fine), ":", color="k", label="inverse square root")
+    ax.set(xlabel="Individuals", ylabel="Error against the ODE (%)", xlim=(0, None), ylim=(0, None))
     style.legend(ax)
     return figure
 

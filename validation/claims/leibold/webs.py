@@ -29,7 +29,7 @@ SAFE_POOL = POOL | {"f": [*POOL["f"][:4], 0], "m": [*POOL["m"][:4], 0.625]}
 FOUNDERS = PAIR | {"a": [0.4, 0.9]}
 
 
-def keystone(p: Mapping[str, Any]) -> dict[str, Any]:
+def keystone(**p: Any) -> dict[str, Any]:
     """The tables of prey N1, N2, ... between a resource R and a predator P.
 
     With `w`, the predator's attack is divided by w1 N1 + w2 N2 + w3, as in the appendix.
@@ -52,7 +52,7 @@ def keystone(p: Mapping[str, Any]) -> dict[str, Any]:
 
 def site(p: Symbols, changes: Mapping[str, Any] | None = None, /, **symbols: Any) -> Scenario:
     """The web in one site."""
-    return load_scenario(keystone(p | symbols), changes or {})
+    return load_scenario(keystone(**(p | symbols)), changes or {})
 
 
 def region(p: Symbols, low: float, high: float, **landscape: float) -> Scenario:
