@@ -7,7 +7,7 @@ import pytest
 
 import grazelab
 from grazelab import InputError
-from tests.support.webs import chemostat, hiding_herbivore, link, species
+from tests.support.webs import chemostat, link, species
 
 FIRST, SECOND, HUNTER, FOOD = "$x^$ <b>", "=Daphnié 2", "_hunter", "a.b $"
 
@@ -65,9 +65,7 @@ def test_two_enemies_make_planes_and_three_need_a_choice(tmp_path):
 
 
 def test_the_plane_shows_the_gains_of_equation_6(tmp_path):
-    rates = {"I": 3, "d0": 0.1, "r1": 0.9, "r2": 0.9, "k1": 0.3, "k2": 0.3, "d1": 0.3, "d2": 0.2, "e1": 2}
-    rates |= {"e2": 2, "kH1": 0.3, "kH2": 0.8, "eH": 2, "kC": 0.5, "dH": 0.05, "dC": 0.3, "p0": 0.6, "nu": 0.75}
-    invasion = grazelab.invade(hiding_herbivore(rates), "P1")
+    invasion = grazelab.invade("calcagno-refuge", "P1")
     ax = grazelab.plot(invasion, kind="plane", output=tmp_path / "figure.png")
     assert ax.collections[-1].get_offsets().tolist() == [pytest.approx([1.440985723, 0.13468013468])]
     assert ax.lines[0].get_xydata().tolist() == [pytest.approx([10 / 27, -10 / 27])]

@@ -69,7 +69,7 @@ def gradient_figure(label: str, *names: str, **options: Any) -> Callable[[Mappin
         for ax, name in zip(axes.flat, names, strict=True):
             gradient = surveys[name].gradient
             draw_gradient(gradient, ax=ax, **options).set_xlabel(f"{label} (example: {name}; shaded: all are present)")
-            ax.axvspan(*np.minimum(window(gradient), gradient.high), color="0.94", zorder=0)
+            ax.axvspan(*np.minimum(window(gradient), gradient.high), color="0.94", zorder=-1)
         return drawing
 
     return figure

@@ -12,7 +12,7 @@ from grazelab.validation.claims.hulot import theory
 from grazelab.validation.claims.hulot.draws import CONDITIONS, growth_in, signs_of, webs_like
 from grazelab.validation.claims.hulot.webs import EXAMPLES, web
 from grazelab.validation.claims.whole_web import absentees, lacking, whole
-from grazelab.validation.criteria import Equals, Near
+from grazelab.validation.criteria import Between, Equals, Limit, Near
 from grazelab.validation.estimates import Estimate, share_of
 from grazelab.viz import style
 
@@ -87,8 +87,8 @@ def _engine(name: str, stable: bool) -> Check:
     return Check(f"{name}: stable, by the engine", lambda samples: set(samples[name].engine), Equals({stable}), "yes")
 
 
-def _share(name: str) -> Check:
-    return Check(f"{name}: share stable", lambda samples: samples[name].share, Near(_SHARES[name], absolute=0.1), "1")
+def _share(name: str, limit: Limit) -> Check:
+    return Check(f"{name}: share stable", lambda samples: samples[name].share, limit, "1")
 
 
 def _needs(name: str, states: Equilibria) -> list[float]:
@@ -139,7 +139,7 @@ CLAIMS = [
         "With the conditions met, the keystone web and the webs with two trade-offs, bare or with a carnivore on H1, "
         "are stable in every draw. That is evidence, not proof.",
         random_webs,
-        [_engine(name, True) for name in _ALWAYS],
+        [check for name in _ALWAYS for check in (_engine(name, True), _share(name, Between(0.95)))],
     ),
     Claim(
         "hulot.conditions-fall-short",
@@ -148,7 +148,7 @@ CLAIMS = [
         "The other webs are stable only in some draws or, with one trade-off and a carnivore on H1, in none.",
         random_webs,
         [
-            *map(_share, _SHARES),
+            *(_share(name, Near(share, absolute=0.1)) for name, share in _SHARES.items()),
             _engine(_NEVER, False),
             Check(
                 "Webs on which the engine and the closed form disagree",

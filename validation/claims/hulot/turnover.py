@@ -24,9 +24,10 @@ _ORDERS = {
     "C2S": ([*_FOR_C2S[:2], f"{_FROM_P2} C2"], _FOR_C2S),
     "C2S, rich": (_FOR_C2S[2:], _FOR_C2S),
 }
-# For each species removed, those that follow it, by an independent program.
+# For each species removed, those that follow it, by an independent program or in closed form.
 _LOSSES = {
     "2TO": {"P1": "H1", "P2": "H2", "H1": "none", "H2": "none"},
+    "2TO, poor": {"P1": "H1 H2", "H1": "P2"},  # H2 needs I > 5.5 on P2 alone, and P2 needs I > 6.3 beside P1 and H2
     "1TO": {"P1": "H1", "P2": "H2", "H1": "P2", "H2": "none"},
     "C1S": {"P1": "C1 H1", "P2": "none", "H1": "C1", "H2": "P2", "C1": "none"},
     "C1S 1TO, not 7": {"H1": "C1 P2"},
@@ -45,7 +46,10 @@ def assemblies(effort: Effort) -> dict[str, Assembly]:
 
 
 def removals(effort: Effort) -> Removals:
-    """Each species is taken from a web at rest, and the others are run. C2S has an inflow of 9 or, if rich, 19.5."""
+    """Each species is taken from a web at rest, and the others are run.
+
+    2TO has an inflow of 8 or, if poor, 5. C2S has one of 9 or, if rich, 19.5.
+    """
     return {(name, gone): remove(web(EXAMPLES[name]), gone) for name, losses in _LOSSES.items() for gone in losses}
 
 
@@ -99,10 +103,12 @@ CLAIMS = [
         "hulot.extinctions",
         "hulot",
         "section 4.3",
-        "In these examples a plant takes with it the herbivore that it limits. Losing H1 costs P2 if there is one "
-        "trade-off, and losing H2 costs nothing.",
+        "At a suitable inflow, a plant takes with it the herbivore that it limits. Losing H1 costs P2 only if there is "
+        "one trade-off, and losing H2 costs nothing.",
         removals,
-        [check for name in ("2TO", "1TO") for check in _losses(name, _LOSSES[name])],
+        [check for name in ("2TO", "1TO", "2TO, poor") for check in _losses(name, _LOSSES[name[:3]])],
+        correction="The paper sets no condition on the inflow, but one that supports the whole web can be too low for "
+        "what is left.",
     ),
     Claim(
         "hulot.table3",

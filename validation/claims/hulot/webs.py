@@ -61,6 +61,7 @@ _ON_H1, _ON_H2 = {"I": 9, "e11": 2, "f11": 0.5, "mu1": 0.08}, {"I": 9, "e22": 0.
 EXAMPLES: dict[str, dict[str, float]] = {
     "keystone": _without_second_herbivore(_TWO),
     "2TO": _TWO,
+    "2TO, poor": _TWO | {"I": 5},
     "1TO": _ONE,
     "1TO, not 7": _NOT_7,
     "1TO, unstable": _ONE
