@@ -152,7 +152,7 @@ def test_an_explosion_of_orders_is_refused(count, limit):
 
 
 def test_a_pool_of_fifty_is_infeasible_and_still_analysed():
-    pool = keystone(smooth_pool(50) | {"s": 5})
+    pool = keystone(**smooth_pool(50), s=5)
     assert grazelab.assemble(pool).outcome == "infeasible"
     with pytest.warns(GrazelabWarning, match="infeasible"):
         found = grazelab.remove(pool, "P")

@@ -43,7 +43,7 @@ def correlations(states: Floats) -> dict[str, float]:
     return {
         name: float(np.corrcoef(pair.T)[0, 1])
         for name, pair in shared.items()
-        if len(pair) > 2 and pair.std(axis=0).all()
+        if len(pair) > 2 and pair.std(axis=0).min() > 1e-12
     }
 
 
