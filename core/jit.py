@@ -12,6 +12,7 @@ import numba
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+UNCOUNTED = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 
 
 def compiled(function: Function) -> Function:
@@ -30,6 +31,11 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Let compiled code call a function, which stays plain Python for other callers."""
     return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
+
+
+def uncounted(function: Function, **options: Any) -> Function:
+    """The same for a function that allocates nothing, and so can skip counting references to its arrays."""
+    return cast(Function, register_jitable(**(UNCOUNTED | options))(function))
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from grazelab.core.jit import compiled
+from grazelab.core.jit import UNCOUNTED, compiled
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
@@ -24,7 +24,7 @@ from grazelab.ibm.growth import (
     terms_of,
 )
 from grazelab.ibm.herds import Row
-from grazelab.ibm.machine import BATCH, OPTIONS, aligned, rule, summing
+from grazelab.ibm.machine import BATCH, aligned, rule, summing
 
 NEVER = -1.0
 
@@ -223,7 +223,7 @@ def _resolve(function: Callable[..., Any]) -> None:
     def method_of(lattice: Any, *_: Any) -> Any:
         return getattr(lattice.instance_class, function.__name__)
 
-    overload(function, jit_options=OPTIONS | {"forceinline": True}, strict=False)(method_of)
+    overload(function, jit_options=UNCOUNTED | {"forceinline": True}, strict=False)(method_of)
 
 
 for _function in (regrow, visit, peek, mean):

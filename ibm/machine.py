@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
-from grazelab.core.jit import Function
+from grazelab.core.jit import Function, uncounted
 from grazelab.core.types import Array
 
-# No rule allocates, so none counts references: the counting would cost more than a step of a small herd.
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 BATCH = 256  # visitors whose patches are looked up together
 CACHE_LINE = 64
 AHEAD = 64  # visitors between asking for a patch and using it
@@ -22,23 +20,23 @@ _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 def rule(function: Function) -> Function:
-    """Let the kernel call a function."""
-    return cast(Function, register_jitable(**OPTIONS)(function))
+    """Let the kernel call a function. Counting references would cost more than a step of a small herd."""
+    return uncounted(function)
 
 
 def pasted(function: Function) -> Function:
     """A rule that is pasted into its caller, since its arguments would take longer to pass than it takes to run."""
-    return cast(Function, register_jitable(**(OPTIONS | {"forceinline": True}))(function))
+    return uncounted(function, forceinline=True)
 
 
 def fused(function: Function) -> Function:
     """A rule that is pasted into the loop that calls it, and may fuse a product with a sum."""
-    return cast(Function, register_jitable(**(OPTIONS | {"fastmath": {"contract"}, "forceinline": True}))(function))
+    return uncounted(function, fastmath={"contract"}, forceinline=True)
 
 
 def summing(function: Function) -> Function:
     """A rule that may add its terms in any order, so that it vectorises."""
-    return cast(Function, register_jitable(**(OPTIONS | {"fastmath": {"reassoc"}}))(function))
+    return uncounted(function, fastmath={"reassoc"})
 
 
 def aligned(shape: tuple[int, ...], dtype: type) -> Array:

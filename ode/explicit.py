@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import DOP853
 
-from grazelab.core.jit import compiled, inlined
+from grazelab.core.jit import compiled, inlined, uncounted
 from grazelab.core.types import Floats
-from grazelab.ode.model import Model, log_slope, scratch_for, uncounted
+from grazelab.ode.model import Model, log_slope, scratch_for
 
 LARGEST_LOG = 230.0  # a density of 1e100
 

@@ -1,12 +1,11 @@
 """The well-mixed equations of a network: their variables, their right-hand side and its exact Jacobian."""
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from grazelab.core import rates
-from grazelab.core.jit import Function, compiled, inlined
+from grazelab.core.jit import compiled, inlined, uncounted
 from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
 
@@ -56,11 +55,6 @@ def averaging(model: Model) -> Floats:
     parts = model.parts[0]
     weights: Floats = (parts["owner"][:, None] == np.arange(parts["owner"][-1] + 1)) * parts["share"][:, None]
     return weights
-
-
-def uncounted(function: Function) -> Function:
-    """Let compiled code call a function that allocates nothing, sparing the reference counts of its arrays."""
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
 
 
 @inlined
@@ -150,39 +144,64 @@ def arrivals(model: Model, values: Floats) -> Floats:
     return gain
 
 
+class Terms(NamedTuple):
+    """A Jacobian as one block for each site, plus the exchange through the owners' means."""
+
+    blocks: Floats  # (site, part, part)
+    spread: Floats  # (variable, owner): the effect of a mean on a variable
+    gather: Floats  # (owner, variable): and that of a variable on a mean
+
+    def dense(self) -> Floats:
+        """The whole matrix."""
+        sites, width, _ = self.blocks.shape
+        matrix: Floats = self.spread @ self.gather
+        matrix.reshape(sites, width, sites, width)[np.arange(sites), :, np.arange(sites)] += self.blocks
+        return matrix
+
+
 def jacobian(model: Model, values: Floats) -> Floats:
     """The Jacobian of the variables' rates of change at a (site, part) state."""
-    rate, slopes, exchange = _linearised(model, values)
-    matrix: Floats = np.diag(rate) + values.reshape(-1, 1) * slopes + exchange
-    return matrix
+    rate, (slopes, spread, gather) = _linearised(model, values)
+    return Terms(_diagonal(rate) + values[..., None] * slopes, spread, gather).dense()
 
 
 def log_jacobian(model: Model, logs: Floats) -> Floats:
     """The Jacobian of `log_slope`. The rows and columns of absent variables are zero."""
-    values = np.exp(logs)
-    _, slopes, exchange = _linearised(model, values.reshape(model.parts.shape))
-    present = logs > -np.inf
-    rows, columns = np.nonzero(exchange * present * present[:, None])
-    exchange[rows, columns] *= np.exp(logs[columns] - logs[rows])
-    exchange *= present
-    inflow = model.parts["inflow"].ravel()
-    dilution = np.divide(inflow, values, np.zeros(len(logs)), where=inflow > 0) + exchange.sum(axis=1)
-    matrix: Floats = (slopes * values + exchange - np.diag(dilution)) * present[:, None]
-    return matrix
+    return log_jacobian_terms(model, logs).dense()
 
 
-def _linearised(model: Model, values: Floats) -> tuple[Floats, Floats, Floats]:
-    """The per-capita rates without arrivals, their derivatives, and the derivatives of the arrivals."""
+def log_jacobian_terms(model: Model, logs: Floats) -> Terms:
+    """The same, before its terms are added up."""
+    shape, inflow = model.parts.shape, model.parts["inflow"]
+    values, present = np.exp(logs).reshape(shape), logs > -np.inf
+    _, (slopes, spread, gather) = _linearised(model, values)
+    # As in `log_slope`, a mean is taken relative to its largest term.
+    means, variables = np.nonzero(gather * present)
+    top = np.full(len(gather), -np.inf)
+    np.maximum.at(top, means, logs[variables])
+    spread, gather = spread * present[:, None], gather * present
+    gather[means, variables] *= np.exp(logs[variables] - top[means])
+    spread[variables, means] *= np.exp(top[means] - logs[variables])
+    dilution = np.divide(inflow, values, np.zeros(shape), where=inflow > 0)
+    dilution += (spread @ gather.sum(axis=1)).reshape(shape)
+    return Terms((slopes * values[:, None] - _diagonal(dilution)) * present.reshape(*shape, 1), spread, gather)
+
+
+def _diagonal(values: Floats) -> Floats:
+    blocks, width = np.zeros((*values.shape, values.shape[1])), np.arange(values.shape[1])
+    blocks[:, width, width] = values
+    return blocks
+
+
+def _linearised(model: Model, values: Floats) -> tuple[Floats, Terms]:
+    """The (site, part) per-capita rates without arrivals; their derivatives, with those of the arrivals."""
     parts, weights = model.parts, averaging(model)
-    sites, width = parts.shape
-    owner = parts["owner"][0]
+    sites, owner = len(parts), parts["owner"][0]
     rate, local = interaction_slopes(model.net, values @ weights)
     growth = rates.specific_growth(values + 1j * _COMPLEX_STEP, parts["growth_rate"], parts["capacity"], parts["loss"])
-    slopes = np.zeros((sites, width, sites, width))
-    slopes[np.arange(sites), :, np.arange(sites)] = local[:, owner] @ weights.T
-    exchange = np.tile(parts["exchange"][0, :, None] * weights.T[owner] / sites, (sites, sites))
-    return (
-        (rate[:, owner] + growth.real - parts["exchange"]).ravel(),
-        slopes.reshape(parts.size, -1) + np.diag(growth.imag.ravel() / _COMPLEX_STEP),
-        exchange,
+    moving = np.unique(owner[parts["exchange"][0] > 0])
+    return rate[:, owner] + growth.real - parts["exchange"], Terms(
+        local[:, owner] @ weights.T + _diagonal(growth.imag / _COMPLEX_STEP),
+        np.tile(parts["exchange"][0, :, None] * (owner[:, None] == moving), (sites, 1)),
+        np.tile(weights.T[moving] / sites, sites),
     )

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled
+from grazelab.core.jit import compiled, uncounted
 from grazelab.core.rates import specific_growth
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import REACHED_START, TINY, TOO_LONG, Trail, image, trace
-from grazelab.pde.jit import compact, internal
+from grazelab.pde.jit import compact
 
 MOST_COHORTS = 1024  # for one class of one resource in one site; ordinary runs keep a few dozen
 
@@ -49,7 +49,7 @@ def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, spa
     return ending != TOO_LONG
 
 
-@internal
+@uncounted
 def growth_of_census(patches: Patches, stock: int, mean: float) -> float:
     """The growth per unit of biomass of patches distributed as in the last census, scaled to have this mean.
 
@@ -73,7 +73,7 @@ def growth_of_census(patches: Patches, stock: int, mean: float) -> float:
     return growth
 
 
-@internal
+@uncounted
 def growth_if_even(patches: Patches, stock: int, mean: float) -> float:
     """The growth per unit of biomass when every patch holds the mean."""
     growth = 0.0
@@ -83,7 +83,7 @@ def growth_if_even(patches: Patches, stock: int, mean: float) -> float:
     return growth
 
 
-@internal
+@uncounted
 def keep_census(patches: Patches, stock: int) -> None:
     """Make the last census the stock's cohorts, merging those that have converged."""
     compact()
@@ -99,7 +99,7 @@ def keep_census(patches: Patches, stock: int) -> None:
             patches.weight[stock, kind, k], patches.biomass[stock, kind, k] = weight[kind, k], biomass[kind, k]
 
 
-@internal
+@uncounted
 def merge(weight: Floats, biomass: Floats, count: int, allowed: float, above: Floats) -> int:
     """Replace three neighbours by the two with the same first four moments, wherever that is safe. Gives the count.
 
@@ -127,7 +127,7 @@ def merge(weight: Floats, biomass: Floats, count: int, allowed: float, above: Fl
     return kept
 
 
-@internal
+@uncounted
 def _merged_last_three(weight: Floats, biomass: Floats, first: int, allowed: float) -> bool:
     total, unit = weight[first] + weight[first + 1] + weight[first + 2], biomass[first]
     p, q, r = weight[first] / total, weight[first + 1] / total, weight[first + 2] / total

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.core.jit import uncounted
 from grazelab.core.network import Network
 from grazelab.core.rates import per_capita
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import polynomial
 from grazelab.pde.cohorts import Patches, census, growth_if_even, growth_of_census
-from grazelab.pde.jit import compact, internal
+from grazelab.pde.jit import compact
 from grazelab.pde.radau import System
 
 
@@ -29,7 +30,7 @@ class Community(NamedTuple):
     clearance: Floats  # scratch: (link,)
 
 
-@internal
+@uncounted
 def interactions(community: Community, logs: Floats, rate: Floats) -> None:
     """Fill `rate` with the per-capita rates within each site, less regrowth: a resource's entry is -mu."""
     compact()
@@ -46,7 +47,7 @@ def interactions(community: Community, logs: Floats, rate: Floats) -> None:
                 rate[site, i] += inflow[site, i] / density[i]
 
 
-@internal
+@uncounted
 def regrowth(
     community: Community, patches: Patches, course: Floats, span: float, at: float, site: int, resource: int
 ) -> float:
@@ -63,7 +64,7 @@ def regrowth(
     return supplied + growth_of_census(patches, stock, mean)
 
 
-@internal
+@uncounted
 def complete(
     community: Community, patches: Patches, course: Floats, span: float, at: float, logs: Floats, rate: Floats
 ) -> None:
@@ -84,7 +85,7 @@ def complete(
                 rate[site, i] += community.net.dispersal * (excess - np.expm1(gap)) * np.exp(-gap)
 
 
-@internal
+@uncounted
 def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     """The mean as exp(top) (1 + excess), which loses nothing in deep troughs or when fast dispersal evens out sites."""
     top, excess = -np.inf, 0.0
@@ -95,7 +96,7 @@ def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     return top, excess
 
 
-@internal
+@uncounted
 def linearise(
     community: Community,
     patches: Patches,

@@ -1,17 +1,9 @@
-"""Compilation of the solver's inner functions, arranged so that a first run does not wait long for it."""
+"""Keeping the solver's machine code small, so that a first run does not wait long for it."""
 
-from typing import Any, cast
+from typing import Any
 
 from numba import types
-from numba.extending import intrinsic, register_jitable
-
-from grazelab.core.jit import Function
-
-
-def internal(function: Function) -> Function:
-    """Let compiled code call a function that allocates nothing, without counting references to its many arrays."""
-    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, register_jitable(error_model="numpy", **options)(function))
+from numba.extending import intrinsic
 
 
 def _compact(typing_context: Any) -> Any:

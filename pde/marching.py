@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled
+from grazelab.core.jit import compiled, uncounted
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import TINY, polynomial
 from grazelab.pde.cohorts import Patches, census, keep_census
 from grazelab.pde.equations import Community, complete, interactions, linearise
-from grazelab.pde.jit import compact, internal
+from grazelab.pde.jit import compact
 from grazelab.pde.radau import DERIVATIVE, FROM_MODES, NODES, SHIFTS, STAGES, TO_MODES, TO_POWERS, System, factor, solve
 
 START, SPAN, NEXT_SPAN = range(3)  # the columns of a clock
@@ -80,7 +80,7 @@ def march(
     return len(steps.clock), True
 
 
-@internal
+@uncounted
 def _extrapolate(last: Floats, ratio: float, logs: Floats) -> None:
     compact()
     for node in range(STAGES + 1):
@@ -89,13 +89,13 @@ def _extrapolate(last: Floats, ratio: float, logs: Floats) -> None:
                 logs[node, site, i] = polynomial(last[site, i], 1 + ratio * NODES[node])
 
 
-@internal
+@uncounted
 def _allowed(course: Floats, site: int, i: int, tolerance: float) -> float:
     """The error allowed in a log density. A dying population's falls without limit, and its rounding error grows."""
     return float(tolerance + 1e-12 * (abs(course[site, i, 0]) + abs(course[site, i, 1])))
 
 
-@internal
+@uncounted
 def _fit(logs: Floats, rates: Floats, course: Floats) -> None:
     compact()
     size = logs.shape[2]
@@ -110,7 +110,7 @@ def _fit(logs: Floats, rates: Floats, course: Floats) -> None:
                     course[site, column, power] += TO_POWERS[power, node] * (value - first)
 
 
-@internal
+@uncounted
 def _collocate(
     community: Community,
     patches: Patches,
@@ -143,7 +143,7 @@ def _collocate(
     return 0
 
 
-@internal
+@uncounted
 def _correct(system: System, course: Floats, span: float, work: Floats, tolerance: float) -> float:
     """Make one Newton correction to the stages, and give its size as a part of the error allowed."""
     compact()
@@ -176,7 +176,7 @@ def _correct(system: System, course: Floats, span: float, work: Floats, toleranc
     return largest
 
 
-@internal
+@uncounted
 def _error(
     community: Community,
     patches: Patches,
@@ -216,6 +216,6 @@ def _error(
     return error
 
 
-@internal
+@uncounted
 def _worse(largest: float, value: float) -> float:
     return np.inf if np.isnan(value) else max(largest, abs(value))

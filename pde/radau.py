@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from grazelab.core.jit import uncounted
 from grazelab.core.types import Array, Floats
-from grazelab.pde.jit import compact, internal
+from grazelab.pde.jit import compact
 
 STAGES = 5
 # Fractions of a step: its start, then the stages, of which the last is its end.
@@ -53,7 +54,7 @@ def new_system(sites: int, size: int, coupled: bool) -> System:
     )
 
 
-@internal
+@uncounted
 def factor(system: System, span: float) -> None:
     """Prepare to solve (shift / span - Jacobian) x = b for each mode."""
     compact()
@@ -73,12 +74,12 @@ def factor(system: System, span: float) -> None:
             _invert(inverses[site], system.pivots)
 
 
-@internal
+@uncounted
 def _square(number: complex) -> float:
     return number.real**2 + number.imag**2
 
 
-@internal
+@uncounted
 def _invert(matrix: Array, pivots: Array) -> None:
     """Gauss-Jordan in place. A call to LAPACK would cost more than these small matrices do, and raise on a bad one."""
     compact()
@@ -105,7 +106,7 @@ def _invert(matrix: Array, pivots: Array) -> None:
             matrix[i, k], matrix[i, pivots[k]] = matrix[i, pivots[k]], matrix[i, k]
 
 
-@internal
+@uncounted
 def solve(system: System, mode: int) -> None:
     """Replace the system's vector by the solution for one mode."""
     compact()
