@@ -106,7 +106,7 @@ def _draw_founders(found: Founders) -> Figure:
     figure, axes = style.new_figure(3, size=(8, 7.5))
     draw_gradient(found.enrichment, ax=axes[0], populations=["N1", "N2"])
     for ax, result, name in zip(axes[1:], found.runs, ("N1", "N2"), strict=True):
-        draw_run(result, ax=ax, log=True).set(title=f"{name} is common first", xlim=(0, 300))
+        draw_run(result, ax=ax, log=True).set(title=f"{name} is common first", xlim=(0, 300), ylim=(1e-5, 3))
     return figure
 
 

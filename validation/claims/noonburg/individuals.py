@@ -18,7 +18,7 @@ from grazelab.validation.estimates import difference_of, mean_of, share_of
 from grazelab.viz import style
 
 _THRESHOLD, _BOUNDARY = 1e-5, 0.60897  # the paper's rule, and the d2 of Fig. 3A that just meets it
-_SIZES = np.array([24, 34, 48, 68])
+_SIZES = np.array([18, 24, 34, 48, 68])
 _LATTICE = {"dt": 0.05, "population_scale": 10}
 _PREY = _SIZES**2 * math.prod(_LATTICE.values()) * 0.3
 
@@ -37,11 +37,11 @@ class Losses:
 
 
 def invasions(effort: Effort) -> Losses:
-    """N2 arrives at density 0.05 in the chain of Fig. 3A, with d2 = 1.3, a mixed resource and 86 to 694 of N1."""
+    """N2 arrives at density 0.05 in the chain of Fig. 3A, with d2 = 1.3, a mixed resource and 49 to 694 of N1."""
     timing = {"run.snapshot_every": 0, "run.record_every": 1}
     web = logistic(d2=1.3).with_values(timing | {"species.N2.initial": 0.05, "ibm": _LATTICE, "run.duration": 60})
     points = [{"ibm.size": size} for size in _SIZES.tolist()]
-    runs = replicated(web.with_values({"run.record_every": 60}), points, effort, 110)
+    runs = replicated(web.with_values({"run.record_every": 60}), points, effort, 100)
     boundary = logistic(d2=_BOUNDARY).with_values(timing | {"run.duration": 120})
     return Losses(runs["N1"][..., -1] == 0, run(web, "ode"), run(boundary, "ode"))
 
@@ -87,12 +87,12 @@ CLAIMS = [
         [
             Check("The ODE's trough over N1 before", lambda found: _trough(found.ode), Between(100 * _THRESHOLD)),
             Check(
-                "Chance of loss among 86",
+                "Chance of loss among 49",
                 lambda found: share_of(found.lost[0].sum(), len(found.lost[0])),
                 Between(0.5),
                 "0, by the threshold",
             ),
-            Check("Its fall from 86 to 694", lambda found: difference_of(*found.lost[[0, -1]]), Between(0.25)),
+            Check("Its fall from 49 to 694", lambda found: difference_of(*found.lost[[0, -1]]), Between(0.25)),
             Check(
                 "Chance of loss less that of the theory, over all sizes",
                 lambda found: mean_of((found.lost - _chance(found.ode, _PREY)[:, None]).ravel()),
