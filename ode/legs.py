@@ -8,20 +8,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import DenseOutput, OdeSolution, Radau
+from scipy.integrate import DenseOutput, OdeSolution
 
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Floats
 from grazelab.ode.explicit import LARGEST_LOG, Nodes, branch_off, march, slopes_at
-from grazelab.ode.model import Model, arrivals, log_jacobian
+from grazelab.ode.implicit import Implicit
+from grazelab.ode.model import Model, arrivals
 
 _HEAD_START = 1e-24  # time for which arrivals fill an empty variable, to give it a logarithm
 _EXPLICIT_STEPS = 8192
 _LEG_WORK = 10**6  # steps x terms; well under a second
 _IMPLICIT_STEPS = 40
 _IMPLICIT_COST = 50  # of a step, in explicit steps
-_FACTORING_COST = 5e-4  # more, times variables cubed over terms
-_IMPLICIT_VARIABLES = 2000  # the Jacobian is dense
+_FACTORING_COST = 5e-4  # more, times sites, and the variables of one cubed, over terms
+_IMPLICIT_ENTRIES = 4 * 10**6  # of the Jacobian, which is dense within each site
 _WORK_LIMIT = 10**10  # steps x terms still to do; about an hour
 _PATIENCE = 30  # legs in a row whose pace would break that limit
 
@@ -92,40 +93,26 @@ def leg_from(model: Model, start: Start, horizon: float, tolerance: float) -> Le
         nodes, interpolant = Nodes(*(each[:count] for each in nodes)), None
     end, steps = float(nodes.times[-1]), len(nodes.times) - 1
     mean_size = (end - start.time) / max(steps, 1)
-    cost = _IMPLICIT_COST + _FACTORING_COST * len(start.logs) ** 3 / terms
+    sites, width = model.parts.shape
+    cost = _IMPLICIT_COST + _FACTORING_COST * sites * width**3 / terms
     slow = (horizon - end) * terms * (cost if start.explicit_size else 1) > _WORK_LIMIT * mean_size
     if start.explicit_size:
         explicit_size, run = start.explicit_size if mean_size > cost * start.explicit_size else 0.0, 0.0
     else:
         run = start.explicit_steps + steps
         due = run > 2 * cost * _IMPLICIT_STEPS or start.slow_legs >= _PATIENCE // 2 or steps < most
-        trying = due and end < horizon and len(start.logs) <= _IMPLICIT_VARIABLES
+        trying = due and end < horizon and sites * width**2 <= _IMPLICIT_ENTRIES
         explicit_size = (mean_size or size) if trying else 0.0
     following = Start(nodes.logs[-1].copy(), end, size, explicit_size, (start.slow_legs + 1) * slow, run)
     return Leg(model, start, nodes, following, interpolant)
 
 
 def _implicit(model: Model, start: Start, horizon: float, tolerance: float) -> tuple[Nodes, OdeSolution | None]:
-    present = np.isfinite(start.logs)
-
-    def whole(logs: Floats) -> Floats:
-        filled = start.logs.copy()
-        filled[present] = logs
-        return filled
-
     times, logs = [start.time], [start.logs]
     pieces: list[DenseOutput] = []
     with np.errstate(all="ignore"):
-        solver = Radau(
-            lambda time, logs: slopes_at(model, whole(logs)[None])[0, present],
-            start.time,
-            start.logs[present],
-            np.inf,
-            jac=lambda time, logs: log_jacobian(model, whole(logs))[np.ix_(present, present)],
-            first_step=start.size or None,
-            atol=tolerance,
-            rtol=1e-13,  # an absolute error in a logarithm is a relative error in the density
-        )
+        implicit = Implicit(model, start.logs, start.time, start.size, tolerance)
+        solver = implicit.solver
         while len(pieces) < _IMPLICIT_STEPS and solver.t < horizon and logs[-1].max() <= LARGEST_LOG:
             try:
                 if solver.step():
@@ -133,7 +120,7 @@ def _implicit(model: Model, start: Start, horizon: float, tolerance: float) -> t
             except ValueError:  # scipy refuses to solve with rates that overflowed; the explicit method takes over
                 break
             times.append(solver.t)
-            logs.append(whole(solver.y))
+            logs.append(implicit.whole(solver.y))
             pieces.append(solver.dense_output())
     nodes = Nodes(np.array(times), np.array(logs), slopes_at(model, np.array(logs)))
     return nodes, OdeSolution(times, pieces) if pieces else None

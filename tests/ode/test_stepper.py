@@ -116,6 +116,12 @@ def test_a_stiff_chemostat_follows_its_limit():
     assert path(web)[1:, 0] == pytest.approx(np.transpose([np.full(8, 2), np.exp(0.1 * TIMES[1:])]), rel=1e-7)
 
 
+def test_many_sites_with_very_fast_dispersal_are_one_site_at_the_mean_supply():
+    landscape = {"parameter": "resources.R.supply", "uniform": [1.5, 3], "sites": 128, "dispersal": 1e9}
+    found = path("leibold-keystone", {"landscape": landscape, "species.N2.initial": 0}).mean(axis=1)
+    assert found == pytest.approx(path("leibold-keystone", {"species.N2.initial": 0})[:, 0], rel=1e-7)
+
+
 @pytest.mark.parametrize("changes", [{"run.duration": 20_000}, {"producers.growth_rate": 1e7}], ids=["long", "stiff"])
 def test_the_path_depends_on_neither_the_records_nor_a_restart(changes):
     scenario = grazelab.load_scenario("nisbet-fig2", {"producers.carrying_capacity": 3} | changes)
