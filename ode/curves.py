@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from grazelab.ode.seeds import uninvadable_states
 RESOLUTION = 1e-9  # relative; thresholds that are closer than this coincide
 _INSIDE = 1e-3  # of a step; at a corner or a fold itself an eigenvalue is zero
 _SEED_STARTS = 64
+_TIED = 10  # times the largest neutral rate
+_NOTHING = 1e-12  # of a population's scale
 _FLOOR = 1e-3  # of a population's scale; smaller densities are compared absolutely
 
 
@@ -39,6 +42,13 @@ class Arc:
     def saddle(self) -> bool:
         """Whether it divides the basins of other states, so that no run ends on it or around it."""
         return instability(self.eigenvalues) % 2 == 1
+
+    @cached_property
+    def members(self) -> Array:
+        """A mask of the owners that are present. Where species tie, a path can carry one along at a density of zero."""
+        typical = self.chart.family.typical
+        highest = np.max([self.chart.density(place) for place in self.places], axis=0)
+        return np.asarray((typical.fed | (highest > _NOTHING * typical.scale)).any(axis=0))
 
     def repeats(self, other: "Arc") -> bool:
         """Whether another arc is the same one, reached by a different path."""
@@ -67,8 +77,17 @@ def trace(family: Family, points: int, searches: int) -> list[Arc]:
     spacing = (family.high - family.low) / (points - 1)
     # Inner values are a little off even, since round numbers are often thresholds.
     inner = family.low + (family.high - family.low) * np.linspace(0, 1, searches)[1:-1] ** 1.01
+
+    def values() -> Iterator[float]:
+        yield from (family.high, family.low, *inner.tolist())
+        # Of species that tie, a path takes up only one, so the states of the others are sought beside it.
+        for each in list(segments):
+            low, high = sorted(place[-1] for place in (each.places[0], each.places[-1]))
+            if high - low > RESOLUTION / _INSIDE**2 and tied(each.chart, each.places).any():
+                yield from (family.value(low + share * (high - low)) for share in (_INSIDE, 0.5, 1 - _INSIDE))
+
     with np.errstate(all="ignore"):
-        for value in (family.high, family.low, *inner.tolist()):
+        for value in values():
             for state in uninvadable_states(family.balance(value), _SEED_STARTS):
                 if any(_holds(segment, state, value) for segment in segments):
                     continue
@@ -89,6 +108,12 @@ def trace(family: Family, points: int, searches: int) -> list[Arc]:
     return sorted(arcs, key=lambda arc: arc.values[0])
 
 
+def tied(chart: Chart, places: Sequence[Floats] | Floats) -> Array:
+    """A mask of the absent owners that neither grow nor decline when rare, all along a part of a path."""
+    rates = np.array([chart.invasion(places[k]) for k in (0, len(places) // 2, -1)])
+    return np.asarray((np.abs(rates) <= _TIED * chart.family.typical.neutral).all(axis=0).any(axis=0))
+
+
 def attracting(arcs: Sequence[Arc], value: float) -> list[tuple[Arc, Floats]]:
     """The states at a value that are not saddles, by rising density of the first population."""
     slack = RESOLUTION * abs(value) / 100  # arcs that meet may leave a gap of rounding
@@ -104,7 +129,7 @@ def attracting(arcs: Sequence[Arc], value: float) -> list[tuple[Arc, Floats]]:
 def presences(arcs: Sequence[Arc], populations: int) -> Iterator[Presence]:
     """The widest ranges over which each population is in one arc or another."""
     for population in range(populations):
-        spans = sorted((arc.values[0], arc.values[-1]) for arc in arcs if arc.chart.present[:, population].any())
+        spans = sorted((arc.values[0], arc.values[-1]) for arc in arcs if arc.members[population])
         merged: list[list[float]] = []
         for low, high in spans:
             if merged and (low <= merged[-1][1] or coincide(low, merged[-1][1])):

@@ -15,7 +15,8 @@ from grazelab.core.schema.keys import split_key
 from grazelab.core.wiring import network
 from grazelab.ode.balance import Dynamics, instability
 from grazelab.ode.charts import Family
-from grazelab.ode.curves import Arc, attracting, coincide, presences, trace
+from grazelab.ode.communities import listed
+from grazelab.ode.curves import Arc, attracting, coincide, presences, tied, trace
 from grazelab.ode.cycles import Cycle, cycle_near
 from grazelab.ode.diagram import Branch, Event, Gradient
 from grazelab.ode.equilibria import ALTERNATIVES, richness
@@ -76,6 +77,7 @@ class Survey:
                 "alternative state may be missing if it is not connected to those found."
             )
         arcs = trace(family, self.points, _searches(family))
+        self._note_ties(arcs)
         branches = []
         with progress("Branches", len(arcs)) as advance:
             for arc in arcs:
@@ -83,6 +85,14 @@ class Survey:
                 branches.append(self._branch(arc.values.tolist(), samples, dict(self._cycles(arc))))
                 advance(1)
         return [*self._turnover(arcs), *_bifurcations(arcs, None)], branches
+
+    def _note_ties(self, arcs: Sequence[Arc]) -> None:
+        ties = {int(index) for arc in arcs for index in np.flatnonzero(tied(arc.chart, arc.places))}
+        if names := [self.scenario.populations[index] for index in sorted(ties)]:
+            note(
+                f"the rates make an exact tie for {listed(names)}, with no growth or decline when rare. Mixtures are "
+                "then at rest too, and only some are given. Change a rate slightly to break the tie."
+            )
 
     def _cycles(self, arc: Arc) -> Iterator[tuple[float, Cycle]]:
         if self.cycles and instability(arc.eigenvalues) and not arc.saddle:
@@ -101,6 +111,7 @@ class Survey:
             for family in families:
                 sites.append(trace(family, self.points // 2 + 1, min(_searches(family), 3)))
                 advance(1)
+        self._note_ties([arc for arcs in sites for arc in arcs])
         grid = np.linspace(self.low, self.high, self.points).tolist()
         grid[0] = families[0].low
         if any((span := span_of(self._at(end))) and not coincide(*span) for end in (self.low, self.high)):

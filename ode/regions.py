@@ -36,7 +36,7 @@ def sample_of(balance: Balance, density: Floats, present: Array, stable: bool) -
 
 def sample_on(arc: Arc, density: Floats) -> Sample:
     """The report of a state on an arc."""
-    return sample_of(arc.chart.family.typical, density, arc.chart.present, arc.stable)
+    return sample_of(arc.chart.family.typical, density, arc.chart.present & arc.members, arc.stable)
 
 
 def side_by_side(sites: Sequence[Sample]) -> Sample:

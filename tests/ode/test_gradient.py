@@ -162,8 +162,25 @@ def test_a_branch_that_runs_off_to_infinity_is_reported_without_false_events():
     assert [branch.values[-1] for branch in found.branches] == pytest.approx([1], abs=1e-5)
 
 
+def test_equal_competitors_both_enter_and_a_predator_that_cannot_live_does_not():
+    # Both have R* = 0.2. Above a supply of 0.4 P could live on N1 alone, but the inedible N2 takes the surplus.
+    web = {
+        "resources": {"R": chemostat(0.5, supply=1)},
+        "species": {
+            "N1": species(0.1, {"R": link(1, 0.5)}),
+            "N2": species(0.2, {"R": link(2, 0.5)}),
+            "P": species(0.1, {"N1": link(0.5, 0.4)}),
+        },
+    }
+    with pytest.warns(UserWarning, match="exact tie for N1 and N2"):
+        found = grazelab.gradient(web, SUPPLY, 0, 20)
+    assert thresholds(found) == pytest.approx({"N1 enters": 0.2, "N2 enters": 0.2})
+    assert max(branch.richness.max() for branch in found.branches) == 2
+
+
 def test_identical_species_share_their_thresholds():
     twins = keystone(t=0.5, d=0.1, g=[1, 1], c=[0.5, 0.5], f=[0.5, 0.5], a=[0.4, 0.4], m=[0.1, 0.1])
-    found = gradient(twins, {}, SUPPLY, 0.1, 1)
+    with pytest.warns(UserWarning, match="exact tie for N1 and N2"):
+        found = gradient(twins, {}, SUPPLY, 0.1, 1)
     assert thresholds(found) == pytest.approx({"N1 enters": 0.2, "N2 enters": 0.2, "P enters": 0.4})
     assert len(found.branches) == 5
