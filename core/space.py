@@ -88,16 +88,16 @@ def patch_classes(landscape: Landscape, grid: Floats) -> tuple[Floats, Floats]:
     A map with few distinct values is kept exactly. Otherwise half the cuts are quantiles and half are evenly spaced,
     so that no class is either large or wide, and a class takes the mean of its patches.
     """
-    values, counts = np.unique(scaled(landscape, grid), return_counts=True)
+    values, counts = np.unique(grid, return_counts=True)  # unscaled, so that no rounding moves a patch as scale varies
     share = counts / grid.size
     most = landscape.classes or DEFAULT_CLASSES
     if len(values) <= most:
-        return values, share
+        return scaled(landscape, values), share
     quantiles = values[np.searchsorted(np.cumsum(share), np.linspace(0, 1, most // 2 + 2)[1:-1])]
     even = np.linspace(values[0], values[-1], (most + 1) // 2 + 1)[1:-1]
     member = np.searchsorted(np.union1d(quantiles, even), values)
     area = np.bincount(member, share).astype(float)
-    return np.bincount(member, share * values)[area > 0] / area[area > 0], area[area > 0]
+    return scaled(landscape, np.bincount(member, share * values)[area > 0] / area[area > 0]), area[area > 0]
 
 
 def _at_value(tables: Tables, path: KeyPath, value: float) -> Settings:

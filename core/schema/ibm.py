@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from grazelab.core import limits
-from grazelab.core.schema.fields import Fraction, NonNegative, Positive, Real, Section, setting
+from grazelab.core.schema.fields import Fraction, NonNegative, Positive, Section, setting
 
 Side = Annotated[int, Field(ge=1, le=limits.LATTICE_SIDE)]
+AtLeastOne = Annotated[float, Field(allow_inf_nan=False, ge=1, le=limits.MAGNITUDE)]
 
 
 class Ibm(Section):
@@ -23,14 +24,13 @@ class Ibm(Section):
         "Weight of the newest patch in an individual's estimate; 1 is no memory", symbol="gamma", default=0.1, gt=0
     )
     min_residence: NonNegative = setting("Stay before an immigrant may leave", unit="time", symbol="T_pi", default=0.1)
-    population_scale: Real | None = setting(
+    population_scale: AtLeastOne | None = setting(
         "Multiplies the number of individuals and divides the chance that each attack succeeds "
         "(1 in a chain and 10 in a web if absent)",
         default=None,
-        ge=1,
     )
-    neighbourhood: Real | None = setting(
-        "Side of the cells in which animals meet each other (2/sqrt(dt) if absent)", unit="patches", default=None, ge=1
+    neighbourhood: AtLeastOne | None = setting(
+        "Side of the cells in which animals meet each other (2/sqrt(dt) if absent)", unit="patches", default=None
     )
 
     @field_validator("size", mode="before")

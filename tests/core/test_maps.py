@@ -113,3 +113,10 @@ def test_classes_keep_the_mean_and_nearly_all_the_variance_of_a_continuous_map(t
 def test_sites_are_midpoints():
     net = network(load_scenario("leibold-heterogeneity", {"landscape.sites": 3}))
     assert net.patches["inflow"].ravel().tolist() == [0.5 * 2, 0.5 * 4, 0.5 * 6]
+
+
+def test_scaling_moves_no_patch_to_another_class(tmp_path):
+    np.save(tmp_path / "map.npy", np.arange(1, 130).reshape(3, 43) / 10)  # many values lie exactly on a cut
+    scenario = load_scenario("shaded-reach", {"landscape.map": tmp_path / "map.npy"})
+    shares = [network(scenario.with_values({"landscape.scale": scale})).share for scale in (1, 0.3, 0.7, 1.1)]
+    np.testing.assert_array_equal(shares[1:], [shares[0]] * 3)
