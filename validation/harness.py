@@ -2,10 +2,10 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator, Sequence
-from multiprocessing.pool import ThreadPool
-from typing import Any
+from dataclasses import replace
+
+import joblib
 
 from grazelab.core.errors import InputError
 from grazelab.core.outputs import check_folder, writing
@@ -15,6 +15,8 @@ from grazelab.validation.catalogue import chosen_claims
 from grazelab.validation.claim import Claim, Effort, Study
 from grazelab.validation.claims_report import Validation
 from grazelab.validation.verdicts import Verdict, judge
+
+_MOST_PROCESSES = 4  # each also spreads its replicates over the cores
 
 
 def validate(
@@ -48,22 +50,26 @@ def validate(
 
 
 def _verdicts(claims: Sequence[Claim], effort: Effort, *, draw: bool) -> Iterator[Verdict]:
-    def conduct(study: Study) -> tuple[Study, Any]:
-        # The seed depends on the study's name alone, so a claim comes out the same whatever else is checked.
-        digest = hashlib.sha256(f"{effort.seed} {study.__module__}.{study.__name__}".encode()).digest()
-        try:
-            return study, study(Effort(int.from_bytes(digest[:7]), effort.full, effort.workers))
-        except Exception as failure:
-            return study, failure
+    groups: dict[Study, list[str]] = {}
+    for claim in claims:
+        groups.setdefault(claim.study, []).append(claim.id)
+    # Half the work is Python, so it takes processes. A lone study, or a lone worker, runs in this one.
+    count = min(len(groups), effort.workers or min(joblib.cpu_count(), _MOST_PROCESSES))
+    pool = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
+    with progress("Checking claims", len(claims)) as advance:
+        for verdicts in pool(joblib.delayed(_conduct)(ids, effort, draw) for ids in groups.values()):
+            advance(len(verdicts))
+            yield from verdicts
 
-    studies = list(dict.fromkeys(claim.study for claim in claims))
-    # Compiled code frees the GIL, so threads overlap it with the studies and figures that run in Python.
-    with (
-        progress("Checking claims", len(claims)) as advance,
-        ThreadPool(effort.workers or min(4, os.cpu_count() or 1)) as pool,
-    ):
-        for study, data in pool.imap_unordered(conduct, studies):
-            for claim in claims:
-                if claim.study is study:
-                    yield judge(claim, data, draw=draw)
-                    advance(1)
+
+def _conduct(ids: Sequence[str], effort: Effort, draw: bool) -> list[Verdict]:
+    """Judge the claims that share one study."""
+    claims = chosen_claims((), ids)
+    study = claims[0].study
+    # The seed depends on the study's name alone, so a claim comes out the same whatever else is checked.
+    digest = hashlib.sha256(f"{effort.seed} {study.__module__}.{study.__name__}".encode()).digest()
+    try:
+        data = study(replace(effort, seed=int.from_bytes(digest[:7])))
+    except Exception as failure:
+        data = failure
+    return [judge(claim, data, draw=draw) for claim in claims]

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import grazelab
 from grazelab.validation import catalogue
 from grazelab.validation.claim import PAPERS, Check, Claim
 from grazelab.validation.criteria import Between, Equals, Near
@@ -33,6 +34,7 @@ TOYS = [
 @pytest.fixture
 def toys(monkeypatch):
     monkeypatch.setattr(catalogue, "all_claims", lambda: TOYS)
+    monkeypatch.setattr("joblib.cpu_count", lambda: 1)  # other processes would not see the toys
 
 
 @pytest.mark.usefixtures("toys")
@@ -78,3 +80,11 @@ def test_every_real_claim_is_complete():
     assert len({claim.id for claim in claims}) == len(claims)
     assert {claim.paper for claim in claims} == set(PAPERS)
     assert [claim.id for claim in claims if not (claim.checks and claim.study.__doc__ and claim.where)] == []
+
+
+@pytest.mark.slow
+def test_worker_processes_change_no_number():
+    ids = ["nisbet.functional-response", "leibold.stable-pair"]
+    alone, together = (grazelab.validate(claims=ids, workers=count) for count in (1, 2))
+    assert alone.passed
+    assert alone.to_dict() == together.to_dict()
