@@ -58,7 +58,7 @@ class Protocol:
     def _follow(self, balance: Balance, resident: Fate, moment: Floats, hasty: bool) -> Aftermath:
         start, count, invader = moment.copy(), balance.net.consumers.shape[1], self.invader
         start[invader] = self.inoculum
-        end = fate(balance, start, self.tolerance, NEAR if hasty else THERE, hasty=hasty)
+        end = fate(balance, start, self.tolerance, NEAR if hasty else THERE, hasty=hasty).bounded()
         path = transient(balance.net, start, end.time, self.tolerance)
         with np.errstate(divide="ignore", invalid="ignore"):
             reference, limit = np.log(resident.density[:count]), np.log(end.density[:count])

@@ -90,6 +90,12 @@ def note_ending(end: Fate, who: str) -> None:
         )
 
 
+def note_left_out(names: Sequence[str], absent: Array) -> None:
+    """Tell the user of populations that play no part because they start at zero."""
+    if left_out := [name for name, out in zip(names, absent, strict=False) if out]:
+        note(f"the web is taken without {listed(left_out)}, whose `initial` is 0.")
+
+
 def competitors(net: Network, species: int) -> Array:
     """A mask of the other populations that share a food with a species, or compete with it directly."""
     links, rivals = net.links[0], net.rivals[0]

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from grazelab.core.errors import RunError
 from grazelab.core.types import Array, Floats
 from grazelab.ode.balance import Balance, is_stable
 from grazelab.ode.explicit import slopes_at
@@ -38,6 +39,16 @@ class Fate(NamedTuple):
     rates: Floats  # the mean per-capita rates; for what is absent, its growth when rare
     moments: Floats  # (moment, owner): the state at rest, or a few that are passed through
     time: float = 0.0  # after which those that persist set no new extreme
+    unbounded: bool = False
+
+    def bounded(self) -> "Fate":
+        """The same, for an analysis that has no answer if something grows for ever."""
+        if self.unbounded:
+            raise RunError(
+                f"a density was still rising steadily at time {self.time:.3g}: the model grows without bound. "
+                "Give every population a limit or a loss."
+            )
+        return self
 
 
 def at_rest(balance: Balance, density: Floats, time: float = 0.0) -> Fate:
@@ -87,7 +98,10 @@ def fate(balance: Balance, values: Floats, tolerance: float, closeness: float = 
         if repeats or last:
             ending: Ending = "at rest" if width[~gone].max(initial=0) < max(THERE, noise) else "cycling"
             density, rates, moments = _averages(balance, model, began, start.time, tolerance)
-            return Fate(ending if repeats else "unsettled", density * ~gone, rates, moments * ~gone, start.time)
+            rising = (low > before[1] - noise) & (width > NEAR) & (low > np.log(balance.scale))
+            unbounded = stretch == _STRETCHES - 1 and bool(rising[: balance.net.consumers.shape[1]].any())
+            ending = ending if repeats else "unsettled"
+            return Fate(ending, density * ~gone, rates, moments * ~gone, start.time, unbounded)
         before, until = np.array([low, high]), 2 * start.time
     raise AssertionError("the last stretch always decides")
 

@@ -19,6 +19,7 @@ from grazelab.ode.communities import (
     listed,
     named,
     note_ending,
+    note_left_out,
     settled,
     stable_states,
     web_of,
@@ -88,7 +89,8 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     protocol = protocol_for(scenario, invader, inoculum, rules)
     arriving = np.arange(balance.shape[1]) == protocol.invader
     before = settled(balance, founders(balance) & ~arriving, protocol.tolerance)
-    resident, rate = before.fate, float(before.fate.rates[protocol.invader])
+    resident, rate = before.fate.bounded(), float(before.fate.rates[protocol.invader])
+    note_left_out(names, ~founders(balance) & ~arriving)
     _note_residents(before, names, protocol.invader)
     if rate > 0 and inoculum > 0.1 * balance.scale[protocol.invader]:
         note(f"an inoculum of {inoculum:g} is not rare in the units of this web. Lower it to start from rarity.")

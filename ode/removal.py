@@ -21,6 +21,7 @@ from grazelab.ode.communities import (
     listed,
     named,
     note_ending,
+    note_left_out,
     settled,
     species_index,
     stable_states,
@@ -80,13 +81,14 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
     scenario = load_scenario(scenario)
     whole, names, tolerance = balance_of(web_of(scenario, "remove")), scenario.populations, scenario["ode.tolerance"]
     index = species_index(scenario, species)
+    note_left_out(names, ~founders(whole))
     before, feasible, stable = _intact(whole, names, tolerance)
     consumers, start = whole.net.consumers.copy(), before.moments[0].copy()
     if consumers["immigration"][0, index]:
         note(f"the immigration of {species} stops when it is removed.")
     consumers["immigration"][0, index] = start[index] = 0
     balance = balance_of(whole.net._replace(consumers=consumers))
-    end = fate(balance, start, tolerance)
+    end = fate(balance, start, tolerance).bounded()
     note_ending(end, "the remaining densities")
     others = besides(end, stable_states(balance, start > 0))
     if others:
@@ -127,6 +129,7 @@ def _intact(balance: Balance, names: tuple[str, ...], tolerance: float) -> tuple
         )
         return at_rest(balance, states[0]), True, False
     reached, others = settled(balance, pool, tolerance)
+    reached = reached.bounded()
     absent = [
         name for name, wanted, density in zip(names, pool, reached.density, strict=False) if wanted and not density
     ]

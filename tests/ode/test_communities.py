@@ -117,7 +117,15 @@ def test_initial_densities_choose_between_resident_states(common, rare, resource
 
 
 def test_a_species_that_starts_at_zero_is_no_resident():
-    assert grazelab.invade(keystone_web(**{"species.P.initial": 0}), "N2").invasion_rate == pytest.approx(0.09 - 0.21)
+    with pytest.warns(GrazelabWarning, match="without P, whose `initial` is 0"):
+        found = grazelab.invade(keystone_web(**{"species.P.initial": 0}), "N2")
+    assert found.invasion_rate == pytest.approx(0.09 - 0.21)
+
+
+@pytest.mark.slow
+def test_a_species_that_grows_for_ever_stops_the_analysis():
+    with pytest.raises(grazelab.RunError, match="grows without bound"):
+        grazelab.remove(keystone_web(**{"species.N1.mortality": 0}), "P")
 
 
 def test_boundaries_in_two_parameters():
