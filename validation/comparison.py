@@ -160,6 +160,7 @@ def _run_tiers(
 
     runs: dict[str, Result] = {}
     ibm = None
+    scenario = scenario.with_values({"title": scenario.title})  # or a stored run would take its own file's name
     with compiling_pde(wanted="pde" in tiers and workers != 1):
         if "ode" in tiers:
             runs["ode"] = run(scenario, "ode", **saved("ode"))
@@ -167,7 +168,7 @@ def _run_tiers(
             affordable = QUICK_WORK / work(scenario, runs["ode"]) if runs else 0
             count = replicates or int(np.clip(affordable, *_REPLICATES))
             ibm = replicated(scenario, count, seed, workers, **saved("replicates"))
-            runs["ibm"] = run(ibm.scenario_at(0), "ibm", **saved("ibm"))
+            runs["ibm"] = run(scenario.with_values({"run.seed": int(ibm.seeds[0, 0])}), "ibm", **saved("ibm"))
     if "pde" in tiers:
         runs["pde"] = run(scenario, "pde", **saved("pde"))
     return {tier: runs[tier] for tier in tiers}, ibm

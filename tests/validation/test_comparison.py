@@ -139,6 +139,12 @@ def test_the_command_writes_a_self_contained_report_and_true_tables(cli, tmp_pat
     assert [row["mean"] for row in json.loads(outcome.out)["means"]] == pytest.approx(np.ravel(stored))
 
 
+def test_the_stored_runs_of_an_untitled_scenario_keep_its_name(tmp_path):
+    untitled = grazelab.load_scenario("nisbet-fig2", SHORT | {"title": None, "run.snapshot_every": 0})
+    grazelab.compare(untitled, tmp_path, seed=1, workers=1, replicates=2, controls="none")
+    assert grazelab.load(tmp_path / "ibm.h5").scenario.title == "nisbet-fig2"
+
+
 def test_a_tier_without_a_form_is_left_out_and_its_old_files_go(cli, tmp_path):
     scenario = web(["=N"], run={"duration": 10}).with_values({"resources.R.induced_defence": {"=N": 1.0}})
     (tmp_path / "web.toml").write_text(scenario.with_values({"run.snapshot_every": 0}).to_toml())
