@@ -39,9 +39,7 @@ def read_text(path: Path, limit: int) -> str:
             continue
         if "\0" not in text and not text.startswith(("PK\x03\x04", "{\\rtf")):
             if encoding == "cp1252":
-                note(
-                    f"{path}: is not UTF-8, and was read as Windows-1252. If letters look wrong, save it as UTF-8."
-                )
+                note(f"{path}: is not UTF-8, and was read as Windows-1252. If letters look wrong, save it as UTF-8.")
             return re.sub(r"\r\r\n|\r\n|\r", "\n", text).strip("\ufeff\x1a")
     raise InputError(f"{path}: is not plain text, or is cut short. Save it as plain text in UTF-8.")
 

@@ -3,29 +3,26 @@
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
 
 from grazelab.core.errors import GrazelabError, GrazelabWarning, InputError
 
-_COMMANDS = {
-    "Scenarios": ("list", "new"),
-    "Running": ("run", "compare", "sweep", "resume", "view"),
-    "Results": ("info", "plot", "movie", "export"),
-    "Analysis": ("equilibria", "gradient", "invade", "assemble", "remove", "validate"),
-}
+_COMMANDS = (
+    *("list", "new"),
+    *("run", "compare", "sweep", "resume", "view"),
+    *("info", "plot", "movie", "export"),
+    *("equilibria", "gradient", "invade", "assemble", "remove", "validate"),
+)
 
 
 def build() -> typer.Typer:
     """The application, with the `command` of each module named above."""
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_root)
-    for names in _COMMANDS.values():
-        for name in names:
-            if find_spec(f"grazelab.cli.{name}"):
-                app.command(name)(import_module(f"grazelab.cli.{name}").command)
+    for name in _COMMANDS:
+        app.command(name)(import_module(f"grazelab.cli.{name}").command)
     return app
 
 
