@@ -10,12 +10,16 @@ from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.ibm import Ibm
 from grazelab.core.schema.keys import join_key
-from grazelab.ibm.conversion import Units, extreme_laws, richest_patch, units
+from grazelab.core.types import Floats
+from grazelab.ibm.conversion import Units, extreme_laws, gut_delay, loss_rates, richest_patch, units
 from grazelab.ibm.growth import ungrazed_level
 
 FEWER = "Lower ibm.size, ibm.population_scale or ibm.dt, so that each individual stands for more."
 ROUNDING = 0.05  # of an initial density, that passes without a note
 DEPLETION = 0.1  # the chance of a kill while two animals cross a cell, that passes without a note
+LONG_STEP = 0.1  # the share of a population lost in a step, that passes without a note
+LONG_DELAY = 0.25  # the `gut_delay` that does
+NARROW = 16  # patches; on a narrower torus grazers leave over 5% more of the producers
 _CERTAIN = 1 + 1e-12
 
 
@@ -27,8 +31,21 @@ def check_scenario(scenario: Scenario, net: Network) -> None:
     unit = units(scenario, net)
     _check_size(scenario, net, unit)
     _check_encounters(scenario, net, unit)
+    _note_grazing(scenario, net, unit)
     _note_rounding(scenario, net, unit)
     _note_unused(scenario, net)
+
+
+def note_long_step(scenario: Scenario, net: Network, densities: Floats) -> None:
+    """Mention a step that is too long for the densities, as (site, population), that a run has come to."""
+    dt, losses = scenario.settings.ibm.dt, loss_rates(net, densities).max(axis=0)
+    if (excess := losses.max() * dt / LONG_STEP) > _CERTAIN:
+        factor = 2 ** np.ceil(np.log2(excess))  # round, so that replicates give the same note
+        note(
+            f"{scenario.source}: the run ends with over {LONG_STEP:.0%} of {scenario.populations[losses.argmax()]} "
+            "being eaten or lost in each step, and so long a step biases the densities. "
+            f"Lower ibm.dt to {dt / factor:g} or less, and raise ibm.size to keep the number of individuals."
+        )
 
 
 def _refuse(scenario: Scenario, message: str, error: type[InputError] = InputError) -> NoReturn:
@@ -141,11 +158,6 @@ def _check_size(scenario: Scenario, net: Network, unit: Units) -> None:
 
 def _check_encounters(scenario: Scenario, net: Network, unit: Units) -> None:
     source, ibm, resources = scenario.source, scenario.settings.ibm, net.patches.shape[2]
-    if ibm.step_length < 2**0.5:
-        note(
-            f"{source}: ibm.step_length is below the diagonal of a patch, so individuals may stay on a patch they have "
-            "emptied, and then eat less than their attack rate says."
-        )
     if not _animals_meet(net):
         return
     cells = unit.cells[0] * unit.cells[1]
@@ -172,6 +184,26 @@ def _check_encounters(scenario: Scenario, net: Network, unit: Units) -> None:
 
 def _animals_meet(net: Network) -> bool:
     return bool(net.rivals.size or (net.links["food"] >= net.patches.shape[2]).any())
+
+
+def _note_grazing(scenario: Scenario, net: Network, unit: Units) -> None:
+    source, ibm = scenario.source, scenario.settings.ibm
+    if ibm.step_length < 2**0.5:
+        note(
+            f"{source}: ibm.step_length is below the diagonal of a patch, so individuals may stay on a patch they have "
+            "emptied, and then eat less than their attack rate says."
+        )
+    if min(ibm.size) < NARROW and np.isfinite(net.patches["mixing"]).any():
+        note(
+            f"{source}: the lattice is under {NARROW} patches across, so individuals keep crossing their own tracks, "
+            "and eat less than their attack rate says. Raise ibm.size, or repeat the rows or columns of a map."
+        )
+    if (delay := gut_delay(scenario, net, unit)) > LONG_DELAY:
+        note(
+            f"{source}: ibm.gut_capacity is {ibm.gut_capacity:g}, in the producers' units. So large a gut takes long "
+            "to fill and to digest, and grazers then do not eat as their handling_time says. "
+            f"Lower it, or ibm.dt, at least {np.ceil(delay / LONG_DELAY):g} times."
+        )
 
 
 def _note_rounding(scenario: Scenario, net: Network, unit: Units) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grazelab.core import space, wiring
+from grazelab.core import rates, space, wiring
 from grazelab.core.network import NOBODY, Network, records
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
@@ -59,6 +59,38 @@ def richest_patch(scenario: Scenario, net: Network) -> Floats:
 def latent_steps(handling_time: float, food: float, patch_area: float, dt: float) -> float:
     """The steps spent on some food, given as biomass on one patch. For a full gut of the paper's grazer it is s b R."""
     return float(f"{handling_time * food * patch_area / dt:.13g}")  # so that 3 is not 2.9999999999999996
+
+
+def gut_delay(scenario: Scenario, net: Network, unit: Units) -> float:
+    """The handling time of a full gut, times the fastest rate of leaving or regrowth. It is 0 in a web.
+
+    A grazer pays for its food only when its gut is full, so its response is of type II only if this is small.
+    """
+    if not scenario.settings.producers:
+        return 0.0
+    regrowth = (net.patches["growth_rate"] + net.patches["loss"]).max(axis=(1, 2))
+    pace = np.maximum(regrowth, net.consumers["emigration"][:, 1])
+    pace[pace == 0] = 1 / scenario.settings.run.duration  # a feeding trial
+    return float((net.links["handling_time"][:, 0] * pace).max() * scenario.settings.ibm.gut_capacity * unit.patch_area)
+
+
+def loss_rates(net: Network, densities: Floats) -> Floats:
+    """The rate at which each population is eaten, dies or leaves at some densities, both as (site, population)."""
+    losses = net.consumers["mortality"].copy()
+    losses[:, : net.patches.shape[2]] = net.share @ net.patches["loss"]
+    clearance, work = np.empty(net.links.shape[1]), np.empty(densities.shape[1])
+    for site, (density, loss) in enumerate(zip(densities, losses, strict=True)):
+        links, rivals, consumers = net.links[site], net.rivals[site], net.consumers[site]
+        rates.clearances(net, site, density, clearance, work)
+        np.add.at(loss, links["food"], clearance * density[links["eater"]])
+        np.add.at(loss, rivals["target"], rivals["strength"] * density[rivals["source"]])
+        for index in np.flatnonzero(consumers["emigration"]):
+            own = consumers[index]
+            food, predators = density[own["food"]], density[own["predator"]] * (own["predator"] != NOBODY)
+            loss[index] += rates.emigration_rate(
+                own["emigration"], own["food_sensitivity"], food, own["predator_sensitivity"], predators
+            )
+    return np.where(densities > 0, losses, 0.0)
 
 
 def herd_rules(scenario: Scenario, net: Network, unit: Units) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from grazelab.core.stepper import RunStoppedError, Snapshot
 from grazelab.core.types import Array, Floats
 from grazelab.ibm import conversion, kernel
 from grazelab.ibm import herds as h
-from grazelab.ibm.checks import FEWER, check_scenario
+from grazelab.ibm.checks import FEWER, check_scenario, note_long_step
 from grazelab.ibm.cohorts import Cohorts
 from grazelab.ibm.lattice import CHANGING, EveryPatch, new_lattice, renewed
 
@@ -58,7 +58,8 @@ class Model:
 
     def advance(self, times: Floats) -> Floats:
         """Go to the step nearest each time, and give the densities as (time, site, population)."""
-        steps = np.rint(np.asarray(times, float) / self.scenario.settings.ibm.dt).astype(np.int64)
+        dt, began = self.scenario.settings.ibm.dt, self.step
+        steps = np.rint(np.asarray(times, float) / dt).astype(np.int64)
         if (np.diff(steps, prepend=self.step) < 0).any():
             raise ValueError("times must rise, and none may be before the present")
         densities = np.empty((len(steps), self.sites, self.resources + self.species))
@@ -85,6 +86,8 @@ class Model:
         if self.herds["overrun"].any() and not warned:
             events = "chances per step exceeded 1" if self.scenario.settings.producers else "births had to be put off"
             note(f"{self.scenario.source}: the step is too long for this run, so some {events}. Lower ibm.dt.")
+        if began < round(self.scenario.settings.run.duration / dt) <= self.step:
+            note_long_step(self.scenario, self.net, densities[-1])
         return densities
 
     def _allowance(self) -> tuple[int, int]:

@@ -4,10 +4,12 @@ import warnings
 
 import numpy as np
 import pytest
-from ibm_cases import INF, SITES, chain, mapped
+from ibm_cases import INF, SITES, chain, chemostat, eater, mapped, web
 
 from grazelab.core.errors import GrazelabWarning, InputError, UnsupportedError
 from grazelab.core.loading import load_scenario
+from grazelab.core.wiring import network
+from grazelab.ibm.conversion import loss_rates
 from grazelab.ibm.stepper import check, start
 
 CHAIN, PREDATORS, WEB = "nisbet-fig2", "nisbet-predators", "leibold-keystone"
@@ -74,6 +76,9 @@ def test_mechanisms_with_no_form_are_refused_by_name(name, values, key):
         (CHAIN, {"run.record_every": 0.025}, "run.record_every is 2.5 steps"),
         (CHAIN, {"ibm.size": 8}, "grazers.initial is 0.32 individuals, so the IBM starts with 0"),
         (CHAIN, {"ibm.step_length": 1}, "ibm.step_length"),
+        (CHAIN, {"ibm.size": [4096, 3]}, "crossing their own tracks"),
+        # A full gut takes 100 x 3 x 0.01 = 3 units of time, in which patches regrow 4.5 times: 18 times the limit.
+        (CHAIN, {"grazers.handling_time": 100}, "ibm.gut_capacity is 3, .* at least 18 times"),
         (CHAIN, {"ibm.neighbourhood": 5}, "ibm.neighbourhood has no effect"),
         (PREDATORS, {"ibm.neighbourhood": 1}, "clears much of its neighbourhood"),
         (WEB, {"ibm.gut_capacity": 5}, "ibm.gut_capacity has no effect"),
@@ -120,3 +125,23 @@ def test_extremes_give_finite_densities(values):
     assert np.isfinite(densities).all()
     assert (densities >= 0).all()
     assert densities[-1, 0, 2] > 0
+
+
+def test_a_step_that_takes_much_of_a_population_is_noted():
+    # At equilibrium R = 0.2, so patches are lost at turnover x supply/R: 5 or 75, which is 0.05 or 0.75 a step.
+    def finish(supply):
+        grazer = eater(0.1, 2.5 * (supply - 0.2), {"R": (1, 0.5)})
+        return start(web({"R": chemostat(supply)}, {"N": grazer}, ibm={"size": 32}, run={"duration": 2}), 0).advance(
+            [2]
+        )
+
+    with warnings.catch_warnings(action="error"):
+        finish(2)
+    with pytest.warns(GrazelabWarning, match=r"over 10% of R .* Lower ibm.dt to 0.00125 "):
+        finish(30)
+
+
+def test_loss_rates_add_predation_to_leaving():
+    net = network(load_scenario(PREDATORS))
+    expected = [2 / (1 + 1), (1 + 2 * 3) * np.exp(-4) + 0.5 * 3 / (1 + 0.5 * 2), 0.5 * np.exp(-2)]
+    np.testing.assert_allclose(loss_rates(net, np.array([[1.0, 2.0, 3.0]])), [expected])
