@@ -8,8 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from grazelab.core import rates, wiring
-from grazelab.core.result import Result
+from grazelab.core.result import Result, after_burn_in
 from grazelab.core.scenario import Scenario
+from grazelab.ibm.checks import LONG_STEP
+from grazelab.ibm.conversion import loss_rates
 from grazelab.validation.controls import MEMORY, NUMBERS, PATCHINESS, TOGETHER, Control
 from grazelab.validation.ensembles import Difference, Ensemble, Measures
 from grazelab.validation.long_run import MARGIN, STEADY
@@ -17,7 +19,7 @@ from grazelab.validation.long_run import MARGIN, STEADY
 _MOST_NAMED = 3
 _ENOUGH_GRAZERS = 30
 PARTING, MAIN = "parts the PDE from the ODE", "a main cause of the IBM's difference"
-_SOME, _NONE, _UNTESTED = "has an effect", "no clear effect", "not tested"
+_SOME, _NONE, _INCONCLUSIVE, _UNTESTED = "has an effect", "no clear effect", "inconclusive", "not tested"
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,12 @@ class Evidence:
     models: Mapping[str, Ensemble]
     controls: Sequence[Control]
     lattice: Result | None  # an IBM run with snapshots
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The times of the first and last records that are averaged over."""
+        time = next(iter(self.models.values())).first.time
+        return float(time[after_burn_in(time, None)][0]), float(time[-1])
 
     @property
     def nearest(self) -> Ensemble | None:
@@ -65,6 +73,8 @@ def summary(evidence: Evidence) -> list[str]:
     sentences = [
         f"From {_called(before)} to {_called(after)}, {_contrast(measures, before, after)}." for before, after in pairs
     ]
+    if rare := dict.fromkeys(name for pair in pairs for name in measures.rare(*pair)):
+        sentences.append(f"Far rarer than a competitor, and so only in the table: {_listed([*rare], _MOST_NAMED)}.")
     if measures.richness:
         counts = [
             _listed([f"{number(model.mean(kind))} in {_called(model)}" for model in models.values()])
@@ -90,7 +100,11 @@ def cautions(evidence: Evidence) -> list[str]:
         f"shown if the change is slow; try {longer}.",
         "too few records": "Too few records to tell what has settled: {}. Run longer, or record more often.",
     }
-    return [texts[state].format(_listed([*labels])) for state, labels in doing.items() if labels]
+    found = [texts[state].format(_listed([*labels])) for state, labels in doing.items() if labels]
+    if (start := evidence.window[0]) > 0.55 * duration:
+        span = f"are of time {start:g} to {duration:g}" if start < duration else f"are the values at time {start:g}"
+        found.append(f"The second half has so few records that the means {span}. Lower run.record_every.")
+    return found + _long_step(evidence)
 
 
 def causes(evidence: Evidence) -> list[Cause]:
@@ -105,6 +119,21 @@ def causes(evidence: Evidence) -> list[Cause]:
 def number(value: float) -> str:
     """Three significant digits, without an exponent for thousands."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def _long_step(evidence: Evidence) -> list[str]:
+    """A warning if much of a population is lost in each step. Just then the control for the step tends to be costly."""
+    if not (ibm := evidence.models.get("IBM")):
+        return []
+    scenario, names = evidence.scenario, evidence.scenario.populations
+    means = [ibm.site_series[name].mean(axis=0) if ibm.site_series else [ibm.mean(name)] for name in names]
+    shares = loss_rates(wiring.network(scenario), np.column_stack(means)).max(axis=0) * scenario.settings.ibm.dt
+    if shares.max() <= LONG_STEP:
+        return []
+    return [
+        f"The IBM's step is long: the rate at which {names[shares.argmax()]} is eaten or lost, times ibm.dt, is "
+        f"{shares.max():.2g}. That biases its means; lower ibm.dt until this is well below {LONG_STEP:g}."
+    ]
 
 
 def _patchiness(evidence: Evidence) -> Cause:
@@ -145,7 +174,8 @@ def _tested(control: Control, evidence: Evidence) -> Cause:
         sentences.append(f"The control would be the IBM with {control.action}. {control.not_run}")
     else:
         effects = evidence.effects(control.ensemble)
-        verdict = MAIN if _is_main(control, evidence) else _SOME if _clear(effects) else _unclear(effects, evidence)
+        unclear = _INCONCLUSIVE if _could_hide(effects, 1 / 3, evidence) else _NONE
+        verdict = MAIN if _is_main(control, evidence) else _SOME if _clear(effects) else unclear
         sentences.append(f"With {control.action}, {_changes(effects)}.")
         if nearest and (shares := _shares_closed(control, evidence)):
             population, share = next(iter(shares.items()))
@@ -155,9 +185,10 @@ def _tested(control: Control, evidence: Evidence) -> Cause:
         if nearest and control.cause == TOGETHER:
             left = measures.differences(nearest, control.ensemble)
             closer = min(_shares_closed(control, evidence).values(), default=0) > 0.5
-            verdict = (
-                "no clear gap left" if not _clear(left) else "a smaller gap is left" if closer else "a gap is left"
-            )
+            if _clear(left):
+                verdict = "a smaller gap is left" if closer else "a gap is left"
+            else:
+                verdict = _INCONCLUSIVE if _could_hide(left, 2 / 3, evidence) else "no clear gap left"
             sentences.append(f"From the {nearest.label} to this control, {_changes(left)}.")
     return Cause(control.cause, verdict, " ".join(sentences))
 
@@ -178,11 +209,10 @@ def _is_main(control: Control, evidence: Evidence) -> bool:
     return bool(shares) and control.zoom >= 1 and abs(1 - shares.get(evidence.gaps[0].population, 0)) <= 2 / 3
 
 
-def _unclear(effects: Sequence[Difference], evidence: Evidence) -> str:
-    """The verdict on a control that changed nothing clearly. If it is too noisy, a main cause could be hiding in it."""
-    most = {each.population: abs(each.change.mean) + each.change.uncertainty for each in effects}
-    noisy = any(most.get(gap.population, np.inf) > abs(gap.change.mean) / 3 for gap in evidence.gaps[:1])
-    return "inconclusive" if noisy else _NONE
+def _could_hide(differences: Sequence[Difference], share: float, evidence: Evidence) -> bool:
+    """Whether differences that are not clear are so noisy that they could be a share of the weightiest gap."""
+    most = {each.population: abs(each.change.mean) + each.change.uncertainty for each in differences}
+    return any(most.get(gap.population, np.inf) > abs(gap.change.mean) * share for gap in evidence.gaps[:1])
 
 
 def _judgement(evidence: Evidence) -> str:
@@ -217,7 +247,7 @@ def _head_count(evidence: Evidence) -> str:
     elif len(counts) <= _MOST_NAMED:
         sentences = [f"The IBM holds on average {_listed([f'{number(counts[name])} {name}' for name in living])}."]
     else:
-        sentences = [f"The IBM holds on average {number(sum(counts.values()))} individuals of {len(living)} species."]
+        sentences = [f"The IBM holds on average {number(sum(counts.values()))} individuals."]
     replicates = len(ibm.first.values)
     if living and replicates > 1:
         scatter = ibm.series[living[-1]].scatter() / ibm.mean(living[-1])
@@ -249,7 +279,7 @@ def _changes(differences: Sequence[Difference]) -> str:
     bound = max(bounds.values(), default=0.0)
     if bound <= MARGIN:
         return f"the means agree to within {max(np.ceil(bound * 1000) / 10, 0.1):g}%"
-    order = sorted(bounds, key=bounds.__getitem__)
+    order = sorted((name for name in bounds if bounds[name] > MARGIN), key=bounds.__getitem__)
     ends = dict.fromkeys((order[0], order[-1]))
     hidden = [
         f"{np.ceil(100 * bounds[name]):.0f}% in {name}" if bounds[name] < 1 else f"100% or more in {name}"

@@ -37,7 +37,7 @@ def series_figure(evidence: Evidence, quantities: Sequence[str], log: bool | Non
     """Each quantity through time."""
     panels, duration = _panels(len(quantities)), evidence.scenario.settings.run.duration
     for ax, quantity in zip(panels, quantities, strict=True):
-        ax.axvspan(duration / 2, duration, color="#f1f3f4", linewidth=0, zorder=0)
+        ax.axvspan(*evidence.window, color="#f1f3f4", linewidth=0, zorder=0)
         for model, looks in _looks(evidence, _colour(evidence, quantity)):
             style.band(ax, model.first.time, model.series[quantity].values, **looks)
         _label(ax, evidence, quantity, "Time")

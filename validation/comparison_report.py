@@ -75,15 +75,15 @@ def rounded(row: Mean) -> str:
 
 def overview(evidence: Evidence, means: Sequence[Mean], left_out: Mapping[str, str], series: Figure) -> list[Html]:
     """What was found: the sentences, the overlaid series, the table and the causes."""
-    scenario, measures = evidence.scenario, evidence.measures
-    duration, (models, rows) = scenario.settings.run.duration, wide_table(means)
+    measures = evidence.measures
+    (start, end), (models, rows) = evidence.window, wide_table(means)
     parts = [tag("ul", *(tag("li", sentence) for sentence in summary(evidence)))]
     parts += [_caution(f"The {tier.upper()} is left out. {reason}") for tier, reason in left_out.items()]
     parts.append(picture(series, "Each population through time, in every tier"))
     if len(rows) > figures.MOST_PANELS:
         parts.append(_quiet("Only the most abundant populations are drawn. The table has them all."))
     parts += [
-        tag("h2", f"Long-run means, time {duration / 2:g} to {duration:g}"),
+        tag("h2", f"Long-run means, time {start:g} to {end:g}"),
         table(["", *models], ([tag("b", quantity), *map(_cell, row)] for quantity, row in rows.items())),
         *map(_caution, cautions(evidence)),
         _quiet(

@@ -16,13 +16,14 @@ from grazelab.core.sweep_result import SweepResult
 from grazelab.core.tables import changed
 from grazelab.experiments.running import run
 from grazelab.experiments.sweeping import sweep
-from grazelab.ibm.conversion import units
+from grazelab.ibm.conversion import gut_delay, units
 from grazelab.validation.ensembles import Ensemble, Measures
 
 PATCHINESS, MEMORY, NUMBERS, TOGETHER = "Patchiness", "Memory", "Small numbers", "All together"
 QUICK_WORK = 2e8  # individual-steps: a few seconds. Counted and not timed, so that a seed fixes the whole report.
 _FEWEST_REPLICATES = 3
 _ENOUGH_IN_A_SITE = 400
+_SHORT_DELAY = 0.01  # a `gut_delay` that has no effect to speak of
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,9 @@ def _plans(scenario: Scenario, zoom: int) -> Iterator[list[Control]]:
         rules.append(Control("Minimum stay", "immigrants free to leave at once", {"ibm.min_residence": 0}))
     if is_chain and ibm.gut_overflow == "discard":
         rules.append(Control("Wasted food", "food beyond a full gut kept", {"ibm.gut_overflow": "carry"}))
+    if (delay := gut_delay(scenario, net, units(scenario, net))) > 10 * _SHORT_DELAY:
+        small = {"ibm.gut_capacity": ibm.gut_capacity * _SHORT_DELAY / delay, "ibm.gut_overflow": "carry"}
+        rules.append(Control("Large guts", "guts so small that food is handled as it is eaten", small))
     side = max(ibm.size)
     roaming = {"ibm.step_length": max(round(0.38 * side, 1), ibm.step_length)}
     if net.rivals.size or (net.links["food"] >= net.patches.shape[2]).any():

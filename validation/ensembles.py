@@ -12,7 +12,7 @@ from grazelab.core.types import Floats
 from grazelab.ibm.conversion import units
 from grazelab.validation.long_run import MARGIN, Estimate, Series
 
-_COMMON = 0.01  # of the most abundant consumer's density
+_COMMON = 0.01  # of the density of a species' most abundant competitor
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,8 @@ class Measures:
         # The deterministic tiers never reach zero, so they are held to the least that the IBM can count.
         self.one_individual = 1 / units(scenario, wiring.network(scenario)).per_density
         self.consumers = self._names[self._resources :]
+        diets = {name: set(species.eats) or {""} for name, species in settings.species.items()}
+        self._competitors = {name: [other for other in diets if diets[other] & diet] for name, diet in diets.items()}
         self.richness: list[str] = []
         if self._web and len(self.consumers) > 1:
             kinds = ("local richness", "regional richness") if self.sites > 1 else ("richness",)
@@ -100,9 +102,8 @@ class Measures:
         that neither a large web nor many controls show differences by chance.
         """
         sizes = {name: max(before.mean(name), after.mean(name)) for name in (*self._names, *self.richness)}
-        consumers = [sizes[name] for name in self.consumers]
-        least = _COMMON * max(consumers, default=0) if self._web else 0
-        names = [name for name, size in sizes.items() if size > (least if name in self.consumers else 0)]
+        consumers, rare = [sizes[name] for name in self.consumers], self.rare(before, after)
+        names = [name for name, size in sizes.items() if size > 0 and name not in rare]
         confidence = 1 - 0.05 / max(len(names) * among, 1)
         found = [
             Difference(name, before.mean(name), after.series[name].minus(before.series[name], confidence))
@@ -115,6 +116,12 @@ class Measures:
 
         return sorted(found, key=weight, reverse=True)
 
+    def rare(self, one: Ensemble, other: Ensemble) -> list[str]:
+        """The species that are far outnumbered by another with a food in common. Scarcity alone is not enough."""
+        sizes = {name: max(one.mean(name), other.mean(name)) for name in self._competitors}
+        most = {name: max(map(sizes.__getitem__, others)) for name, others in self._competitors.items()}
+        return [name for name, size in sizes.items() if 0 < size <= _COMMON * most[name]]
+
     def behaviours(self, model: Ensemble) -> set[str]:
         """What a model's common populations do."""
         return {model.series[each.population].behaviour() for each in self.differences(model, model)}
@@ -122,7 +129,11 @@ class Measures:
     def lone_cycle(self, one: Ensemble, other: Ensemble) -> tuple[Ensemble, Ensemble] | None:
         """The model that cycles and the model that does not, if there is one of each. Their means may well agree."""
         for cycling, still in ((one, other), (other, one)):
-            if "cycling" in self.behaviours(cycling) and not {"cycling", "too few records"} & self.behaviours(still):
+            common = [each.population for each in self.differences(cycling, cycling)]
+            names = [name for name in common if cycling.series[name].behaviour() == "cycling"]
+            if cycling.first.stochastic:  # noise hides damping, so its swings must also be far the larger
+                names = [name for name in names if cycling.series[name].spread() > 2 * still.series[name].spread()]
+            if names and not {"cycling", "too few records"} & self.behaviours(still):
                 return cycling, still
         return None
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import grazelab
 from grazelab.validation import comparison, controls, head_start
-from grazelab.validation.causes import MAIN, PARTING, Evidence, causes, cautions
+from grazelab.validation.causes import MAIN, PARTING, Evidence, causes, cautions, summary
 from grazelab.validation.controls import Control
 from grazelab.validation.ensembles import Measures
 
@@ -94,6 +94,67 @@ def test_a_lattice_too_small_to_hold_grazers_is_put_down_to_small_numbers():
     with pytest.warns(grazelab.GrazelabWarning, match="starts with 0"):
         found = compared({"ibm.size": 1, "run.duration": 20, "run.snapshot_every": 0}, replicates=3)
     assert verdicts(found.causes)["Small numbers"] == MAIN
+
+
+def test_a_gut_in_the_wrong_units_is_found_to_be_the_cause():
+    # The same equations as nisbet-fig2, with the producers in units 1,000 times as large.
+    names = ("producers.immigration", "producers.carrying_capacity", "producers.initial")
+    changes = dict(zip(names, (2e-5, 2.4e-3, 5e-4), strict=True)) | {"run.snapshot_every": 0, "run.duration": 40}
+    with pytest.warns(grazelab.GrazelabWarning, match="gut_capacity"):
+        found = compared(changes | {"grazers.handling_time": 1000, "grazers.food_sensitivity": 4000}, replicates=4)
+    assert verdicts(found.causes)["Large guts"] == MAIN
+
+
+def evidence_of(scenario, densities, controls=()):
+    """Made-up tiers, each given as a list of its runs' densities."""
+    measures = Measures(scenario)
+
+    def model(label, runs):
+        tier = label.lower() if label in densities else "ibm"
+        return measures.ensemble(label, [run_of(scenario, density, tier=tier) for density in runs])
+
+    tested = [Control(cause, "a change", ensemble=model(cause, runs)) for cause, runs in controls]
+    return Evidence(scenario, measures, {label: model(label, runs) for label, runs in densities.items()}, tested, None)
+
+
+def level(*densities):
+    return np.tile(np.array(densities, float), (21, 1))
+
+
+def test_a_scarce_predator_is_discussed_and_a_rare_competitor_is_said_not_to_be():
+    predator = {"mortality": 1, "initial": 1, "eats": {"A": {"attack": 1, "efficiency": 1}}}
+    scenario = web(["A", "B"]).with_values({"species.P": predator})
+    tiers = {"ODE": [level(1, 5, 0.002, 0.004)], "PDE": [level(1, 5, 0.001, 0.002)]}
+    change, omitted, _ = summary(evidence_of(scenario, tiers))
+    assert change == "From the ODE to the PDE, the mean falls by 50% for P (0.004 to 0.002)."
+    assert omitted.endswith("only in the table: B.")
+
+
+def test_a_noisy_control_is_not_said_to_close_the_gap():
+    tiers, noisy = {"PDE": [level(1, 1)], "IBM": [level(2, 1)] * 3}, [level(0.5, 1), level(2, 1), level(3.5, 1)]
+    (cause,) = causes(evidence_of(grazelab.load_scenario("nisbet-fig2"), tiers, [("All together", noisy)]))
+    assert cause.verdict == "inconclusive"
+    assert "in grazers" not in cause.evidence  # where nothing could hide
+
+
+def test_a_damped_swing_that_both_tiers_share_is_not_a_cycle_of_the_ibm():
+    time = np.linspace(0, 100, 201)
+    swing = np.outer(2 + np.exp(-time / 80) * np.sin(time / 2), [1, 1])
+    (sentence,) = summary(evidence_of(grazelab.load_scenario("nisbet-fig2"), {"PDE": [swing], "IBM": [swing] * 2}))
+    assert "cycle" not in sentence
+
+
+def test_a_long_step_is_warned_of():
+    # 30 grazers with an attack rate of 1 empty patches at a rate of 30, on top of their turnover.
+    scenario = web(["A"]).with_values({"species.A.eats.R.attack": 1, "resources.R.turnover": 1})
+    (caution,) = cautions(evidence_of(scenario, {"IBM": [level(1, 30)] * 2}))
+    assert "R is eaten or lost, times ibm.dt, is 0.31." in caution
+
+
+def test_the_report_gives_the_times_that_were_averaged_over():
+    found = compared(SHORT | {"run.record_every": 1.5}, replicates=2, controls="none")
+    assert "Long-run means, time 3 to 4" in found._repr_html_()
+    assert "the means are of time 3 to 4" in found.cautions[-1]
 
 
 def test_richness_counts_species_with_at_least_one_individual():
