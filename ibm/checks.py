@@ -15,7 +15,7 @@ from grazelab.ibm.conversion import Units, extreme_laws, gut_delay, loss_rates, 
 from grazelab.ibm.growth import ungrazed_level
 
 FEWER = "Lower ibm.size, ibm.population_scale or ibm.dt, so that each individual stands for more."
-ROUNDING = 0.05  # of an initial density, that passes without a note
+ROUNDING = 0.05  # of an initial density or of all immigration, that passes without a note
 DEPLETION = 0.1  # the chance of a kill while two animals cross a cell, that passes without a note
 LONG_STEP = 0.1  # the share of a population lost in a step, that passes without a note
 LONG_DELAY = 0.25  # the `gut_delay` that does
@@ -218,6 +218,13 @@ def _note_rounding(scenario: Scenario, net: Network, unit: Units) -> None:
         note(
             f"{source}: {_key(scenario, population, 'initial')} is {wanted[site, population]:.3g} individuals, so the "
             f"IBM starts with {np.rint(wanted[site, population]):.0f}. Raise ibm.size or ibm.population_scale."
+        )
+    arriving = net.consumers["immigration"] * unit.per_density * run.duration
+    if len(off := np.argwhere((np.abs(np.rint(arriving) - arriving) > ROUNDING * arriving) & (arriving > wanted))):
+        site, population = off[0]
+        note(
+            f"{source}: {_key(scenario, population, 'immigration')} is {arriving[site, population]:.3g} individuals in "
+            "the whole run, too few for the IBM to follow. Raise ibm.size or ibm.population_scale."
         )
 
 

@@ -75,6 +75,7 @@ def test_mechanisms_with_no_form_are_refused_by_name(name, values, key):
     [
         (CHAIN, {"run.record_every": 0.025}, "run.record_every is 2.5 steps"),
         (CHAIN, {"ibm.size": 8}, "grazers.initial is 0.32 individuals, so the IBM starts with 0"),
+        (CHAIN, {"grazers.initial": 0, "grazers.attack_rate": 1e-4}, "grazers.immigration is 0.164 individuals"),
         (CHAIN, {"ibm.step_length": 1}, "ibm.step_length"),
         (CHAIN, {"ibm.size": [4096, 3]}, "crossing their own tracks"),
         # A full gut takes 100 x 3 x 0.01 = 3 units of time, in which patches regrow 4.5 times: 18 times the limit.
