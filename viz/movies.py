@@ -14,12 +14,12 @@ from PIL import Image
 from grazelab.core.errors import InputError, note
 from grazelab.core.outputs import check_output
 from grazelab.core.progress import progress
-from grazelab.core.reading import load
 from grazelab.core.result import Result
+from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, PathLike
 from grazelab.viz.encoding import encode
 from grazelab.viz.frames import Stage
-from grazelab.viz.plotting import data_uri
+from grazelab.viz.plotting import data_uri, loaded
 from grazelab.viz.run_figures import check_snapshots
 
 _SIDES = (64, 4096)
@@ -63,11 +63,7 @@ def movie(
     An IBM run shows its lattice, and a PDE run its distributions of patch age and biomass. `result` is a run or its
     file, and `size` is (width, height) in pixels.
     """
-    run = load(result) if isinstance(result, str | os.PathLike) else result
-    if not isinstance(run, Result):
-        raise InputError(
-            f"{result!s:.80}: is not a single run, so it has no movie. Run one scenario, or one replicate of a sweep."
-        )
+    run = _single_run(result)
     check_snapshots(run)
     size, count = _checked_size(size), len(run.snapshot_time)
     path = check_output(output, force=force, suffixes=tuple(_FASTEST), size=_BYTES_A_PIXEL * count * size[0] * size[1])
@@ -88,6 +84,19 @@ def movie(
     poster = io.BytesIO()
     Image.fromarray(np.asarray(stage.canvas.buffer_rgba())[..., :3]).save(poster, "jpeg", quality=85)
     return Movie(path.absolute(), poster.getvalue())
+
+
+def _single_run(given: object) -> Result:
+    name, thing = (given, loaded(given)) if isinstance(given, str | os.PathLike) else (type(given).__name__, given)
+    if isinstance(thing, Scenario):
+        raise InputError(
+            f"{thing.source}: is a scenario, not a run. Run it first (`grazelab run -o FILE.h5`), and give the result."
+        )
+    if not isinstance(thing, Result):
+        raise InputError(
+            f"{name}: is not a single run, so it has no movie. Run one scenario, or one replicate of a sweep."
+        )
+    return thing
 
 
 def _checked_size(size: object) -> tuple[int, int]:

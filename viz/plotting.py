@@ -50,7 +50,7 @@ def plot(
     if not isinstance(ax, Axes | None):
         raise InputError(f"ax is {ax!r:.60}. Give one matplotlib Axes.")
     if isinstance(thing, str | os.PathLike):
-        thing = _loaded(thing)
+        thing = loaded(thing)
     for kind in type(thing).__mro__:
         if home := _FIGURES.get(kind.__module__.removeprefix("grazelab.")):
             import_module(f"grazelab.{home}")
@@ -67,7 +67,9 @@ def plot(
 @singledispatch
 def draw(thing: object, *, ax: Axes | None = None, **options: Any) -> Axes:
     """Draw on `ax`, or on a new figure. Each kind of result registers a function, with its options by keyword."""
-    raise InputError(f"{thing!r:.60} cannot be plotted. Give a run, a sweep or the result of an analysis.")
+    raise InputError(
+        f"This {type(thing).__name__} cannot be plotted. Give one run, sweep, scenario or result of an analysis."
+    )
 
 
 def figure_of(ax: Axes) -> Figure:
@@ -97,7 +99,8 @@ def names_scenario(name: PathLike) -> bool:
     return Path(name).suffix.lower() == ".toml" or str(name) in bundled()
 
 
-def _loaded(name: PathLike) -> object:
+def loaded(name: PathLike) -> object:
+    """The scenario or the result that a name stands for."""
     from grazelab.core.reading import load
 
     return load_scenario(name) if names_scenario(name) else load(name)

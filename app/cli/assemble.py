@@ -1,7 +1,6 @@
 """`grazelab assemble`."""
 
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName
-from grazelab.cli.printing import say
 from grazelab.cli.webs import FigureFile, deliver, web_from
 
 
@@ -20,5 +19,4 @@ def command(
             print(" -> ".join(order))
 
     found = assemble(web_from(scenario, changes, output, force))
-    deliver(found, print_orders, as_json, output, force)
-    say(str(found))
+    deliver(found, print_orders, as_json, output, force, verdict=str(found))

@@ -9,7 +9,7 @@ import typer
 
 from grazelab.cli.endings import stoppable
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, Seed, Workers, scenario_from
-from grazelab.cli.printing import print_json, print_table, say
+from grazelab.cli.printing import print_json, print_table, say_written
 
 
 def command(
@@ -53,4 +53,4 @@ def command(
             print()
             print_table(["Cause", "Verdict"], ([cause.name, cause.verdict] for cause in found.causes))
     if found.report:
-        say(f"Wrote {found.report}")
+        say_written(found.report)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from grazelab.cli.printing import say
+from grazelab.cli.printing import say, say_written
 from grazelab.core.errors import RunError
 
 if TYPE_CHECKING:
@@ -44,7 +44,7 @@ def stoppable(output: Path | None) -> Iterator[None]:
 def conclude(result: "Result | SweepResult") -> None:
     """Say where a result is, and fail if any of its runs did."""
     if result.path:
-        say(f"Wrote {result.path}{f' (seed {result.seed})' if result.tier == 'ibm' else ''}.")
+        say_written(result.path, f"(seed {result.seed})" if result.tier == "ibm" else "")
     elif result.tier == "ibm":
         say(f"Seed {result.seed}. Add -o FILE.h5 to keep the result.")
     if not result.complete:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, overrides_from, scenario_from
-from grazelab.cli.printing import print_json, print_table, say
+from grazelab.cli.printing import print_json, print_table, say, say_written
 
 if TYPE_CHECKING:
     from grazelab.ode.equilibrium import Equilibrium
@@ -46,6 +46,7 @@ def command(
     say(str(found))
     if output:
         plot(found, output=output, force=force)
+        say_written(output)
 
 
 def _present(equilibrium: "Equilibrium") -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grazelab.cli.options import Force, ResultFile
-from grazelab.cli.printing import say
+from grazelab.cli.printing import say_written
 
 
 def command(
@@ -27,4 +27,4 @@ def command(
 
     export(file, output, summary=summary, burn_in=burn_in, sites=sites, force=force)
     if output:
-        say(f"Wrote {output}.")
+        say_written(output)

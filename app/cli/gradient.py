@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from, scenario_from
-from grazelab.cli.printing import print_json, print_table, say
+from grazelab.cli.printing import print_json, print_table, say, say_written
 from grazelab.core.errors import InputError
 
 
@@ -32,7 +32,9 @@ def command(
     chosen, overrides, ranges = scenario_from(scenario, changes), overrides_from(changes), assignments("--vary", vary)
     (key, text), *others = ranges.items()
     if others or ":" not in text:
-        raise InputError(f"--vary {vary[-1]}: a gradient is one unbroken range. Give one --vary KEY=LO:HI.")
+        raise InputError(
+            f"--vary {vary[-1]}: a gradient takes one range, with a colon between its ends. Give one --vary KEY=LO:HI."
+        )
     if split_key(key) in map(split_key, overrides):
         raise InputError(f"{key} is given to both --set and --vary. Keep one.")
     span = parse_range(key, text)
@@ -48,13 +50,14 @@ def command(
         found = gradient(chosen, key, span[0], span[-1], tier=tier, points=len(span), cycles=cycles)
     if as_json:
         print_json(found.to_dict())
-    else:
+    elif found.events:
         rows = [
             (f"{each.at:.9g}", each.kind, each.population or ("" if each.site is None else f"site {each.site}"))
             for each in found.events
         ]
-        print_table((key, "event", "of"), rows)
+        print_table((key, "event", "of" if any(row[-1] for row in rows) else ""), rows)
     if not found.events:
         say("There is no threshold in this range.")
     if output:
         plot(found, output=output, force=force)
+        say_written(output)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from
-from grazelab.cli.printing import print_table, say
+from grazelab.cli.printing import print_table
 from grazelab.cli.webs import FigureFile, deliver, web_from
 from grazelab.core.errors import InputError, note
 
@@ -58,8 +58,7 @@ def command(
         deliver(found, lambda: _print_boundaries(found), as_json, output, force, **options)
     else:
         invasion = invade(chosen, invader, inoculum=inoculum, rules=rules)
-        deliver(invasion, lambda: _print_invasion(invasion), as_json, output, force, **options)
-        say(str(invasion))
+        deliver(invasion, lambda: _print_invasion(invasion), as_json, output, force, verdict=str(invasion), **options)
 
 
 def _rules(given: list[str] | None) -> dict[str, Any] | None:

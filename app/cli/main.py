@@ -1,5 +1,6 @@
 """The `grazelab` command. Nothing imported here may load a numerical library, so that `--help` is instant."""
 
+import re
 import sys
 import warnings
 from importlib import import_module
@@ -19,10 +20,19 @@ _COMMANDS = (
 
 def build() -> typer.Typer:
     """The application, with the `command` of each module named above."""
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        epilog="To begin: grazelab compare nisbet-fig2 -o out",
+    )
     app.callback()(_root)
     for name in _COMMANDS:
-        app.command(name)(import_module(f"grazelab.cli.{name}").command)
+        command = import_module(f"grazelab.cli.{name}").command
+        summary = re.split(r"(?<=\.)\s", command.__doc__ or "")[0]  # typer's own is cut off at the line's end
+        app.command(name, short_help=summary)(command)
     return app
 
 

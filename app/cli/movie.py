@@ -7,13 +7,15 @@ from typing import Annotated
 import typer
 
 from grazelab.cli.options import Force, ResultFile
-from grazelab.cli.printing import say
+from grazelab.cli.printing import say_written
 from grazelab.core.errors import InputError
 
 
 def command(
     file: ResultFile,
-    output: Annotated[Path, typer.Option("--output", "-o", help="The movie to write (.mp4 or .gif).")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The movie (.mp4 or .gif). By default FILE as .mp4.")
+    ] = None,
     size: Annotated[str, typer.Option(metavar="WxH", help="Width and height in pixels.")] = "1280x720",
     fps: Annotated[float, typer.Option(help="Frames a second; each snapshot is one frame.")] = 15,
     force: Force = False,
@@ -24,5 +26,6 @@ def command(
         raise InputError(f"--size {size}: give the width and height in pixels, such as 1280x720.")
     from grazelab.viz.movies import movie
 
+    output = output or file.parent / f"{file.stem}.mp4"
     movie(file, output, size=(int(sides[1]), int(sides[2])), fps=fps, force=force)
-    say(f"Wrote {output}")
+    say_written(output)

@@ -28,7 +28,16 @@ def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
     """The scenario that SCENARIO and --set describe."""
     from grazelab.core.loading import load_scenario
 
+    if names_result(name):
+        raise InputError(
+            f"{name}: names a result, not a scenario. `grazelab info --scenario` prints a result's scenario."
+        )
     return load_scenario(name, overrides_from(changes))
+
+
+def names_result(name: str) -> bool:
+    """Whether what was given as SCENARIO is the name of a result file."""
+    return Path(name).suffix.lower() in (".h5", ".hdf5", ".nc")
 
 
 def overrides_from(changes: list[str] | None) -> dict[str, object]:

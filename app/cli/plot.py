@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grazelab.cli.options import Changes, Force, scenario_from
-from grazelab.cli.printing import say
+from grazelab.cli.printing import say_written
 from grazelab.core.errors import InputError
 
 
@@ -45,4 +45,4 @@ def command(
     options = {key: value for key, value in (given | {"kind": kind, "axes": axis}).items() if value is not None}
     output = output or Path(file).parent / f"{Path(file).stem}.png"
     plot(scenario_from(file, changes) if names_scenario(file) else file, ax=None, output=output, force=force, **options)
-    say(f"Wrote {output}")
+    say_written(output)

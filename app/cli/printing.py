@@ -4,12 +4,18 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 
 def say(message: str) -> None:
     """Tell the user what was done."""
     print(message, file=sys.stderr)
+
+
+def say_written(path: Path, remark: str = "") -> None:
+    """Tell the user of a new file. No full stop follows its name, which may be copied."""
+    say(f"Wrote {path} {remark}".rstrip())
 
 
 def print_json(data: Any) -> None:

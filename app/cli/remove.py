@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName
-from grazelab.cli.printing import print_table, say
+from grazelab.cli.printing import print_table
 from grazelab.cli.webs import FigureFile, deliver, web_from
 
 
@@ -28,5 +28,4 @@ def command(
         if before
     ]
     header = "population", "before", "minimum", "final", "fate"
-    deliver(found, lambda: print_table(header, rows), as_json, output, force)
-    say(str(found))
+    deliver(found, lambda: print_table(header, rows), as_json, output, force, verdict=str(found))

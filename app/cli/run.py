@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from grazelab.cli.endings import conclude, stoppable
-from grazelab.cli.options import Changes, Force, Seed, overrides_from
+from grazelab.cli.options import Changes, Force, Seed, names_result, overrides_from
 from grazelab.core.errors import InputError, note
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def command(
         from grazelab.experiments.tiers import note_unfelt
 
         overrides = overrides_from(changes)
-        if Path(scenario).suffix.lower() in (".h5", ".hdf5", ".nc"):
+        if names_result(scenario):
             stored, stored_tier = _stored(scenario, point, replicate)
             chosen, tier = load_scenario(stored, overrides), tier or stored_tier
         elif point is None and replicate is None:

@@ -13,8 +13,12 @@ def command(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Folder for report.html and report.json.")
     ] = None,
-    paper: Annotated[list[str] | None, typer.Option(help="Check this paper, by its first author. Repeatable.")] = None,
-    claim: Annotated[list[str] | None, typer.Option(help="Check this claim; * matches anything. Repeatable.")] = None,
+    paper: Annotated[
+        list[str] | None, typer.Option(metavar="AUTHOR", help="Check this paper, by its first author. Repeatable.")
+    ] = None,
+    claim: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Check this claim; * matches anything. Repeatable.")
+    ] = None,
     full: Annotated[bool, typer.Option("--full", help="Use four times the replicates.")] = False,
     seed: Annotated[int, typer.Option(help="Seed of the random runs.")] = 0,
     workers: Workers = None,

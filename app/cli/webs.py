@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grazelab.cli.options import overrides_from, scenario_from
-from grazelab.cli.printing import print_json
+from grazelab.cli.printing import print_json, say, say_written
 from grazelab.core.errors import note
 
 if TYPE_CHECKING:
@@ -33,14 +33,24 @@ def web_from(name: str, changes: list[str] | None, output: Path | None, force: b
 
 
 def deliver(
-    found: "Report", print_text: Callable[[], None], as_json: bool, output: Path | None, force: bool, **options: Any
+    found: "Report",
+    print_text: Callable[[], None],
+    as_json: bool,
+    output: Path | None,
+    force: bool,
+    *,
+    verdict: str = "",
+    **options: Any,
 ) -> None:
-    """Print a result, and draw it if asked."""
+    """Print a result, say its `verdict`, and draw it if asked."""
     if as_json:
         print_json(found.to_dict())
     else:
         print_text()
+    if verdict:
+        say(verdict)
     if output:
         from grazelab.viz.plotting import plot
 
         plot(found, output=output, force=force, **options)
+        say_written(output)
