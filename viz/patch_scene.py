@@ -14,6 +14,7 @@ from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Floats
 from grazelab.viz import style
 
+_VISIBLE = 0.002  # share of a panel's height
 _LABELS = {"age": "Time since a patch was emptied", "biomass": "Biomass of a patch"}
 
 
@@ -32,7 +33,7 @@ class PatchScene:
             # At the start every patch is in one bin. That spike is cut off, or it would flatten all later frames.
             tallest = np.quantile([_heights(snapshot, kind).max() for snapshot in snapshots], 0.75, method="lower")
             ax.set(xlabel=_LABELS[kind], ylabel=f"Probability density{pooled}")
-            ax.set(xlim=(0, edges.max()), ylim=(0, 1.25 * tallest or 1))
+            ax.set(xlim=(0, _reach(snapshots, kind, _VISIBLE * tallest)), ylim=(0, 1.25 * tallest or 1))
             ax.spines[["top", "right"]].set_visible(False)
             self._outlines[kind] = [
                 Polygon([(0, 0)], closed=False, edgecolor=colours[name], facecolor=to_rgba(colours[name], 0.3), lw=1.4)
@@ -50,6 +51,13 @@ class PatchScene:
             bins = zip(outlines, snapshot.fields[f"{kind}_edges"], _heights(snapshot, kind), strict=True)
             for outline, edges, heights in bins:
                 outline.set_xy(np.column_stack([edges.repeat(2), [0, *heights.repeat(2), 0]]))
+
+
+def _reach(snapshots: list[Snapshot], kind: str, least: float) -> float:
+    """Where an axis ends. Ages are binned until a patch has regrown, which under heavy grazing hardly any does."""
+    edges = snapshots[0].fields[f"{kind}_edges"]
+    seen = np.any([_heights(snapshot, kind) > least for snapshot in snapshots], axis=0)
+    return float(min(edges.max(), 1.5 * edges[:, 1:][seen].max()) if kind == "age" and seen.any() else edges.max())
 
 
 def _heights(snapshot: Snapshot, kind: str) -> Floats:

@@ -98,4 +98,6 @@ def _draw_snapshot(result: Result, ax: Axes | None, time: float) -> Axes:
     if own:
         figure_of(ax).suptitle(f"{title_of(result)}, t = {times[index]:g}")
         style.legend_below(figure_of(ax), handles)
+    else:
+        style.legend_under(ax, handles)
     return ax

@@ -70,6 +70,13 @@ def legend(ax: Axes, handles: Sequence[Artist] | None = None, title: str | None 
         ax.legend(handles=shown, title=title, ncols=math.ceil(len(shown) / 20), **place, **_legend_looks(shown))
 
 
+def legend_under(ax: Axes, handles: Sequence[Artist]) -> None:
+    """A legend under the label of the x axis, for axes that have a colour bar beside them."""
+    drop = 4.5 + 1.5 * ax.get_xlabel().count("\n")  # in the legend's font sizes
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": drop}
+    ax.legend(handles=_fitting(handles, _CROWD), ncols=2 if len(handles) <= 4 else 3, **place, **_legend_looks(handles))
+
+
 def legend_below(figure: Figure, handles: Sequence[Artist]) -> None:
     """A legend for a whole figure, in as few rows as its width allows."""
     letters = max(len(str(handle.get_label())) for handle in handles) + 7

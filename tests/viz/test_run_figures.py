@@ -56,6 +56,21 @@ def test_the_nearest_snapshot_is_drawn_with_the_first_row_on_top():
     assert drawn == {"grazers, hungry": [[1.5, 0.7]], "grazers, sated": [[0.5, 0.2]]}
 
 
+def test_a_snapshot_on_given_axes_has_a_key_clear_of_its_label():
+    ax = Figure(layout="constrained").subplots()
+    grazelab.plot(run_of(snapshots=[lattice([[1]], [0.5], [0.5], sated=[True])]), ax=ax, snapshot=0)
+    ax.figure.draw_without_rendering()
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["grazers, hungry", "grazers, sated"]
+    assert ax.get_legend().get_window_extent().y1 < ax.xaxis.label.get_window_extent().y0
+
+
+def test_the_age_axis_leaves_out_ages_that_no_patch_reaches():
+    fields = {"edges": np.arange(51.0)[None], "share": np.array([[[0.7, 0.3, *[0] * 48]]])}
+    snapshot = Snapshot({f"{kind}_{name}": fields[name] for kind in ("age", "biomass") for name in fields}, {})
+    figure = grazelab.plot(run_of(snapshots=[snapshot], tier="pde"), snapshot=0).figure
+    assert [ax.get_xlim() for ax in figure.axes] == [(0, 3), (0, 50)]
+
+
 def test_a_large_lattice_is_shown_as_means_over_blocks():
     field = np.tile([0.0, 1.0, 5.0], 684)[None, :2050]
     ax = grazelab.plot(run_of(snapshots=[lattice(field)]), snapshot=0)
