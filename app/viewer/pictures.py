@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -20,6 +21,10 @@ from grazelab.viz.lattice_scene import LatticeScene
 _SIZE = (5.6, 5.4)
 _DPI = 120
 _INK = "#303030"
+# In a linear web the ODE and the PDE coincide, and dots no wider than the dashes would be hidden in them.
+_LINES: dict[str, dict[str, Any]] = {
+    tier: {"linestyle": line, "linewidth": 2.6 if tier == "ode" else 1.4} for tier, line in style.TIER_LINES.items()
+}
 
 
 class LatticePicture:
@@ -70,11 +75,10 @@ class CurvesPicture:
         ax.set(xlabel="Time", ylabel="Density", xlim=(0, self._run.times[-1]), ylim=(0, self._top or 1))
         colours = style.colours(self._run.scenario.populations)
         self._lines = {
-            tier: [ax.plot([], [], style.TIER_LINES[tier], color=colour)[0] for colour in colours.values()]
-            for tier in curves
+            tier: [ax.plot([], [], color=colour, **_LINES[tier])[0] for colour in colours.values()] for tier in curves
         }
         self._cursor = ax.axvline(0, color=_INK, linewidth=0.8)
-        keys = [Line2D([], [], color=_INK, ls=style.TIER_LINES[tier], label=style.TIER_NAMES[tier]) for tier in curves]
+        keys = [Line2D([], [], color=_INK, label=style.TIER_NAMES[tier], **_LINES[tier]) for tier in curves]
         keys += [Line2D([], [], color=colour, linewidth=5, label=style.label(name)) for name, colour in colours.items()]
         style.legend_below(figure, keys)
         self._painter = _Painter(figure, ax.get_lines())

@@ -79,6 +79,11 @@ def test_notes_and_a_stopped_ibm_become_remarks(monkeypatch):
     assert run.remarks[1:] == ["The IBM stopped. too many"]
 
 
+def test_the_ode_shows_where_it_lies_on_the_pde():
+    lines = CurvesPicture(live.LiveRun(SMALL))._lines
+    assert lines["ode"][0].get_linewidth() > 1.5 * lines["pde"][0].get_linewidth()
+
+
 @pytest.mark.parametrize("kind", [LatticePicture, CurvesPicture])
 def test_pictures_follow_a_run_that_starts_empty(kind):
     run = live.LiveRun(SMALL.with_values({"producers.initial": 0, "grazers.initial": 0}))
