@@ -40,7 +40,7 @@ mixing = [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30]
 patchy = grazelab.sweep(reach, {"producers.mixing": mixing}, tier="pde")
 ax = grazelab.plot(patchy, populations="grazers")
 well_mixed = grazelab.equilibria(reach)[0].densities["grazers"]
-ax.axhline(well_mixed, color="black", linestyle=":")
+ax.axhline(well_mixed, color="black", linestyle="--")
 ax.annotate("well mixed", (mixing[0], well_mixed), xytext=(0, -12), textcoords="offset points")
 ax.set_xscale("log")
 

@@ -11,7 +11,7 @@ pool = grazelab.load_scenario("leibold-pool")
 pool
 
 # %%
-gradient = grazelab.gradient(pool, "resources.R.supply", 0.1, 8)
+gradient = grazelab.gradient(pool, "resources.R.supply", 0.1, 20)
 for event in gradient.events:
     print(f"supply {event.at:.3f}: {event.population or 'the community'} {event.kind}")
 ax = grazelab.plot(gradient)
