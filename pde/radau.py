@@ -10,6 +10,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from grazelab.core.jit import uncounted
+from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
 from grazelab.pde.jit import compact
 
@@ -36,12 +37,20 @@ class System(NamedTuple):
     inverses: Array  # (mode, site, population, population); the coupling's comes after the last site's
     vector: Array  # (site, population): a right-hand side, and then its solution
     scratch: Array  # (2, population)
+    order: Array  # (population,): in which they are eliminated
     pivots: Array  # (population,)
     coupled: bool
 
 
-def new_system(sites: int, size: int, coupled: bool) -> System:
-    """Room for the systems of this many sites and populations."""
+def new_system(net: Network) -> System:
+    """Room for the systems of a network.
+
+    Populations with few links are eliminated first. Zeros then stay zeros until the last few pivots, so the cost for
+    a pool of prey that share a few foods and enemies grows as the square of its size, and not as the cube.
+    """
+    sites, size = net.consumers.shape
+    links, rivals = net.links[0], net.rivals[0]
+    ends = np.concatenate([links["eater"], links["food"], rivals["target"], rivals["source"]])
     return System(
         np.zeros((sites, size, size)),
         np.zeros((sites, size)),
@@ -49,8 +58,9 @@ def new_system(sites: int, size: int, coupled: bool) -> System:
         np.zeros((len(SHIFTS), sites + 1, size, size), complex),
         np.zeros((sites, size), complex),
         np.zeros((2, size), complex),
+        np.argsort(np.bincount(ends, minlength=size), kind="stable"),
         np.zeros(size, np.int64),
-        coupled,
+        net.dispersal > 0,
     )
 
 
@@ -71,7 +81,7 @@ def factor(system: System, span: float) -> None:
                         for other in range(sites):
                             entry -= system.part[other, i] * inverses[other, i, j] * system.pull[other, j]
                     inverses[site, i, j] = entry
-            _invert(inverses[site], system.pivots)
+            _invert(inverses[site], system.order, system.pivots)
 
 
 @uncounted
@@ -80,13 +90,14 @@ def _square(number: complex) -> float:
 
 
 @uncounted
-def _invert(matrix: Array, pivots: Array) -> None:
+def _invert(matrix: Array, order: Array, pivots: Array) -> None:
     """Gauss-Jordan in place. A call to LAPACK would cost more than these small matrices do, and raise on a bad one."""
     compact()
     size = len(matrix)
-    for k in range(size):
+    for turn in range(size):
+        k = order[turn]
         pivots[k] = k
-        for i in range(k + 1, size):
+        for i in order[turn + 1 :]:
             if _square(matrix[i, k]) > _square(matrix[pivots[k], k]):
                 pivots[k] = i
         for j in range(size):
@@ -101,7 +112,8 @@ def _invert(matrix: Array, pivots: Array) -> None:
                 matrix[i, k] = 0
                 for j in range(size):
                     matrix[i, j] -= multiple * matrix[k, j]
-    for k in range(size - 1, -1, -1):
+    for turn in range(size - 1, -1, -1):
+        k = order[turn]
         for i in range(size):
             matrix[i, k], matrix[i, pivots[k]] = matrix[i, pivots[k]], matrix[i, k]
 

@@ -36,7 +36,7 @@ class Solution:
         first = np.where(first > 0, first, arrivals)
         present = first > 0
         self._community = Community(net, present, inflow, is_patchy(laws), np.empty(size), np.empty(net.links.shape[1]))
-        self._system = new_system(sites, size, net.dispersal > 0)
+        self._system = new_system(net)
 
         panel = min(2 * (tolerance / 1e-6) ** (1 / 6), 3.0)
         weight, biomass = np.zeros((2, sites * resources, classes, MOST_COHORTS))

@@ -4,10 +4,12 @@ from boxcars import boxcars
 from patchy_scenarios import PATCHY, chain, three_sites
 from reference_values import cases, overrides
 from scipy.integrate import solve_ivp
+from webs import smooth_pool
 
 import grazelab
 from grazelab.ode import stepper as well_mixed
 from grazelab.pde import stepper
+from grazelab.validation.claims.leibold.webs import keystone
 
 TIMES = np.linspace(0, 60, 121)
 
@@ -140,3 +142,8 @@ def test_the_error_follows_the_tolerance_and_the_order_is_six(mixing):
         for step in (0.5, 0.25)
     )
     assert np.log2(coarse / fine) == pytest.approx(6, abs=1)
+
+
+def test_a_large_pool_obeys_the_ode():
+    scenario = grazelab.load_scenario(keystone(**smooth_pool(50), s=4))
+    assert path(scenario) == pytest.approx(path(scenario, tier=well_mixed), rel=1e-5, abs=0)
