@@ -27,6 +27,22 @@ class Family:
         """The model that sets the scales for all of them."""
         return self.balance((self.low + self.high) / 2)
 
+    @cached_property
+    def lasting(self) -> Array:
+        """For each (site, owner), whether it cannot vanish on a path.
+
+        That holds if it is fed, and for a resource that always grows when rare because a type III response spares it.
+        Such a resource can become rarer than any fixed scale, so that only its logarithm can be followed.
+        """
+        lasting: Array = self.typical.fed.copy()
+        if (self.typical.net.links["exponent"] > 1).any():  # only in a chain, whose first link is to its one resource
+            spared = [
+                (net.links["exponent"][:, 0] > 1) & (net.patches["growth_rate"] > net.patches["loss"]).all(axis=(1, 2))
+                for net in (self.balance(self.low).net, self.balance(self.high).net)
+            ]
+            lasting[:, 0] |= np.all(spared, axis=0)
+        return lasting
+
     def coordinate(self, value: float) -> float:
         return float(np.log(value)) if self.low > 0 else 4 * value / (self.high - self.low)
 
@@ -44,17 +60,17 @@ class Point(NamedTuple):
 class Chart:
     """A place is the amplitude of each unit present, the log profile of each that disperses, and the family's value.
 
-    An amplitude is a logarithm if its unit is fed. Otherwise it turns linear near zero, so that a path arrives at the
-    point where the unit vanishes. The profile, density over mean density, has a limit there too.
+    An amplitude is a logarithm if its unit is lasting. Otherwise it turns linear near zero, so that a path arrives at
+    the point where the unit vanishes. The profile, density over mean density, has a limit there too.
     """
 
     def __init__(self, family: Family, present: Array) -> None:
         self.family, self.present, typical = family, present, family.typical
         self._sites, self._owners = np.nonzero(present)
         self.units, first, self._unit = np.unique(typical.units[present], return_index=True, return_inverse=True)
-        self.mortal = np.flatnonzero(~typical.fed[present][first])
+        self.mortal = np.flatnonzero(~family.lasting[present][first])
         self._scale = _LINEAR_BELOW * typical.scale[self._owners[first]]
-        self._floor = typical.scale * ~typical.fed
+        self._floor = typical.scale * ~family.lasting
         self._sizes = np.bincount(self._unit)
         self._spread = np.flatnonzero(self._sizes[self._unit] > 1)
         self._averaging = (np.flatnonzero(self._sizes > 1)[:, None] == self._unit[self._spread]) / len(present)

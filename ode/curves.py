@@ -46,9 +46,9 @@ class Arc:
     @cached_property
     def members(self) -> Array:
         """A mask of the owners that are present. Where species tie, a path can carry one along at a density of zero."""
-        typical = self.chart.family.typical
+        family = self.chart.family
         highest = np.max([self.chart.density(place) for place in self.places], axis=0)
-        return np.asarray((typical.fed | (highest > _NOTHING * typical.scale)).any(axis=0))
+        return np.asarray((highest > _NOTHING * family.typical.scale * ~family.lasting).any(axis=0))
 
     def repeats(self, other: "Arc") -> bool:
         """Whether another arc is the same one, reached by a different path."""

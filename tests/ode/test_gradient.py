@@ -184,3 +184,14 @@ def test_identical_species_share_their_thresholds():
         found = gradient(twins, {}, SUPPLY, 0.1, 1)
     assert thresholds(found) == pytest.approx({"N1 enters": 0.2, "N2 enters": 0.2, "P enters": 0.4})
     assert len(found.branches) == 5
+
+
+def test_producers_that_a_type_iii_response_spares_are_followed_however_rare():
+    changes = {"producers.immigration": 0, "grazers.response_exponent": 1.5, "grazers.food_sensitivity": 0}
+    found = gradient("nisbet-fig2", changes, "grazers.emigration", 0, 0.01)
+    (branch,) = found.branches
+    assert not found.events
+    assert branch.stable.all()
+    assert (branch.richness == 1).all()
+    # While producers are rare, r = s sqrt(A) G and G = I/e.
+    assert branch.densities["producers"][0] == pytest.approx((1.5 * branch.values[0] / 0.1) ** 2, rel=1e-6, abs=0)
