@@ -32,7 +32,7 @@ from grazelab.ode.legs import first_start
 from grazelab.ode.model import model_of
 from grazelab.ode.transients import transient
 
-FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated
+FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated and a trough is remarked on
 _DATING = 1e6  # times the length of the run, for which a slow loss is awaited
 
 
@@ -66,7 +66,16 @@ class Removal(Report):
         if not self.before[self.species]:
             return f"{self.species} was absent already, so nothing changes."
         losses = f"the web loses {', then '.join(self.cascade)}" if self.lost else "nothing else is lost"
-        return f"Without {self.species}, {losses}."
+        text = f"Without {self.species}, {losses}."
+        crashed = [
+            name for name, end in self.densities.items() if end and self.minimum[name] < FALL * self.before[name]
+        ]
+        if crashed:
+            text += (
+                f" But on the way {listed(crashed)} would fall below {FALL:g} of the density before, from which a "
+                "real population might not recover."
+            )
+        return text
 
 
 def remove(scenario: ScenarioLike, species: str) -> Removal:

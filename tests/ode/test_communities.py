@@ -224,3 +224,21 @@ def test_bad_input_is_refused_by_name(cli, command, words):
     done = cli(*command.split())
     assert (done.code, done.out) == (2, "")
     assert words in done.err
+
+
+def test_a_survivor_that_crashes_after_a_removal_is_named():
+    # Freed from P, N overshoots its food and starves until a slow chemostat has refilled.
+    web = {
+        "resources": {"R": chemostat(1e-7, supply=1000)},
+        "species": {"N": species(0.1, {"R": link(1, 1)}), "P": species(1e-7, {"N": link(1, 1)})},
+    }
+
+    def slope(time, logs):
+        return [1e-7 * (1000 * np.exp(-logs[0]) - 1) - np.exp(logs[1]), np.exp(logs[0]) - 0.1]
+
+    found = grazelab.remove(web, "P")
+    path = solve_ivp(slope, (0, 3000), np.log([500, 1e-7]), "LSODA", rtol=1e-10, atol=1e-10, max_step=1)
+    assert not found.lost
+    assert math.log(found.minimum["N"]) == pytest.approx(path.y[1].min(), abs=1e-3)
+    assert "on the way R and N would fall below 1e-05" in str(found)
+    assert "on the way" not in str(grazelab.remove("leibold-keystone", "P"))
