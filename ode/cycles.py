@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from grazelab.core.errors import note
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Floats
 from grazelab.ode.balance import Balance, instability
@@ -15,6 +16,7 @@ _PERIODS = 4
 _ROUNDS = 9  # each waits twice as long as the last
 _SETTLED = 1e-5  # change in the logarithm of every extreme between rounds, unless the solver is coarser
 _FLAT = 1e-4  # range of a logarithm that counts as rest
+_RARE = 1e-6  # of a population's scale
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Cycle:
 
 
 def cycle_near(balance: Balance, density: Floats, names: Sequence[str], tolerance: float) -> Cycle | None:
-    """The cycle reached from beside a steady state; None if the state is stable or the run ends at rest."""
+    """The cycle reached from beside a steady state; None if the state is stable or the run finds no cycle."""
     eigenvalues = balance.eigenvalues(density)
     if not instability(eigenvalues):
         return None
@@ -44,13 +46,14 @@ def cycle_near(balance: Balance, density: Floats, names: Sequence[str], toleranc
     for _ in range(_ROUNDS):
         times = now + wait + np.linspace(0, _PERIODS * period, _SAMPLES)
         try:
-            logs = np.log(np.maximum(stepper.advance(times).mean(axis=1)[:, members], 1e-300))
+            records = stepper.advance(times)
         except RunStoppedError:
             return None
+        logs = np.log(np.maximum(records.mean(axis=1)[:, members], 1e-300))
         now, wait = times[-1], 2 * wait
         turns = _turns(times, logs)
         if len(turns) < 2:
-            if np.ptp(logs, axis=0).max() < _FLAT:
+            if np.ptp(logs, axis=0).max() < _FLAT and not _recovering(balance, density, records[-1]):
                 return None
             period, cycle = 2 * period, None
             continue
@@ -64,7 +67,19 @@ def cycle_near(balance: Balance, density: Floats, names: Sequence[str], toleranc
         cycle, previous = Cycle(low, high, middle, period, settled), extremes
         if settled:
             break
+    if not cycle and _recovering(balance, density, records[-1]):
+        note(
+            "a run from beside an unstable equilibrium neither rests nor repeats: its troughs deepen or last too long, "
+            "as on a heteroclinic cycle. No cycle is given there; use `run` to see it."
+        )
     return cycle
+
+
+def _recovering(balance: Balance, density: Floats, reached: Floats) -> bool:
+    """Whether a run from a steady state only seems to rest, while a member climbs out of a deep trough."""
+    state = np.hstack([reached, density[:, reached.shape[1] :]])
+    present = balance.fed | np.isin(balance.units, balance.units[state > _RARE * balance.scale])
+    return bool((balance.invasion(state * present, present)[density > 0] > balance.neutral).any())
 
 
 def _turns(times: Floats, logs: Floats) -> Floats:

@@ -194,3 +194,13 @@ def test_the_isoclines_of_the_chain():
     assert isoclines.intake(balance, a) == pytest.approx(a / (1 + a))
     grazers = brentq(lambda g: isoclines.grazer_growth(balance, np.array([1.31714264]), np.array([g]))[0], 0.1, 5)
     assert grazers == pytest.approx(1.60339374, rel=1e-7)
+
+
+def test_swings_that_widen_for_ever_are_not_taken_for_rest():
+    # May & Leonard (1975): with alpha + beta > 2, three competitors replace each other at ever longer intervals.
+    names = "ABC"
+    rivals = [{names[i]: 1, names[i - 1]: 0.7, names[i - 2]: 1.6} for i in range(3)]
+    tables = [{"growth_rate": 1, "mortality": 0, "initial": 0.1, "competition": each} for each in rivals]
+    together = grazelab.equilibria({"species": dict(zip(names, tables, strict=True))})[0]
+    with pytest.warns(grazelab.GrazelabWarning, match="neither rests nor repeats"):
+        assert together.cycle() is None
