@@ -8,6 +8,7 @@ from typing import Any
 
 from grazelab.core import limits, toml
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.maps import read_map
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import KeyPath, split_key
 from grazelab.core.tables import changed, plain
@@ -33,14 +34,20 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         return Scenario(changed(plain(source), overrides, "scenario"), "scenario", folder=Path.cwd())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{source!r:.60} is not a scenario. Give a file, a bundled name or a dictionary of tables.")
-    name, path = os.fspath(source), _find(source)
+    name, path = os.fspath(source), Path(source)
+    if not (os.path.isfile(path) or path.suffix or len(path.parts) > 1):  # noqa: PTH113 (is_file raises on long names)
+        if name not in bundled():
+            raise InputError(f"{name}: is neither a file nor a bundled scenario. {suggest(name, bundled())}")
+        return load_scenario(bundled_scenario(name), overrides)
+    if path.suffix.lower() == ".h5":
+        raise InputError(f"{name}: is a result file. `grazelab info {name} --scenario` prints the scenario it holds.")
     text = read_text(path, limits.SCENARIO_BYTES)
     given = changed(toml.parse(text, name), overrides, name)
     overridden = [split_key(key) for key in overrides]
 
     def locate(key: KeyPath) -> int | None:
         from_override = any(key[: len(other)] == other[: len(key)] for other in overridden)
-        return None if from_override or path != Path(name) else toml.line_of(text, key)
+        return None if from_override else toml.line_of(text, key)
 
     return Scenario(given, name, folder=path.absolute().parent, locate=locate)
 
@@ -61,10 +68,9 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in files}
 
 
-def _find(source: PathLike) -> Path:
-    path, names = Path(source), bundled()
-    if os.path.isfile(path) or path.suffix or len(path.parts) > 1:  # noqa: PTH113 (Path.is_file raises on long names)
-        return path
-    if str(source) in names:
-        return names[str(source)]
-    raise InputError(f"{source}: is neither a file nor a bundled scenario. {suggest(str(source), names)}")
+def bundled_scenario(name: str) -> Scenario:
+    """A bundled scenario. A map that is later set on it is the user's, and so is sought in the working folder."""
+    path = bundled()[name]
+    tables = toml.parse(read_text(path, limits.SCENARIO_BYTES), name)
+    grid = read_map(path.parent / own) if (own := tables.get("landscape", {}).get("map")) else None
+    return Scenario(tables, name, grid=grid)

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ def _refuse_cells(path: Path, bad: np.ndarray, fault: str) -> None:
 
 
 def _read_csv(path: Path) -> Floats:
-    sheet = read_sheet(path)
+    sheet = _without_numbering(read_sheet(path))
     lines = list(sheet.rows)
     while lines and _is_heading(sheet, sheet.rows[lines[0]]):
         del lines[0]
@@ -85,6 +86,17 @@ def _read_csv(path: Path) -> Floats:
     return grid
 
 
+def _without_numbering(sheet: Sheet) -> Sheet:
+    """R and pandas by default write a header with an empty corner, and then number the rows."""
+    top, *lines = sheet.rows
+    (corner, *names), numbers = sheet.rows[top], [sheet.rows[line][0] for line in lines]
+    numbered = numbers in ([str(first + row) for row in range(len(lines))] for first in (0, 1))
+    named = names == [str(column) for column in range(len(names))] or _is_heading(sheet, names)
+    if corner or not (lines and numbered and named):
+        return sheet
+    return replace(sheet, rows={line: sheet.rows[line][1:] or [""] for line in lines})
+
+
 def _is_heading(sheet: Sheet, cells: list[str]) -> bool:
     """Whether a row holds column names or a title, rather than values with a fault in them."""
     wordy = [" " in cell or not _NOT_A_LABEL.fullmatch(cell) for cell in cells]
@@ -94,7 +106,7 @@ def _is_heading(sheet: Sheet, cells: list[str]) -> bool:
 
 
 def _mention_numbering(path: Path, grid: Floats) -> None:
-    # pandas and R number the columns and rows they write, and such numbers cannot be told from values.
+    # Without an empty corner above them, the numbers of rows and columns cannot be told from values.
     for name, line, following in (("row", grid[0], grid[1:]), ("column", grid[:, 0], grid.T[1:])):
         counts = len(line) > 2 and line[0] in (0, 1) and (np.diff(line) == 1).all()
         if counts and len(following) and not (np.diff(following[0]) == 1).all():

@@ -1,13 +1,14 @@
 """A bundled scenario written out with the schema's comments, to start one's own from."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 from pydantic.fields import FieldInfo
 
 from grazelab.core.errors import InputError, suggest
-from grazelab.core.loading import bundled, load_scenario
+from grazelab.core.loading import bundled, bundled_scenario, load_scenario
 from grazelab.core.schema.keys import KeyPath, join_key, section_at
 from grazelab.core.schema.settings import Run
 from grazelab.core.tables import Tables
@@ -18,13 +19,12 @@ def new_scenario(name: str, overrides: Mapping[str, Any] | None = None) -> str:
     files = bundled()
     if name not in files:
         raise InputError(f"{name}: is not a bundled scenario. {suggest(name, files)}")
-    scenario = load_scenario(files[name], overrides)
+    scenario = load_scenario(bundled_scenario(name), overrides)
     tables = scenario.to_tables()
     if scenario.grid is not None:
         del tables["ibm"]["size"]  # it follows the map
-        tables["landscape"]["map"] = str(
-            files[name].parent / scenario["landscape.map"]
-        )  # the text may be saved anywhere
+        own, given = files[name].parent / scenario["landscape.map"], Path(scenario["landscape.map"])
+        tables["landscape"]["map"] = str(own if own.exists() else given.absolute())  # the text may be saved anywhere
     preface = [line for line in files[name].read_text(encoding="utf-8").splitlines() if line.startswith("#")]
     return "\n".join([*preface, *_table_lines(tables, (), set())]) + "\n"
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from grazelab import GrazelabWarning, InputError, load_scenario
+from grazelab import GrazelabWarning, InputError, load_scenario, new_scenario
 from grazelab.core.maps import read_map
 from grazelab.core.wiring import network
 
@@ -28,6 +28,9 @@ def saved(folder, name, text, encoding="utf-8"):
         "Light; upper reach, 2024\n\nx1,x2,x3\n1.5,2,3\n,,\n4,5.25,6\n\n",
         "Light, by patch;;\n1,5;2;3\n4;5,25;6\n",
         "1.5, 2, 3,,\n4, 5.25, 6,,\n",
+        '"","V1","V2","V3"\n"1",1.5,2,3\n"2",4,5.25,6\n',  # R's write.csv
+        '"";"V1";"V2";"V3"\n"1";1,5;2;3\n"2";4;5,25;6\n',  # R's write.csv2
+        ",0,1,2\n0,1.5,2.0,3.0\n1,4.0,5.25,6.0\n",  # pandas
     ],
 )
 def test_csv_as_spreadsheets_save_it(text, encoding, tmp_path):
@@ -51,6 +54,7 @@ def test_every_format_has_the_first_row_at_the_top(tmp_path):
         ("map.csv", "1,2\n4,5,6\n", "row 2: has 3 columns, but row 1 has 2"),
         ("map.csv", "title\n1,2,3\n4,,6\n", "row 3, column 2: is empty"),
         ("map.csv", "a,b,c\n1,2,\n4,5,\n", "row 2, column 3: is empty"),
+        ("map.csv", ",2,3\n1,5,6\n2,5,6\n", "row 1, column 1: is empty"),
         ("map.csv", "NA,NA,NA\n4,5,6\n", "row 1, column 1: holds 'NA'"),
         ("map.csv", "dry,2,3\n4,5,6\n", "row 1, column 1: holds 'dry'"),
         ("map.csv", "1,5;2.5\n1;2\n", "row 1, column 1: the comma in 1,5"),
@@ -82,6 +86,15 @@ def test_arrays_and_pictures_that_are_no_map(tmp_path):
         Image.new("RGBA", (2, 2), colour).save(tmp_path / "map.png")
         with pytest.raises(InputError, match=words):
             read_map(tmp_path / "map.png")
+
+
+@pytest.mark.parametrize("name", ["nisbet-fig2", "shaded-reach"])
+def test_a_map_set_on_a_bundled_scenario_is_sought_in_the_working_folder(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("mine.npy", GRID)
+    values = {"landscape.parameter": "producers.carrying_capacity", "landscape.map": "mine.npy"}
+    assert load_scenario(name, values).grid.tolist() == load_scenario(name).with_values(values).grid.tolist() == GRID
+    assert f'map = "{tmp_path / "mine.npy"}"' in new_scenario(name, values)
 
 
 def test_a_row_of_column_numbers_is_pointed_out(tmp_path):
