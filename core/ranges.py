@@ -1,6 +1,7 @@
 """Ranges of a parameter, as users write them: LO:HI, LO:HI:COUNT or A,B,C."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from grazelab.core import limits
 from grazelab.core.errors import InputError
-from grazelab.core.toml import parse_value
+from grazelab.core.toml import check_lists, parse_value
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,9 @@ class Span:
 def parse_range(key: str, text: str) -> Span | list[Any]:
     """A Span for LO:HI, and the values for LO:HI:COUNT or A,B,C."""
     where = f"{key}={text:.60}"
-    parts = [parse_value(part.strip(), where) for part in text.split(":" if ":" in text else ",")]
+    check_lists(f"[{text}]", where)
+    separator = ":" if ":" in text else r",(?![^[]*\])"  # a value may itself be a list
+    parts = [parse_value(part.strip(), where) for part in re.split(separator, text)]
     if ":" not in text:
         if "" in parts:
             raise InputError(f"{where}: has an empty value. Write the values as A,B,C.")

@@ -52,6 +52,8 @@ def put(tables: Tables, path: KeyPath, value: Any, source: str, depth: int = 0) 
             del copy[key]
     elif not isinstance(inner := tables.get(key, {}), dict):
         raise InputError(f"{source}: {join_key(path)} is not a setting, since {key} is a value. Check the key.")
+    elif key not in tables and (twins := [name for name in tables if str(name).casefold() == key.casefold()]):
+        raise InputError(f"{source}: {join_key(path[: depth + 1])} is not in the scenario. Did you mean {twins[0]}?")
     elif value is not None or key in tables:
         copy[key] = put(inner, path, value, source, depth + 1)
     return copy

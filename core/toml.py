@@ -23,7 +23,7 @@ def parse(text: str, source: str) -> dict[str, Any]:
     """The tables of a TOML document."""
     code = _STRING_OR_COMMENT.sub(lambda match: "s" * (match[0][0] != "#") + "\n" * match[0].count("\n"), text)
     _check_nesting(code, source)
-    _check_lists(code, source)
+    check_lists(code, source)
     try:
         return tomllib.loads(text)
     except ValueError as error:
@@ -42,7 +42,7 @@ def parse(text: str, source: str) -> dict[str, Any]:
 def parse_value(text: str, source: str) -> Any:
     """A TOML value, or else the bare word as text."""
     _check_nesting(text, source)
-    _check_lists(text, source)
+    check_lists(text, source)
     try:
         tables = tomllib.loads(f"value = {text}")
     except ValueError:
@@ -83,8 +83,8 @@ def _check_nesting(code: str, source: str) -> None:
             )
 
 
-def _check_lists(code: str, source: str) -> None:
-    # [1,5, 2,25] is valid TOML for four numbers, but whoever spaced it so meant two.
+def check_lists(code: str, source: str) -> None:
+    """Refuse [1,5, 2,25]. It is valid TOML for four numbers, but whoever spaced it so meant two."""
     for found in re.finditer(r"\[[^][]*\]", code):
         if re.search(r"(?<![\d.])\d+,\d+(?![\d.])", found[0]) and re.search(r"\d, +[-+]?\d", found[0]):
             raise InputError(

@@ -1,5 +1,6 @@
 """The building blocks of the schema."""
 
+import math
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
@@ -32,6 +33,12 @@ def _checked_name(name: str) -> str:
     return name
 
 
+def _moderate_or_inf(value: float) -> float:
+    if limits.MAGNITUDE < value < math.inf:
+        raise ValueError(f"is {value:g}, but must be inf, or at most the limit of {limits.MAGNITUDE:g}")
+    return value
+
+
 Name = Annotated[str, AfterValidator(_checked_name)]
 # A type's bounds override those given to `setting`, so a key with bounds of its own is Finite.
 Finite = Annotated[float, Field(allow_inf_nan=False)]
@@ -39,4 +46,4 @@ Real = Annotated[float, Field(allow_inf_nan=False, ge=-limits.MAGNITUDE, le=limi
 NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=limits.MAGNITUDE)]
 Positive = Annotated[float, Field(allow_inf_nan=False, ge=1 / limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Fraction = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1)]
-NonNegativeOrInf = Annotated[float, Field(ge=0)]
+NonNegativeOrInf = Annotated[float, Field(ge=0), AfterValidator(_moderate_or_inf)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, TypedDict, get_args
 
 import h5py
 import numpy as np
@@ -79,6 +79,8 @@ def check_format(file: h5py.File, path: Path) -> None:
             f"{path}: has format_version {version}, which is newer than the {FORMAT_VERSION} that this grazelab reads. "
             "Upgrade grazelab."
         )
+    if (tier := file.attrs["tier"]) not in get_args(Tier):
+        raise InputError(f"{path}: has the tier {tier!r:.40}, which this grazelab does not know. Repeat the run.")
 
 
 class Header(TypedDict):

@@ -164,3 +164,22 @@ def test_ranges():
     for bad in ("2:1", "1:2:1", "1:nan", "0,5:2", "1,,2", "1:2:3:4", "1:2:100000000000"):
         with pytest.raises(InputError):
             parse_range("k", bad)
+
+
+@pytest.mark.parametrize(
+    ("source", "values", "words"),
+    [
+        ("leibold-keystone", {"species.n1.mortality": 1}, "species.n1 is not in the scenario. Did you mean N1?"),
+        ("nisbet-fig2", {"producers.mixing": 1e300}, "must be inf, or at most"),
+        ("reach.h5", {}, "is a result file"),
+    ],
+)
+def test_slips_are_named_for_what_they_are(source, values, words):
+    with pytest.raises(InputError, match=words):
+        load_scenario(source, values)
+
+
+def test_a_range_may_hold_lists_but_no_decimal_commas():
+    assert parse_range("key", "[32,48],64, [8, 8]") == [[32, 48], 64, [8, 8]]
+    with pytest.raises(InputError, match="decimal commas"):
+        parse_range("key", "1,5, 2,25")

@@ -163,7 +163,15 @@ def test_files_that_are_not_results(toy, tmp_path):
         file.attrs["format_version"] = 2
     with h5py.File(shutil.copy(good, tmp_path / "gutted.h5"), "r+") as file:
         del file["density"]
-    faults = {"missing": "no such file", "cut": "cut short", "empty": "not an HDF5", "text": "not an HDF5"}
+    with h5py.File(shutil.copy(good, tmp_path / "odd.h5"), "r+") as file:
+        file.attrs["tier"] = "sde"
+    faults = {
+        "odd": "tier 'sde'",
+        "missing": "no such file",
+        "cut": "cut short",
+        "empty": "not an HDF5",
+        "text": "not an HDF5",
+    }
     faults |= {"foreign": "not a grazelab result", "newer": "format_version 2.*Upgrade", "gutted": "damaged"}
     for name, fault in faults.items():
         with pytest.raises(grazelab.InputError, match=f"{name}.h5: .*{fault}"):
