@@ -22,6 +22,7 @@ _FIXED = {
     "run.duration": "All runs share one time axis. Use the longest duration: a shorter run is the start of that one.",
     "run.record_every": "All runs share one time axis, and how often a run is recorded does not change it.",
     "run.snapshot_every": "A sweep takes no snapshots. Repeat one of its runs alone to get them.",
+    "pde.max_age": "It changes only snapshots, and a sweep takes none.",
     "landscape.map": "A file holds one map. Run a sweep for each map, or vary landscape.scale or landscape.shift.",
     "run": "All runs share one time axis.",
     "title": "It changes no run.",
@@ -33,7 +34,7 @@ def check_points(base: Scenario, tier: Tier, plan: Design) -> int:
     for key in plan.parameters:
         if why := _FIXED.get(key):
             raise InputError(f"{base.source}: {key} cannot be varied in a sweep. {why}")
-    sites, engine = 0, tier_module(tier)
+    sites, engine, unfelt = 0, tier_module(tier), dict.fromkeys(plan.parameters, "")
     with progress("Checking the points", plan.points) as advance:
         for point in range(plan.points):
             values = values_at(plan.parameters, point)
@@ -52,13 +53,14 @@ def check_points(base: Scenario, tier: Tier, plan: Design) -> int:
                 shown = ", ".join(f"{key} = {value!r:.40}" for key, value in values.items())
                 raise type(error)(f"{error} This is at {place} ({shown}).") from None
             sites = max(sites, header.sites_kept(changed))
+            unfelt = {key: why for key in unfelt if (why := why_unfelt(changed, tier, key))}
             advance(1)
-    for key in plan.parameters:
-        if (why := why_unfelt(base, tier, key)) and not (sites > 1 and key == "landscape.dispersal"):
-            raise InputError(
-                f"{base.source}: {key} makes no difference in the {tier} tier, since {why}. Vary another key, or "
-                "choose another tier."
-            )
+    if unfelt:  # at every point
+        key, why = next(iter(unfelt.items()))
+        raise InputError(
+            f"{base.source}: {key} makes no difference in the {tier} tier, since {why}. Vary another key, or "
+            "change that."
+        )
     return sites
 
 

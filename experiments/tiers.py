@@ -36,15 +36,20 @@ def tier_module(tier: str) -> TierModule:
 
 def why_unfelt(scenario: Scenario, tier: Tier, key: str) -> str | None:
     """Why a key makes no difference to a run in a tier, or None if it may."""
-    path = split_key(key)
+    path, settings = split_key(key), scenario.settings
     if path[0] in TIERS and path[0] != tier:
         return f"it belongs to the {path[0]} tier"
+    if path == ("landscape", "dispersal") and space.site_count(settings) == 1:
+        return "there is only one site"
+    if path == ("grazers", "predator_sensitivity") and not settings.predators:
+        return "there are no predators"
+    inert = settings.producers and not settings.producers.growth_rate and not settings.landscape
+    if path == ("producers", "carrying_capacity") and inert:
+        return "producers.growth_rate is 0"
     if tier == "ibm":
         return "that tier keeps every patch of a map apart" if path == ("landscape", "classes") else None
     if path == ("run", "seed"):
         return "nothing in that tier is random"
-    if path == ("landscape", "dispersal") and space.site_count(scenario.settings) == 1:
-        return "there is only one site"
     if tier == "ode" and path == ("run", "snapshot_every"):
         return "that tier has no snapshots"
     if tier == "ode" and path[0] in ("producers", "resources") and path[-1] == "mixing" and scenario.grid is None:

@@ -191,3 +191,12 @@ def test_notes_do_not_come_by_the_thousand(monkeypatch):
 def test_replicates_of_a_deterministic_tier_get_a_note(toy):
     with pytest.warns(grazelab.GrazelabWarning, match="all the same"):
         grazelab.sweep(SMALL, tier="ode", replicates=2)
+
+
+def test_a_key_is_refused_only_if_no_point_feels_it():
+    short = grazelab.load_scenario("nisbet-fig2", {"run.duration": 1, "producers.growth_rate": 0})
+    capacities = {"producers.carrying_capacity": [1, 2]}
+    for vary, words in ((capacities, "growth_rate is 0"), ({"grazers.predator_sensitivity": [0, 1]}, "no predators")):
+        with pytest.raises(grazelab.InputError, match=words):
+            grazelab.sweep(short, vary, tier="ode")
+    assert grazelab.sweep(short, capacities | {"producers.growth_rate": [0, 1]}, tier="ode").complete
