@@ -25,6 +25,7 @@ from grazelab.experiments.software import software
 from grazelab.experiments.tiers import checked_tier, tier_module
 
 _BATCH_BYTES = 2**22  # of snapshots, handed to the writer at a time
+_LARGE_BYTES = 2**25  # of a snapshot that must be written before the next is taken
 _PATCH_BYTES = 4  # at least, in a frame of the lattice
 _CHECKPOINT_SHARE = 0.05  # of a run's time, at most
 _COMPRESSED_SHARE = 0.5  # of a snapshot's size, for judging whether the output will fit
@@ -78,10 +79,10 @@ def record(
     if output is None:
         spool = Spool(first, len(times)) if first else None
         del first  # a large lattice has little room for copies of itself
-        for snapshot in _slices(stepper, course, times[1:], tier):
-            if spool and snapshot:
+        for due in _slices(stepper, course, times[1:], tier):
+            if due and spool and (snapshot := stepper.snapshot()):
                 spool.append(snapshot)
-            del snapshot
+                del snapshot
         return Result(
             scenario=scenario,
             tier=tier,
@@ -114,8 +115,8 @@ def _file_size(scenario: Scenario, snapshot: int) -> float:
     return 8 * len(record_times(run)) * columns + len(snapshot_times(run)) * snapshot * _COMPRESSED_SHARE
 
 
-def _slices(stepper: Stepper, course: Course, times: Floats, tier: Tier) -> Iterator[Snapshot | None]:
-    """Finish a run. Each pause yields the snapshot if it is at one of `times`, and None if it is not."""
+def _slices(stepper: Stepper, course: Course, times: Floats, tier: Tier) -> Iterator[bool]:
+    """Finish a run. Each pause yields whether it is at one of `times`."""
     end = float(course.times[-1])
     with progress(f"Running the {tier.upper()}", end) as advance:
         shown = 0.0
@@ -125,11 +126,11 @@ def _slices(stepper: Stepper, course: Course, times: Floats, tier: Tier) -> Iter
             for _ in course.advance(stepper, float(goal)):
                 advance(course.now - shown)
                 shown = course.now
-                yield None
+                yield False
             advance(course.now - shown)
             shown = course.now
             if index < len(times):
-                yield stepper.snapshot()
+                yield True
 
 
 def stream(
@@ -138,10 +139,9 @@ def stream(
     """Finish a run into its file, with snapshots at `times`, and keep what was computed however it ends."""
     writer = _Writer(course, output)
     try:
-        for snapshot in _slices(stepper, course, times, tier):
-            if snapshot:
-                writer.add(snapshot)
-            del snapshot
+        for due in _slices(stepper, course, times, tier):
+            if due:
+                writer.take_snapshot(stepper)
             writer.save_if_due(stepper if checkpoints else None)
     except RunStoppedError as stop:
         writer.save(ending=str(stop))
@@ -161,11 +161,17 @@ class _Writer:
     def __init__(self, course: Course, output: access.Output) -> None:
         self._course, self._output = course, output
         self._batch: list[tuple[float, Snapshot]] = []
+        self._frame_bytes = 0
         self._commit_due = self._checkpoint_due = time.monotonic() + access.COMMIT_SECONDS
 
-    def add(self, snapshot: Snapshot) -> None:
+    def take_snapshot(self, stepper: Stepper) -> None:
+        if self._frame_bytes >= _LARGE_BYTES:
+            self._output.wait()
+        if not (snapshot := stepper.snapshot()):
+            return
         self._batch.append((self._course.now, snapshot))
-        if len(self._batch) * snapshot_bytes(snapshot) >= _BATCH_BYTES:
+        self._frame_bytes = snapshot_bytes(snapshot)
+        if len(self._batch) * self._frame_bytes >= _BATCH_BYTES:
             self._output.change(functools.partial(_write_snapshots, batch=self._batch))
             self._batch = []
 

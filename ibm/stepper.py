@@ -125,12 +125,7 @@ class Model:
         """All resources together, with the sites side by side, and every individual."""
         width, height = self.scenario.settings.ibm.size
         across = math.ceil(math.sqrt(self.sites))
-        biomass = np.zeros((math.ceil(self.sites / across) * height, across * width))
-        biomass[-height:, (self.sites % across or across) * width :] = np.nan  # tiles that no site fills
-        for field in range(self.sites * self.resources):
-            row, column = divmod(field // self.resources, across)
-            tile = biomass[row * height : (row + 1) * height, column * width : (column + 1) * width]
-            tile += self.lattice.biomass(field).reshape(height, width)
+        biomass = self._tiled_biomass(across)
         places, (words, reals) = h.living(self.herds), self.crowd
         site, species = np.divmod(
             np.repeat(np.arange(len(self.herds), dtype=np.int32), self.herds["count"]), self.species
@@ -146,6 +141,18 @@ class Model:
             "sated": reals[h.LATENT, places] >= 1,
         }
         return Snapshot({"biomass": biomass}, {"biomass": ("y", "x")}, individuals)
+
+    def _tiled_biomass(self, across: int) -> Floats:
+        width, height = self.scenario.settings.ibm.size
+        if self.sites * self.resources == 1:  # a large lattice has no room for a second copy
+            return self.lattice.biomass(0).reshape(height, width)
+        biomass = np.zeros((math.ceil(self.sites / across) * height, across * width))
+        biomass[-height:, (self.sites % across or across) * width :] = np.nan  # tiles that no site fills
+        for field in range(self.sites * self.resources):
+            row, column = divmod(field // self.resources, across)
+            tile = biomass[row * height : (row + 1) * height, column * width : (column + 1) * width]
+            tile += self.lattice.biomass(field).reshape(height, width)
+        return biomass
 
     def eaten(self) -> Floats:
         """The density of each population that has been eaten so far, as (site, population)."""

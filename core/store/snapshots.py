@@ -14,6 +14,7 @@ from grazelab.core.types import Array, Floats
 _COLUMN_NAMES = {"x": "position_x", "y": "position_y", "population": "population_index", "site": "site_index"}
 _ROWS_A_CHUNK = 1024
 _SAMPLE_BYTES = 4096
+_PIECE_BYTES = 2**22
 
 
 def snapshot_bytes(snapshot: Snapshot) -> int:
@@ -125,7 +126,7 @@ def _append(variable: h5py.Dataset, values: Array) -> int:
     return start
 
 
-def _compressed(frame: Array) -> bytes:
+def _compressed(frame: Array) -> bytearray:
     """A chunk as HDF5's gzip filter makes it. Done here, it lets go of the GIL.
 
     Patches of one age have the same biomass, so whole numbers repeat, and the shuffle filter would only hide that.
@@ -134,4 +135,8 @@ def _compressed(frame: Array) -> bytes:
     data = frame.reshape(-1).view(np.uint8)
     samples = [data[start:][:_SAMPLE_BYTES].data for start in (len(data) // 4, len(data) * 5 // 8)]
     worthwhile = any(len(zlib.compress(sample, 1)) < 0.9 * len(sample) for sample in samples)
-    return zlib.compress(data.data, int(worthwhile))
+    chunk, compressor = bytearray(), zlib.compressobj(int(worthwhile))
+    for start in range(0, len(data), _PIECE_BYTES):  # all at once, zlib would hold its output twice
+        chunk += compressor.compress(data[start : start + _PIECE_BYTES].data)
+    chunk += compressor.flush()
+    return chunk
