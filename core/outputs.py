@@ -1,5 +1,6 @@
 """Writing files without losing what was there."""
 
+import math
 import os
 import secrets
 import shutil
@@ -67,8 +68,8 @@ def _check_room(path: Path, folder: Path, size: float) -> None:
         raise _unwritable(path, error) from None
     if size > (free := shutil.disk_usage(nearest).free):
         raise InputError(
-            f"{path}: needs about {size / 1e6:,.0f} MB, but the disk has {free / 1e6:,.0f} MB free. "
-            "Ask for less output (a larger run.snapshot_every or run.record_every), or write to another disk."
+            f"{path}: needs about {math.ceil(size / 1e6):,} MB, but the disk has {free // 10**6:,} MB free. "
+            "Make room, write to another disk, or raise run.snapshot_every or run.record_every."
         )
 
 

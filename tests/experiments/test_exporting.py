@@ -1,4 +1,5 @@
 import dataclasses
+from types import SimpleNamespace
 
 import numpy as np
 import pandas
@@ -72,3 +73,13 @@ def test_bad_requests_write_nothing(exported, tmp_path):
         with pytest.raises(grazelab.InputError, match=message):
             exported(result, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_printing_to_a_full_disk_is_a_failure_with_a_message(monkeypatch):
+    def write(text):
+        raise OSError(28, "No space left on device")
+
+    result = grazelab.run("nisbet-fig2", "ode")
+    monkeypatch.setattr("sys.stdout", SimpleNamespace(write=write))
+    with pytest.raises(grazelab.RunError, match="No space left"):
+        grazelab.export(result)
