@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +15,7 @@ from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import chosen_seed
 from grazelab.core.stepper import record_times, snapshot_times
+from grazelab.core.store.access import check_result_output
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike, Tier
 from grazelab.experiments.designs import check_size, counted
@@ -98,8 +98,12 @@ def compare(
     for tier, reason in left_out.items():
         note(f"The {tier.upper()} is left out. {reason}")
 
+    if folder:
+        for name in _FILES:  # or, were this comparison to stop, an earlier report would pass for that of its runs
+            (folder / name).unlink(missing_ok=True)
+
     tiers = [tier for tier in _TIERS if tier not in left_out]
-    runs, ibm = _run_tiers(scenario, tiers, folder, force, seed=seed, replicates=replicates, workers=workers)
+    runs, ibm = _run_tiers(scenario, tiers, folder, seed=seed, replicates=replicates, workers=workers)
     models = {
         tier.upper(): measures.ensemble(tier.upper(), [ibm if ibm and tier == "ibm" else runs[tier]]) for tier in tiers
     }
@@ -147,7 +151,6 @@ def _run_tiers(
     scenario: Scenario,
     tiers: Sequence[Tier],
     folder: Path | None,
-    force: bool,
     *,
     seed: int,
     replicates: int | None,
@@ -155,22 +158,22 @@ def _run_tiers(
 ) -> tuple[dict[str, Result], SweepResult | None]:
     """One run of each tier, and the IBM's replicates."""
 
-    def saved(name: str) -> dict[str, Any]:
-        return {"output": folder and folder / f"{name}.h5", "force": force}
+    def file(name: str) -> Path | None:
+        return folder and folder / f"{name}.h5"
 
     runs: dict[str, Result] = {}
     ibm = None
     scenario = scenario.with_values({"title": scenario.title})  # or a stored run would take its own file's name
     with compiling_pde(wanted="pde" in tiers and workers != 1):
         if "ode" in tiers:
-            runs["ode"] = run(scenario, "ode", **saved("ode"))
+            runs["ode"] = run(scenario, "ode", output=file("ode"))
         if "ibm" in tiers:
             affordable = QUICK_WORK / work(scenario, runs["ode"]) if runs else 0
             count = replicates or int(np.clip(affordable, *_REPLICATES))
-            ibm = replicated(scenario, count, seed, workers, **saved("replicates"))
-            runs["ibm"] = run(scenario.with_values({"run.seed": int(ibm.seeds[0, 0])}), "ibm", **saved("ibm"))
+            ibm = replicated(scenario, count, seed, workers, output=file("replicates"))
+            runs["ibm"] = run(scenario.with_values({"run.seed": int(ibm.seeds[0, 0])}), "ibm", output=file("ibm"))
     if "pde" in tiers:
-        runs["pde"] = run(scenario, "pde", **saved("pde"))
+        runs["pde"] = run(scenario, "pde", output=file("pde"))
     return {tier: runs[tier] for tier in tiers}, ibm
 
 
@@ -227,7 +230,7 @@ def _checked_folder(scenario: Scenario, output: PathLike, force: bool, has_latti
     patches = width * height * space.site_count(scenario.settings) * has_lattice
     folder = check_folder(output, force=force, size=len(snapshot_times(scenario.settings.run)) * (4 * patches + 4e4))
     for name in _FILES:
-        check_output(folder / name, force=force)
+        (check_result_output if name in _RUN_FILES else check_output)(folder / name, force=force)
     return folder
 
 
@@ -236,18 +239,12 @@ def _write(comparison: Comparison, folder: Path) -> None:
     series = figures.series_figure(evidence, figures.shown(evidence))
     save_figure(series, folder / "tiers.png")
     report.write_means(folder / "means.csv", comparison.means)
-    written = {"report.html", "tiers.png", "means.csv", *(f"{tier}.h5" for tier in runs)}
-    written |= {"replicates.h5"} if comparison.replicates else set()
     if rows := [row for control in evidence.controls if control.ensemble for row in report.means_of(control.ensemble)]:
         report.write_means(folder / "controls.csv", rows)
-        written.add("controls.csv")
     film = None
     if filmed := [result for result in runs.values() if len(result.snapshot_time)]:
-        film = movie(filmed[-1], folder / "movie.mp4", force=True)
-        written.add("movie.mp4")
+        film = movie(filmed[-1], folder / "movie.mp4")
     body = report.overview(evidence, comparison.means, comparison.left_out, series)
     body += report.appendix(evidence, comparison.seed, film)
     with writing(folder / "report.html") as draft:
         draft.write_text(page(comparison.scenario.title, *body), encoding="utf-8")
-        for name in set(_FILES) - written:  # or an earlier comparison's files would pass for this one's
-            (folder / name).unlink(missing_ok=True)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -60,9 +61,11 @@ def work(scenario: Scenario, like: Densities) -> float:
     return float(each_step * settings.run.duration / settings.ibm.dt)
 
 
-def replicated(scenario: Scenario, replicates: int, seed: int, workers: int | None, **saving: Any) -> SweepResult:
+def replicated(
+    scenario: Scenario, replicates: int, seed: int, workers: int | None, output: Path | None = None
+) -> SweepResult:
     """IBM replicates, all of which finished: a mean over the survivors would be biased."""
-    result = sweep(scenario, tier="ibm", replicates=replicates, seed=seed, workers=workers, **saving)
+    result = sweep(scenario, tier="ibm", replicates=replicates, seed=seed, workers=workers, output=output)
     if result.failures:
         raise RunError(next(iter(result.failures.values())))
     return result

@@ -221,6 +221,17 @@ def test_a_tier_without_a_form_is_left_out_and_its_old_files_go(cli, tmp_path):
     assert [(folder / name).exists() for name in ("ibm.h5", "notes.txt")] == [False, True]
 
 
+def test_a_comparison_that_stops_leaves_no_earlier_report_beside_its_runs(tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise grazelab.RunError
+
+    (tmp_path / "report.html").write_text("old")
+    monkeypatch.setattr(comparison, "replicated", fail)
+    with pytest.raises(grazelab.RunError):
+        compared(SHORT, output=tmp_path, force=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["ode.h5"]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
