@@ -15,6 +15,7 @@ from grazelab.core.types import Array, Floats
 from grazelab.ode.balance import Balance
 from grazelab.ode.communities import enemies, species_index
 from grazelab.ode.fate import NEAR, THERE, Fate, fate
+from grazelab.ode.trail import Trail
 from grazelab.ode.transients import transient
 
 INOCULUM = 1e-4
@@ -58,8 +59,9 @@ class Protocol:
     def _follow(self, balance: Balance, resident: Fate, moment: Floats, hasty: bool) -> Aftermath:
         start, count, invader = moment.copy(), balance.net.consumers.shape[1], self.invader
         start[invader] = self.inoculum
-        end = fate(balance, start, self.tolerance, NEAR if hasty else THERE, hasty=hasty).bounded()
-        path = transient(balance.net, start, end.time, self.tolerance)
+        trail = Trail()
+        end = fate(balance, start, self.tolerance, NEAR if hasty else THERE, hasty=hasty, trail=trail).bounded()
+        path = transient(balance.net, start, end.time, self.tolerance, trail)
         with np.errstate(divide="ignore", invalid="ignore"):
             reference, limit = np.log(resident.density[:count]), np.log(end.density[:count])
             # A population that only ever falls has its least density at the end of time.

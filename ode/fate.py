@@ -15,6 +15,7 @@ from grazelab.ode.balance import Balance, is_stable
 from grazelab.ode.explicit import slopes_at
 from grazelab.ode.legs import Leg, Start, first_start, leg_from
 from grazelab.ode.model import Model, log_jacobian, model_of
+from grazelab.ode.trail import Trail
 
 NEAR = 0.03  # distance of every logarithm from a stable state, within which nothing more can be lost
 THERE = 1e-6  # and within which no extreme can change in its first six digits
@@ -56,10 +57,19 @@ def at_rest(balance: Balance, density: Floats, time: float = 0.0) -> Fate:
     return Fate("at rest", density, balance.rates(density[None, None])[0, 0], density[None], time)
 
 
-def fate(balance: Balance, values: Floats, tolerance: float, closeness: float = THERE, *, hasty: bool = False) -> Fate:
+def fate(
+    balance: Balance,
+    values: Floats,
+    tolerance: float,
+    closeness: float = THERE,
+    *,
+    hasty: bool = False,
+    trail: Trail | None = None,
+) -> Fate:
     """Follow a state to its end. Coming within `closeness` of a stable state counts as reaching it.
 
-    So does swinging ever less widely around it, once the allowance of work is spent or, if `hasty`, at once.
+    So does swinging ever less widely around it, once the allowance of work is spent or, if `hasty`, at once. A `trail`
+    is given the legs.
     """
     model, noise = model_of(balance.net), 100 * tolerance
     start = first_start(model, values[None])
@@ -71,6 +81,8 @@ def fate(balance: Balance, values: Floats, tolerance: float, closeness: float = 
         for leg in legs(model, start, until, tolerance):
             low, high = np.minimum(low, leg.nodes.logs.min(axis=0)), np.maximum(high, leg.nodes.logs.max(axis=0))
             start, steps = leg.following, steps + len(leg.nodes.times) * (_IMPLICIT if leg.interpolant else 1)
+            if trail:
+                trail.add(leg)
         last = steps > _STEPS or stretch == _STRETCHES - 1
         with np.errstate(invalid="ignore"):
             width, inward = high - low, np.array([low - before[0], before[1] - high])

@@ -27,9 +27,10 @@ from grazelab.ode.communities import (
     stable_states,
     web_of,
 )
-from grazelab.ode.fate import Fate, at_rest, fate, legs, stable_among
-from grazelab.ode.legs import first_start
+from grazelab.ode.fate import Fate, at_rest, fate, stable_among
+from grazelab.ode.legs import first_start, leg_from
 from grazelab.ode.model import model_of
+from grazelab.ode.trail import Trail
 from grazelab.ode.transients import transient
 
 FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated and a trough is remarked on
@@ -97,14 +98,15 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
         note(f"the immigration of {species} stops when it is removed.")
     consumers["immigration"][0, index] = start[index] = 0
     balance = balance_of(whole.net._replace(consumers=consumers))
-    end = fate(balance, start, tolerance).bounded()
+    trail = Trail()
+    end = fate(balance, start, tolerance, trail=trail).bounded()
     note_ending(end, "the remaining densities")
     others = besides(end, stable_states(balance, start > 0))
     if others:
         founder = founder_control([end, *others])
         note(f"the rest have alternative states{' (founder control)' * founder}. Given is the one that is reached.")
     times = _times_of_loss(balance, start, (start > 0) & (end.density == 0), end.time, tolerance)
-    lowest = np.exp(transient(balance.net, start, end.time, tolerance).minimum.log)
+    lowest = np.exp(transient(balance.net, start, end.time, tolerance, trail).minimum.log)
     return Removal(
         scenario=scenario,
         species=species,
@@ -157,13 +159,15 @@ def _intact(balance: Balance, names: tuple[str, ...], tolerance: float) -> tuple
 def _times_of_loss(balance: Balance, start: Floats, lost: Array, duration: float, tolerance: float) -> dict[int, float]:
     model, waiting = model_of(balance.net), np.flatnonzero(lost).tolist()
     times = dict.fromkeys(waiting, np.inf)
-    for leg in legs(model, first_start(model, start[None]), _DATING * duration, tolerance) if waiting else ():
+    reached = first_start(model, start[None])
+    while waiting and reached.time < _DATING * duration:
+        # The horizon recedes step by step, since a far one would be refused as too much work.
+        leg = leg_from(model, reached, max(duration, 2 * reached.time), tolerance)
+        reached = leg.following
         for i in list(waiting):
             floor = np.log(start[i]) + np.log(FALL)
             if node := int((leg.nodes.logs[:, i] < floor).argmax()):
                 height = lambda time, leg=leg, i=i, floor=floor: leg.at(np.array([time])).logs[0, i] - floor  # noqa: E731
                 times[i] = brentq(height, *leg.nodes.times[node - 1 : node + 1])
                 waiting.remove(i)
-        if not waiting:
-            break
     return times

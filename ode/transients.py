@@ -9,6 +9,7 @@ from grazelab.core.types import Array, Floats
 from grazelab.ode.explicit import Nodes
 from grazelab.ode.legs import Leg, first_start, leg_from
 from grazelab.ode.model import Model, model_of
+from grazelab.ode.trail import Trail
 
 _NOISE = 100  # tolerances by which a logarithm must rise before a turn counts as a peak
 _SECANT_STEPS = 6
@@ -31,14 +32,20 @@ class Transient(NamedTuple):
     minimum_after_peak: Extreme  # nan likewise
 
 
-def transient(net: Network, values: Floats, horizon: float, tolerance: float = 1e-10) -> Transient:
-    """Follow a network from a (site, part) state. Without a map, the parts are the populations and then the traits."""
+def transient(
+    net: Network, values: Floats, horizon: float, tolerance: float = 1e-10, trail: Trail | None = None
+) -> Transient:
+    """Follow a network from a (site, part) state. Without a map, the parts are the populations and then the traits.
+
+    A `trail` that was left from the same state is used as far as it goes.
+    """
     model = model_of(net)
     start = first_start(model, np.reshape(values, model.parts.shape).astype(float))
     count = net.consumers.shape[1]
     lowest, highest, after, peak = (np.full((2, count), value) for value in (np.inf, np.inf, np.inf, np.nan))
+    known = trail.until(horizon) if trail else iter(())
     while True:
-        leg = leg_from(model, start, horizon, tolerance)
+        leg = next(known, None) or leg_from(model, start, horizon, tolerance)
         nodes, start = leg.nodes, leg.following
         if start.time >= horizon:
             nodes.times[-1], nodes.logs[-1], nodes.slopes[-1] = (each[0] for each in leg.at(np.array([horizon], float)))

@@ -242,3 +242,18 @@ def test_a_survivor_that_crashes_after_a_removal_is_named():
     assert math.log(found.minimum["N"]) == pytest.approx(path.y[1].min(), abs=1e-3)
     assert "on the way R and N would fall below 1e-05" in str(found)
     assert "on the way" not in str(grazelab.remove("leibold-keystone", "P"))
+
+
+def test_a_slow_loss_beside_a_cycle_is_dated(monkeypatch):
+    monkeypatch.setattr("grazelab.ode.legs._EXPLICIT_STEPS", 32)  # as in a large web
+    web = cycling_web()
+    web["species"] |= {"B": species(0.05, {"A": link(1, 1)}), "top": species(0.01, {"B": link(1, 1)})}
+    with pytest.warns(GrazelabWarning):
+        found = grazelab.remove(web, "B")
+    assert found.cascade == pytest.approx({"top": math.log(1e5) / 0.01})
+
+
+@pytest.mark.parametrize("room", [0, 1000, 10**6])
+def test_troughs_are_right_however_much_of_a_run_is_kept(room, monkeypatch):
+    monkeypatch.setattr("grazelab.ode.trail._ROOM", room)
+    assert grazelab.invade("noonburg-fig2", "N2").minimum["N1"] == pytest.approx(3.664e-8, rel=2e-4)

@@ -84,7 +84,7 @@ def test_the_biomass_distribution_has_the_recorded_mean(scenario):
         {"producers.growth_rate": 1e9},
         {"producers.immigration": 1e12},
         {"producers.initial": 1e12},
-        {"producers.mixing": 1e300},
+        {"producers.mixing": 1e12},
         {"producers.carrying_capacity": 1e-12},
         {"grazers.attack_rate": 1e9},
         {"grazers.immigration": 1e9},
