@@ -9,10 +9,25 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import register_jitable
+
+from grazelab.core.progress import explain_wait
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 UNCOUNTED = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: event.Event) -> None:
+        if str(started.data["dispatcher"].py_func.__module__).startswith("grazelab."):
+            explain_wait("Compiling, which can take half a minute. Later runs reuse the code.")
+
+    def on_end(self, ended: event.Event) -> None:
+        """Nothing is said, since more may follow."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: Function) -> Function:

@@ -37,7 +37,8 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     name, path = os.fspath(source), Path(source)
     if not (os.path.isfile(path) or path.suffix or len(path.parts) > 1):  # noqa: PTH113 (is_file raises on long names)
         if name not in bundled():
-            raise InputError(f"{name}: is neither a file nor a bundled scenario. {suggest(name, bundled())}")
+            choices = [f"{name}.toml"] if os.path.isfile(f"{name}.toml") else bundled()  # noqa: PTH113
+            raise InputError(f"{name}: is neither a file nor a bundled scenario. {suggest(name, choices)}")
         return load_scenario(bundled_scenario(name), overrides)
     if path.suffix.lower() == ".h5":
         raise InputError(f"{name}: is a result file. `grazelab info {name} --scenario` prints the scenario it holds.")

@@ -36,6 +36,8 @@ def check_folder(output: PathLike, *, force: bool, size: float = 0) -> Path:
     try:
         if path.exists() and not path.is_dir():
             raise InputError(f"{path}: is a file. Give the name of a folder.")
+        if path.suffix.lower() in (".html", ".json", ".h5", ".png", ".csv") and not path.exists():
+            raise InputError(f"{path}: looks like a file, but several are written. Give the name of a folder.")
         if path.exists() and any(path.iterdir()) and not force:
             raise InputError(f"{path}: exists already and is not empty. {_FORCE}")
     except OSError as error:

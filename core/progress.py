@@ -1,5 +1,7 @@
 """Progress bars, shown only on a terminal."""
 
+import functools
+import multiprocessing
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -7,6 +9,14 @@ from contextlib import contextmanager
 
 _PATIENCE = 0.5  # seconds of work before a bar appears
 _bar_in_use = threading.Lock()
+
+
+@functools.cache
+def explain_wait(reason: str) -> None:
+    """Say once why nothing seems to happen."""
+    # A bar puts a stand-in at sys.stderr, which prints above it but does not pass for a terminal.
+    if not multiprocessing.parent_process() and (_bar_in_use.locked() or (sys.stderr and sys.stderr.isatty())):
+        print(reason, file=sys.stderr)
 
 
 @contextmanager
@@ -18,10 +28,9 @@ def progress(description: str, total: float) -> Iterator[Callable[[float], None]
     from rich import progress as bars
     from rich.console import Console
 
-    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn()
-    bar = bars.Progress(
-        *columns, bars.TimeRemainingColumn(), console=Console(stderr=True), transient=True, redirect_stdout=False
-    )
+    name = bars.TextColumn("{task.description}", markup=False)
+    columns = bars.SpinnerColumn(), name, bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn()
+    bar = bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
     task = bar.add_task(description, total=total)
     timer = threading.Timer(_PATIENCE, bar.start)
     timer.start()

@@ -29,6 +29,8 @@ def parse_range(key: str, text: str) -> Span | list[Any]:
     if ":" not in text:
         if "" in parts:
             raise InputError(f"{where}: has an empty value. Write the values as A,B,C.")
+        if re.fullmatch(r"[\d.]+\s*(-|\.\.)\s*[\d.]+", text):
+            raise InputError(f"{where}: write a range with a colon, as LO:HI or LO:HI:COUNT.")
         return parts
     if len(parts) > 3 or not all(type(part) in (int, float) and abs(part) < math.inf for part in parts):
         raise InputError(

@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
@@ -32,7 +33,7 @@ def chosen_claims(papers: Sequence[str], ids: Sequence[str]) -> list[Claim]:
 
 
 def _paper_key(name: str) -> str:
-    for key in PAPERS:
-        if name.casefold().startswith(key):
-            return key
+    author = re.split("[^a-z]", name.casefold())[0]  # a year or other authors may follow
+    if author in PAPERS:
+        return author
     raise InputError(f"{name}: is not one of the papers. {suggest(name, PAPERS)}")

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from grazelab.core.errors import suggest
-from grazelab.core.schema.fields import SettingError
-from grazelab.core.schema.keys import section_at
+from grazelab.core.schema.fields import Section, SettingError
+from grazelab.core.schema.keys import inner_section, section_at
 from grazelab.core.schema.settings import Settings
 
 _WANTED = {
@@ -43,10 +43,18 @@ def validated(data: Mapping[str, Any]) -> Settings:
         raise SettingError(path, _in_words(error, path)) from None
 
 
+def _homes(key: str, section: type[Section]) -> list[str]:
+    """The places of a key that was given without its table."""
+    tables = ((name, *inner_section(field.annotation)) for name, field in section.model_fields.items())
+    return [f"{name}{'.NAME' * named}.{key}" for name, inner, named in tables if inner and key in inner.model_fields]
+
+
 def _in_words(error: ErrorDetails, path: tuple[str, ...]) -> str:
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     section = section_at(path[:-1])
     if kind == "extra_forbidden" and section:
+        if homes := _homes(path[-1], section):
+            return f"is not a setting here. Did you mean {' or '.join(homes)}?"
         return f"is not a setting. {suggest(path[-1], section.model_fields)}"
     if kind == "missing" and section:
         return f"is missing. Add it ({section.model_fields[path[-1]].description})"

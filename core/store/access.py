@@ -44,9 +44,9 @@ def resume_hint(path: Path) -> str:
 
 def read(path: Path, reader: Callable[[h5py.File], T]) -> T:
     """What `reader` takes from a result file, all of it as of one commit."""
+    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 (Path's own raise on long names)
+        raise InputError(f"{path}: is a folder or a device. Give the name of a result file (.h5).")
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is a folder or a device. Give the name of a result file (.h5).")
         disk = io.FileIO(path)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None

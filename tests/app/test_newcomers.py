@@ -19,6 +19,10 @@ def test_help_has_a_short_flag_and_whole_summaries(cli):
         (("compare", "reach.h5"), "info --scenario"),
         (("new", "nisbet-fig2", "-o", "reach.h5"), "end in .toml"),
         (("gradient", "nisbet-fig2", "--vary", "producers.carrying_capacity=1-12"), "colon"),
+        (("sweep", "nisbet-fig2", "--vary", "producers.carrying_capacity=1-12", "-o", "s.h5"), "LO:HI:COUNT"),
+        (("run", "nisbet-fig2", "--set", "carrying_capacity=3", "-o", "r.h5"), "mean producers.carrying_capacity"),
+        (("compare", "nisbet-fig2", "-o", "report.html"), "name of a folder"),
+        (("validate", "--paper", "nisbett"), "Did you mean nisbet?"),
     ],
 )
 def test_a_slip_is_told_its_mend(cli, arguments, mend):
@@ -26,6 +30,15 @@ def test_a_slip_is_told_its_mend(cli, arguments, mend):
     assert outcome.code == 2
     assert mend in outcome.err
     assert not list(Path().iterdir())
+
+
+def test_a_file_named_without_its_ending_is_offered(cli):
+    cli("new", "nisbet-fig2", "-o", "reach.toml")
+    assert "Did you mean reach.toml?" in cli("run", "reach", "-o", "reach.h5").err
+
+
+def test_a_folder_is_refused_in_one_sentence(cli):
+    assert cli("info", ".").err == ".: is a folder or a device. Give the name of a result file (.h5).\n"
 
 
 def test_a_movie_is_named_after_its_run(cli):

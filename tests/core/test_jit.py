@@ -26,14 +26,14 @@ print(kernel(), len(kernel.stats.cache_hits))
 """
 
 
-def probe(folder, value, **environment):
+def probe(folder, value, stderr=None, **environment):
     """The kernel's result in a new process, and whether it came from the cache."""
     for name, text in (("kernel", KERNEL), ("middle", MIDDLE), ("leaf", f"VALUE = {value}")):
         path = folder / f"probe_{name}.py"
         if not path.exists() or path.read_text() != text:
             path.write_text(text)
     command = [sys.executable, "-B", "-c", CALL, str(folder)]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment, check=True)
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=stderr, env=os.environ | environment, check=True)
     return tuple(map(int, done.stdout.split()))
 
 
@@ -46,3 +46,15 @@ def test_code_runs_where_no_cache_can_be_written(tmp_path):
     blocked.touch()  # a file in the folder's place stops even root
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
     assert probe(tmp_path, 3, **nowhere) == (3, 0)
+
+
+def test_only_a_terminal_is_told_of_compiling(tmp_path, capfd):
+    probe(tmp_path, 1)
+    assert not capfd.readouterr().err
+    screen, terminal = os.openpty()
+    for _ in ("compiled", "cached"):
+        probe(tmp_path, 2, terminal)
+    os.write(terminal, b"end")
+    assert os.read(screen, 1000).count(b"Compiling") == 1
+    os.close(screen)
+    os.close(terminal)
