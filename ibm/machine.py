@@ -68,7 +68,7 @@ def row_reader(field: str, element: Any) -> Callable[..., Any]:
 
 @_intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start loading an element that will soon be written, without waiting for it."""
+    """Start loading an element that will soon be needed, without waiting for it."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(array)(context, builder, arguments[0]).data
@@ -76,7 +76,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         word = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, word(1), word(3), word(1)])  # for writing, into every cache, as data
+        # To read, as data, and no nearer than the second cache, which can wait for more lines at once than the first.
+        builder.call(hint, [address, word(0), word(2), word(1)])
 
     return types.void(array, types.int64), emit
 
