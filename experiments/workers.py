@@ -85,6 +85,7 @@ def local_pool(scenario: Scenario, tier: Tier, workers: int | None) -> Iterator[
 def outcomes_of(pool: Pool, tasks: Iterator[Task], count: int) -> Iterator[list[Outcome]]:
     """Do `count` tasks, yielding outcomes as they come in, and at least five times a second. Few are held at a time."""
     running: dict[futures.Future[Any], list[Task]] = {}
+    suspects: list[Task] = []
     size = 1
     while count or running:
         workers = pool.size()
@@ -102,7 +103,18 @@ def outcomes_of(pool: Pool, tasks: Iterator[Task], count: int) -> Iterator[list[
             elif len(batch) > 1:  # find out which run it was
                 running |= {pool.submit([task]): [task] for task in batch}
             else:
-                cause = "Every worker that tried this run died, perhaps for lack of memory."
-                yield [Outcome(batch[0].point, batch[0].replicate, np.empty((0, 0, 0)), cause)]
+                suspects += batch
         if not done:
             yield []
+    for task in suspects:
+        yield from _tried_alone(pool, task)
+
+
+def _tried_alone(pool: Pool, task: Task) -> Iterator[list[Outcome]]:
+    """Dask blames a death on every task that the worker held. Only a run that kills with no other about is at fault."""
+    future = pool.submit([task])
+    while not futures.wait([future], 0.2).done:
+        yield []
+    cause = "Every worker that tried this run died, perhaps for lack of memory."
+    report = pool.report(future)
+    yield report.outcomes if report else [Outcome(task.point, task.replicate, np.empty((0, 0, 0)), cause)]

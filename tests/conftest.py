@@ -1,7 +1,11 @@
+import signal
 import sys
 from dataclasses import dataclass
 
 import pytest
+
+# A shell's background job ignores Ctrl-C, and would pass that on to the commands that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @dataclass

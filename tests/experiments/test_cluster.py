@@ -3,13 +3,16 @@
 import os
 import signal
 import socket
+from concurrent.futures import Future
 
 import distributed
 import numpy as np
 import pytest
 
 import grazelab
+from grazelab.core.store.sweep_file import Outcome
 from grazelab.experiments import cluster, sweeping
+from grazelab.experiments.workers import Pool, Report, Task, outcomes_of
 
 VARY = {"grazers.emigration": "0.5:1.5:8"}
 
@@ -75,6 +78,28 @@ def test_a_run_that_kills_every_worker_is_recorded_as_failed(client, scenario, m
         result = grazelab.sweep(scenario, VARY, tier="ode", scheduler=client)
     assert list(result.failures) == [(5, 0)]
     assert "died" in result.failures[5, 0]
+
+
+def test_a_run_that_only_shared_a_dying_worker_is_not_blamed():
+    unread = []
+
+    def submit(batch):
+        unread.append(future := Future())
+        future.set_result(batch)
+        return future
+
+    def report(future):
+        """Run 0 always kills. Run 1 dies with it the first time, and whenever another run is about."""
+        points, crowded = {task.point for task in future.result()}, len(unread) > 1
+        unread.remove(future)
+        if 0 in points or (1 in points and (crowded or not seen)):
+            seen.update(points & {1})
+            return None
+        return Report([Outcome(point, 0, np.ones((1, 1, 1)), "") for point in points], 1.0)
+
+    seen, tasks = set(), (Task(point, 0, {}, point) for point in range(6))
+    outcomes = [each for some in outcomes_of(Pool(submit, report, lambda: 2), tasks, 6) for each in some]
+    assert sorted((each.point, bool(each.failure)) for each in outcomes) == [(point, point == 0) for point in range(6)]
 
 
 def test_an_address_with_no_scheduler_is_refused_before_anything_is_written(scenario, tmp_path, monkeypatch):
