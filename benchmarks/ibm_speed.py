@@ -12,10 +12,10 @@ import numpy as np
 from harness import Row, best_times, peak_megabytes
 
 import grazelab
-from grazelab.core import wiring
+from grazelab.core import network_builder
 from grazelab.core.stepper import record_times
-from grazelab.ibm.conversion import units
 from grazelab.ibm.stepper import start
+from grazelab.ibm.units import units
 
 RUN = {"ibm.size": 128, "ibm.dt": 0.01, "run.record_every": 1, "run.snapshot_every": 0}
 
@@ -96,7 +96,7 @@ def _against_itself(folder: Path, quick: bool) -> Iterator[Row]:
 
 
 def _individual_steps(scenario: grazelab.Scenario) -> float:
-    net, result = wiring.network(scenario), grazelab.run(scenario, seed=1)
+    net, result = network_builder.network(scenario), grazelab.run(scenario, seed=1)
     sites, _, resources = net.patches.shape
     density_time = float(np.trapezoid(result.density[:, resources:].sum(axis=1), result.time))
     return density_time * sites * units(scenario, net).per_density / scenario.settings.ibm.dt

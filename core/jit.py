@@ -15,7 +15,7 @@ from numba.extending import register_jitable
 from grazelab.core.progress import explain_wait
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-UNCOUNTED = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+NO_REFCOUNT = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -48,9 +48,9 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
-def uncounted(function: Function, **options: Any) -> Function:
+def no_refcount(function: Function, **options: Any) -> Function:
     """The same for a function that allocates nothing, and so can skip counting references to its arrays."""
-    return cast(Function, register_jitable(**(UNCOUNTED | options))(function))
+    return cast(Function, register_jitable(**(NO_REFCOUNT | options))(function))
 
 
 @functools.cache

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from grazelab.core import limits
+from grazelab.core.decoding import read_bytes, read_text
 from grazelab.core.errors import InputError, note
 from grazelab.core.spreadsheet import Sheet, read_sheet
-from grazelab.core.text import read_bytes, read_text
 from grazelab.core.types import Floats
 
 _ESRI_KEYS = {

@@ -13,6 +13,7 @@ import numpy as np
 
 from grazelab.core import space
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array, Floats, Tier
@@ -125,7 +126,7 @@ class Result(Densities):
         facts = ({"rule": self.rule} if self.rule else {}) | {"snapshots": f"{len(self.snapshot_time):,}"}
         if len(self.time):
             last = zip(self.populations, self.density[-1], strict=True)
-            facts[f"at time {self.time[-1]:g}"] = _listed([f"{name} {value:.4g}" for name, value in last])
+            facts[f"at time {self.time[-1]:g}"] = listed([f"{name} {value:.4g}" for name, value in last], 12)
         return facts | ({"stopped": self.failure} if self.failure else {})
 
 
@@ -137,7 +138,7 @@ def describe(result: Densities) -> dict[str, str]:
         "scenario": result.scenario.title,
         "tier": result.tier + (f", seed {result.seed}" if result.tier == "ibm" else ""),
         "complete": "yes" if result.complete else "no",
-        "populations": _listed(list(result.populations)),
+        "populations": listed(result.populations, 12),
         "time": f"{reached}{'' if duration in result.time[-1:] else f' of {duration:g}'}, {len(result.time):,} records",
     }
     if result.site_density is not None:
@@ -161,7 +162,3 @@ def time_weights(time: Floats) -> Array:
         return np.ones(1)
     edges = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
     return np.asarray(np.diff(edges) / (time[-1] - time[0]))
-
-
-def _listed(items: list[str], most: int = 12) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

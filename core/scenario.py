@@ -10,11 +10,11 @@ import tomli_w
 
 from grazelab.core import limits, space
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.overrides import Tables, changed
 from grazelab.core.schema.fields import Section, SettingError
 from grazelab.core.schema.keys import KeyPath, join_key, split_key
 from grazelab.core.schema.messages import validated
 from grazelab.core.schema.settings import CHAIN, Settings
-from grazelab.core.tables import Tables, changed
 from grazelab.core.types import Floats
 
 

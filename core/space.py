@@ -6,12 +6,12 @@ import numpy as np
 
 from grazelab.core import maps
 from grazelab.core.errors import InputError
+from grazelab.core.overrides import Tables, changed, put
 from grazelab.core.schema.fields import SettingError
 from grazelab.core.schema.keys import KeyPath, join_key, section_at, split_key
 from grazelab.core.schema.landscape import Landscape
 from grazelab.core.schema.messages import validated
 from grazelab.core.schema.settings import CHAIN, WEB, Settings
-from grazelab.core.tables import Tables, changed, put
 from grazelab.core.types import Floats
 
 PATCH_KEYS = ("immigration", "growth_rate", "carrying_capacity", "loss_rate", "turnover", "supply", "inflow", "initial")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from grazelab.core import limits
+from grazelab.core.decoding import read_text
 from grazelab.core.errors import InputError, note
-from grazelab.core.text import read_text
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")

@@ -8,10 +8,10 @@ import tomli_w
 from pydantic.fields import FieldInfo
 
 from grazelab.core.errors import InputError, suggest
-from grazelab.core.loading import bundled, bundled_scenario, load_scenario
+from grazelab.core.load_scenario import bundled, bundled_scenario, load_scenario
+from grazelab.core.overrides import Tables
 from grazelab.core.schema.keys import KeyPath, join_key, section_at
 from grazelab.core.schema.settings import Run
-from grazelab.core.tables import Tables
 
 
 def new_scenario(name: str, overrides: Mapping[str, Any] | None = None) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 from grazelab.core.errors import InputError, RunError, note
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Tier
-from grazelab.experiments.software import check_software, software
+from grazelab.experiments.provenance import check_software, software
 from grazelab.experiments.workers import Pool, Report, Task, compute
 
 _CONNECT_SECONDS = 10

@@ -13,12 +13,12 @@ import numpy as np
 
 from grazelab.core import limits
 from grazelab.core.errors import InputError, note, suggest
+from grazelab.core.overrides import plain
 from grazelab.core.ranges import Span, parse_range
 from grazelab.core.schema.keys import join_key, split_key
 from grazelab.core.schema.settings import Settings
 from grazelab.core.spreadsheet import Sheet, read_sheet
 from grazelab.core.sweep_result import object_column
-from grazelab.core.tables import plain
 from grazelab.core.toml import parse_value
 from grazelab.core.types import Array, PathLike
 

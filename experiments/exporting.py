@@ -11,9 +11,9 @@ from typing import Any, TextIO
 import numpy as np
 
 from grazelab.core.errors import InputError, RunError, note
+from grazelab.core.load_result import load
 from grazelab.core.outputs import check_output, writing
 from grazelab.core.progress import progress
-from grazelab.core.reading import load
 from grazelab.core.result import Result, after_burn_in, time_weights
 from grazelab.core.sweep_result import SweepResult, values_at
 from grazelab.core.types import Floats, PathLike

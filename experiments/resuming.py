@@ -4,18 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from grazelab.core.errors import InputError, note
-from grazelab.core.reading import load
+from grazelab.core.load_result import load
 from grazelab.core.result import Result
 from grazelab.core.stepper import snapshot_times
 from grazelab.core.store import access, header, journal, run_file
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike
-from grazelab.experiments.pacing import Course
 from grazelab.experiments.points import few_notes
+from grazelab.experiments.provenance import check_software, software
 from grazelab.experiments.running import stream
-from grazelab.experiments.software import check_software, software
 from grazelab.experiments.sweeping import fill, pool_for
 from grazelab.experiments.tiers import tier_module
+from grazelab.experiments.time_slicing import Course
 
 
 @few_notes

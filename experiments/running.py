@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from grazelab.core.errors import RunError
-from grazelab.core.loading import ScenarioLike, load_scenario
+from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.progress import progress
 from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
@@ -20,9 +20,9 @@ from grazelab.core.store import access, header, run_file
 from grazelab.core.store.snapshots import append_snapshots, snapshot_bytes
 from grazelab.core.store.spool import Spool
 from grazelab.core.types import Floats, PathLike, Tier
-from grazelab.experiments.pacing import Course
-from grazelab.experiments.software import software
+from grazelab.experiments.provenance import software
 from grazelab.experiments.tiers import checked_tier, tier_module
+from grazelab.experiments.time_slicing import Course
 
 _BATCH_BYTES = 2**22  # of snapshots, handed to the writer at a time
 _LARGE_BYTES = 2**25  # of a snapshot that must be written before the next is taken

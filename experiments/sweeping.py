@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 
 from grazelab.core.errors import InputError, RunError, note
-from grazelab.core.loading import ScenarioLike, load_scenario
+from grazelab.core.load_result import load
+from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.progress import progress
-from grazelab.core.reading import load
 from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import run_seeds, seeded
 from grazelab.core.stepper import record_times
@@ -23,7 +23,7 @@ from grazelab.core.types import Array, PathLike, Tier
 from grazelab.experiments.cluster import dask_pool
 from grazelab.experiments.designs import Vary, check_size, counted, make_design
 from grazelab.experiments.points import check_points, few_notes
-from grazelab.experiments.software import software
+from grazelab.experiments.provenance import software
 from grazelab.experiments.tiers import checked_tier
 from grazelab.experiments.workers import Pool, Task, local_pool, outcomes_of
 

@@ -17,8 +17,8 @@ from grazelab.core.errors import GrazelabError
 from grazelab.core.scenario import Scenario
 from grazelab.core.store.sweep_file import Outcome
 from grazelab.core.types import Tier
-from grazelab.experiments.pacing import Course
 from grazelab.experiments.tiers import tier_module
+from grazelab.experiments.time_slicing import Course
 
 _BATCH_SECONDS = 0.1  # short runs travel together, so that handing them out costs little
 _BATCH_RUNS = 256

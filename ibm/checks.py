@@ -11,8 +11,8 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.schema.ibm import Ibm
 from grazelab.core.schema.keys import join_key
 from grazelab.core.types import Floats
-from grazelab.ibm.conversion import Units, extreme_laws, gut_delay, loss_rates, richest_patch, units
 from grazelab.ibm.growth import ungrazed_level
+from grazelab.ibm.units import Units, extreme_laws, gut_delay, loss_rates, richest_patch, units
 
 FEWER = "Lower ibm.size, ibm.population_scale or ibm.dt, so that each individual stands for more."
 ROUNDING = 0.05  # of an initial density or of all immigration, that passes without a note

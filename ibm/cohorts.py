@@ -13,8 +13,8 @@ import numpy as np
 from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.growth import regrow_all
-from grazelab.ibm.herds import Record, Row
-from grazelab.ibm.machine import AHEAD, BATCH, aligned, pasted, prefetch, rule, summing
+from grazelab.ibm.jit import AHEAD, BATCH, aligned, fast_sum, force_inline, jitable, prefetch
+from grazelab.ibm.storage import Record, Row
 
 # A cohort's biomass is at its stamp less `shift`. A table has `settled` if it ends where growth has stopped.
 WINDOW = np.dtype([(name, "i8") for name in ("now", "oldest", "shift", "settled", "reach")], align=True)
@@ -154,12 +154,12 @@ def _tabulate(law: Array, table: Floats) -> int:
     return len(table)
 
 
-@rule
+@jitable
 def _cohort(stamp: Any, oldest: Any) -> Any:
     return np.uint32(np.maximum(stamp, oldest) - np.uint32(stamp == 0))
 
 
-@pasted
+@force_inline
 def _settle_mixed(
     window: Record, sizes: Array, levels: Floats, stamps: Array, first: int, size: int, biting: Row, found: Row
 ) -> None:
@@ -177,7 +177,7 @@ def _settle_mixed(
     sizes[now] += emptied
 
 
-@summing
+@fast_sum
 def _total(window: Record, sizes: Array, levels: Floats) -> float:
     total = 0.0
     for cohort in range(window["oldest"] - 1, window["now"] + 1):
@@ -185,13 +185,13 @@ def _total(window: Record, sizes: Array, levels: Floats) -> float:
     return total
 
 
-@rule
+@jitable
 def _oldest_is_redundant(window: Record, sizes: Array, levels: Floats) -> bool:
     oldest = window["oldest"]
     return bool(sizes[oldest] == 0 or abs(levels[oldest] - levels[oldest + 1]) <= ALIKE * levels[oldest])
 
 
-@rule
+@jitable
 def _merge_oldest(window: Record, sizes: Array) -> None:
     oldest = window["oldest"]
     sizes[oldest + 1] += sizes[oldest]
@@ -199,7 +199,7 @@ def _merge_oldest(window: Record, sizes: Array) -> None:
     window["oldest"] += 1
 
 
-@rule
+@jitable
 def _is_outgrown(law: Record, window: Record, sizes: Array) -> bool:
     if law["mixing"] > 0:
         return bool(window["now"] - window["oldest"] >= window["reach"])

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from grazelab.core import space, wiring
+from grazelab.core import network_builder, space
 from grazelab.core.network import PATCH, Network
 from grazelab.core.rates import patch_growth
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import split_key
 from grazelab.core.types import Array, Floats
-from grazelab.ibm.herds import Record
-from grazelab.ibm.machine import fused, rule
+from grazelab.ibm.jit import inline_fma, jitable
+from grazelab.ibm.storage import Record
 
 LAW = np.dtype([(name, "f8") for name in (*(PATCH.names or ()), "ceiling", "dt")], align=True)
 # Nisbet et al. cut a patch back to K, against overshoot. Inflow holds a patch above K in the other tiers, so the cut
@@ -60,7 +60,7 @@ def map_terms(scenario: Scenario) -> tuple[Floats, Floats]:
         np.array(
             [
                 (law["inflow"], law["growth_rate"], 1 / law["capacity"], law["loss"], law["initial"])
-                for law in wiring.patch_laws(settings, value)
+                for law in network_builder.patch_laws(settings, value)
             ]
         )
         for value in (np.inf if inverse else 0.0, 1.0)
@@ -68,13 +68,13 @@ def map_terms(scenario: Scenario) -> tuple[Floats, Floats]:
     return 1 / values if inverse else values, np.stack([at_zero, at_one - at_zero], axis=1)
 
 
-@rule
+@jitable
 def terms_of(row: Floats) -> Terms:
     """Held as a tuple, which a loop keeps in registers."""
     return row[0], row[1], row[2], row[3], row[4]
 
 
-@fused
+@inline_fma
 def patch_terms(base: Terms, slope: Terms, value: float) -> Terms:
     """The Terms of a patch with this value on the map."""
     return (
@@ -86,7 +86,7 @@ def patch_terms(base: Terms, slope: Terms, value: float) -> Terms:
     )
 
 
-@rule
+@jitable
 def euler_step(
     biomass: float, mean: float, law: tuple[float, float, float, float], mixing: float, ceiling: float, dt: float
 ) -> float:
@@ -97,7 +97,7 @@ def euler_step(
     return min(max(biomass + dt * float(change), 0.0), ceiling)  # only rounding can go below zero
 
 
-@rule
+@jitable
 def regrow_all(biomass: Floats, mean: float, law: Record) -> None:
     """Take patches of one field through a step."""
     rates = law["inflow"], law["growth_rate"], law["capacity"], law["loss"]
@@ -106,13 +106,13 @@ def regrow_all(biomass: Floats, mean: float, law: Record) -> None:
         biomass[i] = euler_step(biomass[i], mean, rates, mixing, ceiling, dt)
 
 
-@fused
+@inline_fma
 def settling_rate(terms: Terms) -> float:
     """The rate at which an unmixed patch closes in on its equilibrium."""
     return float(np.sqrt((terms[1] - terms[3]) ** 2 + _source(terms)))
 
 
-@fused
+@inline_fma
 def exact_growth(biomass: float, time: float, terms: Terms, rate: float) -> float:
     """An unmixed patch after any time: the solution of its Riccati equation, arranged so that nothing cancels."""
     inflow, net, crowding = terms[0], terms[1] - terms[3], terms[1] * terms[2]
@@ -124,12 +124,12 @@ def exact_growth(biomass: float, time: float, terms: Terms, rate: float) -> floa
     )
 
 
-@fused
+@inline_fma
 def _source(terms: Terms) -> float:
     return 4 * terms[0] * terms[1] * terms[2] + 1e-150  # never zero, so linear growth needs no case of its own
 
 
-@fused
+@inline_fma
 def _decay(exponent: float) -> tuple[float, float, float]:
     """Numbers in the ratio 1 : exp(-x) : 1 - exp(-x). The library's exp would stop a loop from vectorising.
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from grazelab.core.jit import UNCOUNTED, compiled
+from grazelab.core.jit import NO_REFCOUNT, compiled
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
@@ -23,8 +23,8 @@ from grazelab.ibm.growth import (
     settling_rate,
     terms_of,
 )
-from grazelab.ibm.herds import Row
-from grazelab.ibm.machine import BATCH, aligned, rule, summing
+from grazelab.ibm.jit import BATCH, aligned, fast_sum, jitable
+from grazelab.ibm.storage import Row
 
 NEVER = -1.0
 
@@ -171,7 +171,7 @@ def _uniform(laws: Array, patches: Floats) -> EveryPatch:
     return EveryPatch(laws, patches, np.empty(0), np.empty((0, 0, 0)), False)
 
 
-@summing
+@fast_sum
 def _average(values: Floats) -> float:
     total = 0.0
     for i in range(len(values)):
@@ -179,7 +179,7 @@ def _average(values: Floats) -> float:
     return total / len(values)
 
 
-@rule
+@jitable
 def _solve(terms: Floats, now: float, dt: float, emptied: Floats, values: Floats, biomass: Floats) -> None:
     base, slope = terms_of(terms[0]), terms_of(terms[1])
     for i in range(len(emptied)):  # a loop of its own shortens the chain of operations that wait for each other
@@ -223,7 +223,7 @@ def _resolve(function: Callable[..., Any]) -> None:
     def method_of(lattice: Any, *_: Any) -> Any:
         return getattr(lattice.instance_class, function.__name__)
 
-    overload(function, jit_options=UNCOUNTED | {"forceinline": True}, strict=False)(method_of)
+    overload(function, jit_options=NO_REFCOUNT | {"forceinline": True}, strict=False)(method_of)
 
 
 for _function in (regrow, visit, peek, mean):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from grazelab.core.errors import InputError, note
-from grazelab.core.loading import ScenarioLike, load_scenario
+from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.stepper import Snapshot, record_times
 from grazelab.ibm.mesa_base import ScenarioModel, mesa
 from grazelab.ibm.stepper import start

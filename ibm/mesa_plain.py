@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from grazelab.core.errors import RunError
-from grazelab.core.loading import ScenarioLike, load_scenario
+from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.schema.keys import split_key
 from grazelab.ibm.mesa_base import ScenarioModel, mesa
 from grazelab.ibm.mesa_scope import check_scope

@@ -11,141 +11,143 @@ from numpy.random import Generator
 
 from grazelab.core.rates import emigration_rate
 from grazelab.core.types import Array
-from grazelab.ibm import herds as h
+from grazelab.ibm import storage as st
 from grazelab.ibm.feeding import highest
-from grazelab.ibm.herds import Record, padded, reals, words
+from grazelab.ibm.jit import force_inline, jitable
 from grazelab.ibm.lattice import Lattice, peek
-from grazelab.ibm.machine import pasted, rule
+from grazelab.ibm.storage import Record, float_column, padded, uint_column
 
 
-@rule
-def admit_immigrants(herds: Array, herd: Record, links: Array, lattice: Lattice, rng: Generator, step: int) -> None:
+@jitable
+def admit_immigrants(demes: Array, deme: Record, links: Array, lattice: Lattice, rng: Generator, step: int) -> None:
     """Those that are due land anywhere. Their first estimates are that patch's biomass and the site's densities."""
-    while herd["due"] >= 1:
-        new = enrol(herd, rng, step)
-        herd["due"] -= 1
-        x, y = int(rng.random() * herd["width"] * h.TICKS), int(rng.random() * herd["height"] * h.TICKS)
-        words(herd, h.X)[new], words(herd, h.Y)[new] = x, y
+    while deme["due"] >= 1:
+        new = add_agent(deme, rng, step)
+        deme["due"] -= 1
+        x, y = int(rng.random() * deme["width"] * st.TICKS), int(rng.random() * deme["height"] * st.TICKS)
+        uint_column(deme, st.X)[new], uint_column(deme, st.Y)[new] = x, y
         estimate = 0.0
-        if not herd["breeds"]:
-            food, patch = links[herd["first_link"]], _patch_at(x, y, herd["width"])
-            grazes = food["kind"] == h.GRAZES
-            estimate = peek(lattice, food["target"], patch) if grazes else _density(herds[food["target"]])
-        reals(herd, h.ESTIMATE)[new] = estimate
-        reals(herd, h.ALARM)[new] = _density(herds[herd["predator"]]) if herd["predator"] >= 0 else 0.0
+        if not deme["breeds"]:
+            food, patch = links[deme["first_link"]], _patch_at(x, y, deme["width"])
+            grazes = food["kind"] == st.GRAZES
+            estimate = peek(lattice, food["target"], patch) if grazes else _density(demes[food["target"]])
+        float_column(deme, st.ESTIMATE)[new] = estimate
+        float_column(deme, st.ALARM)[new] = _density(demes[deme["predator"]]) if deme["predator"] >= 0 else 0.0
 
 
-@rule
-def enrol(herd: Record, rng: Generator, step: int) -> int:
+@jitable
+def add_agent(deme: Record, rng: Generator, step: int) -> int:
     """Add a member with an empty gut and a random heading, and give its place."""
-    new = int(herd["count"])
-    reals(herd, h.ID)[new], reals(herd, h.ARRIVED)[new] = herd["next_id"], step
-    reals(herd, h.GUT)[new] = 0.0
-    reals(herd, h.LATENT)[new] = rng.random()  # still hungry; it makes up for the fraction left unserved on leaving
-    if herd["gut_capacity"] == 0 and herd["count"] > 0:
+    new = int(deme["count"])
+    float_column(deme, st.ID)[new], float_column(deme, st.ARRIVED)[new] = deme["next_id"], step
+    float_column(deme, st.GUT)[new] = 0.0
+    float_column(deme, st.LATENT)[new] = (
+        rng.random()
+    )  # still hungry; it makes up for the fraction left unserved on leaving
+    if deme["gut_capacity"] == 0 and deme["count"] > 0:
         # Handling one prey takes a time that does not shrink with dt. Were all newcomers hungry, turnover would lift
         # intake above Holling's equation, so a newcomer is as busy as a member drawn at random.
-        reals(herd, h.LATENT)[new] = reals(herd, h.LATENT)[int(rng.random() * new)]
-    _face_anywhere(herd, new, rng)
-    herd["next_id"] += herd["id_stride"]
-    herd["count"] += 1
+        float_column(deme, st.LATENT)[new] = float_column(deme, st.LATENT)[int(rng.random() * new)]
+    _face_anywhere(deme, new, rng)
+    deme["next_id"] += deme["id_stride"]
+    deme["count"] += 1
     return new
 
 
-@rule
-def turn(herd: Record, rng: Generator) -> None:
+@jitable
+def turn(deme: Record, rng: Generator) -> None:
     """Some members take a new heading."""
-    while herd["until_turn"] < herd["active"]:
-        member = int(herd["until_turn"])
-        _face_anywhere(herd, member, rng)
-        herd["until_turn"] = member + 1 + rng.standard_exponential() * herd["turn_spacing"]
-    herd["until_turn"] -= herd["active"]
+    while deme["until_turn"] < deme["active"]:
+        member = int(deme["until_turn"])
+        _face_anywhere(deme, member, rng)
+        deme["until_turn"] = member + 1 + rng.standard_exponential() * deme["turn_spacing"]
+    deme["until_turn"] -= deme["active"]
 
 
-@pasted
-def move(herd: Record) -> None:
+@force_inline
+def move(deme: Record) -> None:
     """Every member goes one step length along its heading."""
-    x, y, patch = words(herd, h.X), words(herd, h.Y), words(herd, h.PATCH)
-    dx, dy = words(herd, h.DX), words(herd, h.DY)
-    width, across, down = herd["width"], np.uint32(herd["width"] * h.TICKS), np.uint32(herd["height"] * h.TICKS)
-    for i in range(padded(herd)):
+    x, y, patch = uint_column(deme, st.X), uint_column(deme, st.Y), uint_column(deme, st.PATCH)
+    dx, dy = uint_column(deme, st.DX), uint_column(deme, st.DY)
+    width, across, down = deme["width"], np.uint32(deme["width"] * st.TICKS), np.uint32(deme["height"] * st.TICKS)
+    for i in range(padded(deme)):
         east, south = _wrapped(x[i] + dx[i], across), _wrapped(y[i] + dy[i], down)
         x[i], y[i], patch[i] = east, south, _patch_at(east, south, width)
 
 
-@rule
-def leave(herd: Record, rng: Generator, step: int) -> None:
+@jitable
+def leave(deme: Record, rng: Generator, step: int) -> None:
     """Some members emigrate, or in a web die. Candidates are picked at the highest chance, then kept at their own."""
-    most, spacing = herd["leaving"], herd["leave_spacing"]
-    if herd["predator_sensitivity"] > 0 and most > 0:
-        most = min(emigration_rate(most, 0.0, 0.0, herd["predator_sensitivity"], highest(herd, h.ALARM)), 1.0)
+    most, spacing = deme["leaving"], deme["leave_spacing"]
+    if deme["predator_sensitivity"] > 0 and most > 0:
+        most = min(emigration_rate(most, 0.0, 0.0, deme["predator_sensitivity"], highest(deme, st.ALARM)), 1.0)
         spacing = -1 / np.log1p(-most)
-        herd["until_leave"] = rng.standard_exponential() * spacing
-    while herd["until_leave"] < herd["active"]:
-        passed = int(herd["until_leave"])
-        member = herd["active"] - 1 - passed
+        deme["until_leave"] = rng.standard_exponential() * spacing
+    while deme["until_leave"] < deme["active"]:
+        passed = int(deme["until_leave"])
+        member = deme["active"] - 1 - passed
         chance = emigration_rate(
-            herd["leaving"],
-            herd["food_sensitivity"],
-            reals(herd, h.ESTIMATE)[member],
-            herd["predator_sensitivity"],
-            reals(herd, h.ALARM)[member],
+            deme["leaving"],
+            deme["food_sensitivity"],
+            float_column(deme, st.ESTIMATE)[member],
+            deme["predator_sensitivity"],
+            float_column(deme, st.ALARM)[member],
         )
-        herd["overrun"] |= chance > 1
+        deme["overrun"] |= chance > 1
         free = min(
-            step - reals(herd, h.ARRIVED)[member] - herd["residence"], 1.0
+            step - float_column(deme, st.ARRIVED)[member] - deme["residence"], 1.0
         )  # the share of this step after its stay
         if rng.random() * most < chance * free:
-            h.remove(herd, member)
-        herd["until_leave"] = passed + 1 + rng.standard_exponential() * spacing
-    herd["until_leave"] -= herd["active"]
+            st.remove(deme, member)
+        deme["until_leave"] = passed + 1 + rng.standard_exponential() * spacing
+    deme["until_leave"] -= deme["active"]
 
 
-@rule
-def disperse(herds: Array, species: int, rng: Generator) -> None:
-    """Some members of each herd go to a site drawn at random, which may be their own."""
-    for k in range(len(herds)):
-        herds[k]["active"] = herds[k]["count"]
-    for k in range(len(herds)):
-        herd = herds[k]
-        while herd["until_dispersal"] < herd["active"]:
-            passed = int(herd["until_dispersal"])
-            member = herd["active"] - 1 - passed
-            host = herds[int(rng.random() * (len(herds) // species)) * species + k % species]
+@jitable
+def disperse(demes: Array, species: int, rng: Generator) -> None:
+    """Some members of each deme go to a site drawn at random, which may be their own."""
+    for k in range(len(demes)):
+        demes[k]["active"] = demes[k]["count"]
+    for k in range(len(demes)):
+        deme = demes[k]
+        while deme["until_dispersal"] < deme["active"]:
+            passed = int(deme["until_dispersal"])
+            member = deme["active"] - 1 - passed
+            host = demes[int(rng.random() * (len(demes) // species)) * species + k % species]
             if host["count"] < host["room"]:
-                h.copy(herd, member, host, host["count"])
+                st.copy(deme, member, host, host["count"])
                 host["count"] += 1
-                h.remove(herd, member)
-            herd["until_dispersal"] = passed + 1 + rng.standard_exponential() * herd["dispersal_spacing"]
-        herd["until_dispersal"] -= herd["active"]
+                st.remove(deme, member)
+            deme["until_dispersal"] = passed + 1 + rng.standard_exponential() * deme["dispersal_spacing"]
+        deme["until_dispersal"] -= deme["active"]
 
 
-@rule
-def _face_anywhere(herd: Record, place: int, rng: Generator) -> None:
+@jitable
+def _face_anywhere(deme: Record, place: int, rng: Generator) -> None:
     angle = 2 * np.pi * rng.random()
-    length = herd["step_length"]
-    words(herd, h.DX)[place] = _ticks_ahead(length * np.cos(angle), herd["width"])
-    words(herd, h.DY)[place] = _ticks_ahead(length * np.sin(angle), herd["height"])
+    length = deme["step_length"]
+    uint_column(deme, st.DX)[place] = _ticks_ahead(length * np.cos(angle), deme["width"])
+    uint_column(deme, st.DY)[place] = _ticks_ahead(length * np.sin(angle), deme["height"])
 
 
-@rule
+@jitable
 def _ticks_ahead(distance: float, side: int) -> int:
     """On a torus a step back is a longer step forward."""
-    ticks = np.rint(distance * h.TICKS)
-    return int(min(max(ticks - np.floor(ticks / (side * h.TICKS)) * side * h.TICKS, 0), side * h.TICKS - 1))
+    ticks = np.rint(distance * st.TICKS)
+    return int(min(max(ticks - np.floor(ticks / (side * st.TICKS)) * side * st.TICKS, 0), side * st.TICKS - 1))
 
 
-@rule
+@jitable
 def _wrapped(position: Any, side: Any) -> Any:
     """Steps are never negative. Short of the edge, the unsigned difference is huge."""
     return min(np.uint32(position), np.uint32(position - side))
 
 
-@rule
+@jitable
 def _patch_at(x: Any, y: Any, width: int) -> Any:
-    return np.uint32(np.uint32(y >> h.TICK_BITS) * np.uint32(width) + np.uint32(x >> h.TICK_BITS))
+    return np.uint32(np.uint32(y >> st.TICK_BITS) * np.uint32(width) + np.uint32(x >> st.TICK_BITS))
 
 
-@rule
-def _density(herd: Record) -> float:
-    return float((herd["count"] + int(herd["due"])) / herd["per_density"])
+@jitable
+def _density(deme: Record) -> float:
+    return float((deme["count"] + int(deme["due"])) / deme["per_density"])

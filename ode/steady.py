@@ -3,11 +3,12 @@
 import numpy as np
 
 from grazelab.core import rates
+from grazelab.core.interaction import interaction
 from grazelab.core.jit import compiled, inlined
 from grazelab.core.network import Network
 from grazelab.core.stepper import Stepper
 from grazelab.core.types import Array, Floats
-from grazelab.ode.model import Model, interaction, jacobian, model_of
+from grazelab.ode.equations import Model, jacobian, model_of
 from grazelab.ode.stepper import WellMixed
 
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from grazelab.core import space
 from grazelab.core.errors import UnsupportedError
+from grazelab.core.network_builder import network
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
 from grazelab.core.stepper import RunStoppedError, Stepper
 from grazelab.core.types import Array, Floats
-from grazelab.core.wiring import network
-from grazelab.ode.legs import Leg, Start, first_start, leg_from
-from grazelab.ode.model import Model, model_of
+from grazelab.ode.equations import Model, model_of
+from grazelab.ode.integrator import Leg, Start, first_start, leg_from
 
 _BATCH = 2**19  # values worked out in one compiled call
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled, uncounted
+from grazelab.core.jit import compiled, no_refcount
 from grazelab.core.types import Array, Floats
-from grazelab.pde.jit import compact
+from grazelab.pde.jit import optimise_for_size
 
 PANEL_NODES = 5
 MOST_FOLDS = 600.0  # how far one trace may go, in e-folding times; beyond it a map's entries would overflow
@@ -41,7 +41,7 @@ def new_trail(classes: int, panel: float, spare: int) -> Trail:
     return Trail(np.empty((classes, room)), np.empty((classes, room)), np.empty(room), np.empty((classes, 4)))
 
 
-@uncounted
+@no_refcount
 def polynomial(coefficients: Floats, x: float) -> float:
     """The value at x, with the constant term first."""
     total = 0.0
@@ -50,18 +50,18 @@ def polynomial(coefficients: Floats, x: float) -> float:
     return total
 
 
-@uncounted
+@no_refcount
 def image(maps: Floats, kind: int, biomass: float) -> float:
     """What a patch of one class holds now, if it held this biomass at the start of the map and was not visited."""
     return float((maps[kind, 0] * biomass + maps[kind, 1]) / (maps[kind, 2] * biomass + maps[kind, 3]))
 
 
-@uncounted
+@no_refcount
 def _bracket(p: Generator, q: Generator) -> Generator:
     return p[1] * q[2] - q[1] * p[2], 2 * (p[0] * q[1] - q[0] * p[1]), 2 * (p[2] * q[0] - q[2] * p[0])
 
 
-@uncounted
+@no_refcount
 def _magnus(steady: Generator, slope: float, bend: float) -> Generator:
     """The sixth-order Magnus exponent (Blanes, Casas & Ros 2000) when only the inflow varies."""
     first = _bracket(steady, (0.0, slope, 0.0))
@@ -73,7 +73,7 @@ def _magnus(steady: Generator, slope: float, bend: float) -> Generator:
     return steady[0] + third[0] / 240, steady[1] + bend / 12 + third[1] / 240, steady[2] + third[2] / 240
 
 
-@uncounted
+@no_refcount
 def _extend(maps: Floats, laws: Array, length: float, early: float, middle: float, late: float) -> None:
     """Start the maps earlier by `length`, given the inflow from mixing at that interval's three Gauss nodes."""
     slope, bend = length * (late - early) / (2 * _OFFSET), length * (late - 2 * middle + early) * 10 / 3
@@ -92,7 +92,7 @@ def _extend(maps: Floats, laws: Array, length: float, early: float, middle: floa
             maps[kind, row + 1] = right + ratio * (left * y - right * x)
 
 
-@uncounted
+@no_refcount
 def _fastest_rate(laws: Array, log_mean: Floats, emptying: Floats, span: float, upto: float) -> float:
     """The pace at which a cohort's weight or biomass changes with its age."""
     start, end = log_mean[0], polynomial(log_mean, upto)
@@ -127,7 +127,7 @@ def trace(
 
     Gives the number of cohorts, the share of patches not emptied in the time covered, and how the trace ended.
     """
-    compact()
+    optimise_for_size()
     weight, biomass, older, maps = trail
     if span * upto == 0:
         return 0, 1.0, REACHED_START

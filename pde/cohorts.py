@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled, uncounted
+from grazelab.core.jit import compiled, no_refcount
 from grazelab.core.rates import specific_growth
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import REACHED_START, TINY, TOO_LONG, Trail, image, trace
-from grazelab.pde.jit import compact
+from grazelab.pde.jit import optimise_for_size
 
 MOST_COHORTS = 1024  # for one class of one resource in one site; ordinary runs keep a few dozen
 
@@ -31,7 +31,7 @@ class Patches(NamedTuple):
 @compiled
 def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, span: float, upto: float) -> bool:
     """Fill the trail with all of a stock's cohorts at the fraction `upto` of a step. False if that is too far."""
-    compact()
+    optimise_for_size()
     trail = patches.trail
     weight, biomass, _, maps = trail
     for kind in range(len(maps)):
@@ -49,13 +49,13 @@ def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, spa
     return ending != TOO_LONG
 
 
-@uncounted
+@no_refcount
 def growth_of_census(patches: Patches, stock: int, mean: float) -> float:
     """The growth per unit of biomass of patches distributed as in the last census, scaled to have this mean.
 
     Taking only the shape from the cohorts makes any gap between their mean and the solver's die away.
     """
-    compact()
+    optimise_for_size()
     weight, biomass = patches.trail.weight, patches.trail.biomass
     area = held = 0.0
     for kind in range(len(weight)):
@@ -73,7 +73,7 @@ def growth_of_census(patches: Patches, stock: int, mean: float) -> float:
     return growth
 
 
-@uncounted
+@no_refcount
 def growth_if_even(patches: Patches, stock: int, mean: float) -> float:
     """The growth per unit of biomass when every patch holds the mean."""
     growth = 0.0
@@ -83,10 +83,10 @@ def growth_if_even(patches: Patches, stock: int, mean: float) -> float:
     return growth
 
 
-@uncounted
+@no_refcount
 def keep_census(patches: Patches, stock: int) -> None:
     """Make the last census the stock's cohorts, merging those that have converged."""
-    compact()
+    optimise_for_size()
     weight, biomass, scratch, _ = patches.trail
     for kind in range(len(weight)):
         allowed = patches.neglect
@@ -99,14 +99,14 @@ def keep_census(patches: Patches, stock: int) -> None:
             patches.weight[stock, kind, k], patches.biomass[stock, kind, k] = weight[kind, k], biomass[kind, k]
 
 
-@uncounted
+@no_refcount
 def merge(weight: Floats, biomass: Floats, count: int, allowed: float, above: Floats) -> int:
     """Replace three neighbours by the two with the same first four moments, wherever that is safe. Gives the count.
 
     Any later mean is a sum of weight x Phi(biomass) for some rising, concave Moebius map Phi. The Gauss rule's
     remainder and that concavity bound a merger's part in it by about `allowed` / 10, whatever happens next.
     """
-    compact()
+    optimise_for_size()
     total = 0.0
     for k in range(count - 1, -1, -1):
         above[k] = total
@@ -127,7 +127,7 @@ def merge(weight: Floats, biomass: Floats, count: int, allowed: float, above: Fl
     return kept
 
 
-@uncounted
+@no_refcount
 def _merged_last_three(weight: Floats, biomass: Floats, first: int, allowed: float) -> bool:
     total, unit = weight[first] + weight[first + 1] + weight[first + 2], biomass[first]
     p, q, r = weight[first] / total, weight[first + 1] / total, weight[first + 2] / total

@@ -7,8 +7,8 @@ from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import REACHED_START, TINY, new_trail, trace
 from grazelab.pde.cohorts import Patches, census
-from grazelab.pde.marching import SPAN, Steps, locate
 from grazelab.pde.regrowth import ceiling, pace
+from grazelab.pde.time_stepping import SPAN, Steps, locate
 
 BINS = 50
 _REGROWN = 14  # e-folding times

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import uncounted
+from grazelab.core.jit import no_refcount
 from grazelab.core.network import Network
 from grazelab.core.rates import per_capita
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import polynomial
 from grazelab.pde.cohorts import Patches, census, growth_if_even, growth_of_census
-from grazelab.pde.jit import compact
+from grazelab.pde.jit import optimise_for_size
 from grazelab.pde.radau import System
 
 
@@ -30,10 +30,10 @@ class Community(NamedTuple):
     clearance: Floats  # scratch: (link,)
 
 
-@uncounted
+@no_refcount
 def interactions(community: Community, logs: Floats, rate: Floats) -> None:
     """Fill `rate` with the per-capita rates within each site, less regrowth: a resource's entry is -mu."""
-    compact()
+    optimise_for_size()
     net, present, inflow, _, density, clearance = community
     sites, size = logs.shape
     for site in range(sites):
@@ -47,12 +47,12 @@ def interactions(community: Community, logs: Floats, rate: Floats) -> None:
                 rate[site, i] += inflow[site, i] / density[i]
 
 
-@uncounted
+@no_refcount
 def regrowth(
     community: Community, patches: Patches, course: Floats, span: float, at: float, site: int, resource: int
 ) -> float:
     """A resource's growth per unit of biomass at the fraction `at` of a step; NaN if the step is too long."""
-    compact()
+    optimise_for_size()
     stock = site * community.patchy.shape[1] + resource
     log_mean, emptying = course[site, resource], course[site, len(community.density) + resource]
     mean, inflow = np.exp(polynomial(log_mean, at)), community.inflow[site, resource]
@@ -64,12 +64,12 @@ def regrowth(
     return supplied + growth_of_census(patches, stock, mean)
 
 
-@uncounted
+@no_refcount
 def complete(
     community: Community, patches: Patches, course: Floats, span: float, at: float, logs: Floats, rate: Floats
 ) -> None:
     """Add regrowth and dispersal to the rates from `interactions`."""
-    compact()
+    optimise_for_size()
     sites, resources = community.patchy.shape
     for site in range(sites):
         for i in range(resources):
@@ -85,7 +85,7 @@ def complete(
                 rate[site, i] += community.net.dispersal * (excess - np.expm1(gap)) * np.exp(-gap)
 
 
-@uncounted
+@no_refcount
 def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     """The mean as exp(top) (1 + excess), which loses nothing in deep troughs or when fast dispersal evens out sites."""
     top, excess = -np.inf, 0.0
@@ -96,7 +96,7 @@ def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     return top, excess
 
 
-@uncounted
+@no_refcount
 def linearise(
     community: Community,
     patches: Patches,
@@ -112,7 +112,7 @@ def linearise(
 
     Regrowth depends on the whole course of the step, so its derivatives are for a shift of that whole course.
     """
-    compact()
+    optimise_for_size()
     (sites, size), resources = logs.shape, community.patchy.shape[1]
     blocks, moved, nudged = system.blocks, scratch[0], scratch[1]
     for j in range(size):

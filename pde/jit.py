@@ -6,7 +6,7 @@ from numba import types
 from numba.extending import intrinsic
 
 
-def _compact(typing_context: Any) -> Any:
+def _optimise_for_size(typing_context: Any) -> Any:
     def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         for attribute in ("optsize", "noinline"):
             builder.function.attributes.add(attribute)
@@ -17,4 +17,4 @@ def _compact(typing_context: Any) -> Any:
 
 # Called first in a function whose loops are too short to gain from being unrolled or vectorised. numba optimises all
 # that a function calls again at each level of calls, so small code saves much time.
-compact: Any = intrinsic(_compact)
+optimise_for_size: Any = intrinsic(_optimise_for_size)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from grazelab.core.jit import uncounted
+from grazelab.core.jit import no_refcount
 from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
-from grazelab.pde.jit import compact
+from grazelab.pde.jit import optimise_for_size
 
 STAGES = 5
 # Fractions of a step: its start, then the stages, of which the last is its end.
@@ -64,10 +64,10 @@ def new_system(net: Network) -> System:
     )
 
 
-@uncounted
+@no_refcount
 def factor(system: System, span: float) -> None:
     """Prepare to solve (shift / span - Jacobian) x = b for each mode."""
-    compact()
+    optimise_for_size()
     sites, size = system.pull.shape
     for mode in range(len(SHIFTS)):
         inverses = system.inverses[mode]
@@ -84,15 +84,15 @@ def factor(system: System, span: float) -> None:
             _invert(inverses[site], system.order, system.pivots)
 
 
-@uncounted
+@no_refcount
 def _square(number: complex) -> float:
     return number.real**2 + number.imag**2
 
 
-@uncounted
+@no_refcount
 def _invert(matrix: Array, order: Array, pivots: Array) -> None:
     """Gauss-Jordan in place. A call to LAPACK would cost more than these small matrices do, and raise on a bad one."""
-    compact()
+    optimise_for_size()
     size = len(matrix)
     for turn in range(size):
         k = order[turn]
@@ -118,10 +118,10 @@ def _invert(matrix: Array, order: Array, pivots: Array) -> None:
             matrix[i, k], matrix[i, pivots[k]] = matrix[i, pivots[k]], matrix[i, k]
 
 
-@uncounted
+@no_refcount
 def solve(system: System, mode: int) -> None:
     """Replace the system's vector by the solution for one mode."""
-    compact()
+    optimise_for_size()
     vector, inverses, scratch = system.vector, system.inverses[mode], system.scratch
     sites, size = vector.shape
     for site in range(sites):

@@ -12,9 +12,9 @@ from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import MOST_FOLDS, new_trail
 from grazelab.pde.cohorts import MOST_COHORTS, Patches
 from grazelab.pde.equations import Community
-from grazelab.pde.marching import NEXT_SPAN, RUNAWAY, SPAN, START, Steps, locate, march
 from grazelab.pde.radau import STAGES, new_system
 from grazelab.pde.regrowth import ceiling, is_mixed, is_patchy, laws_of, pace
+from grazelab.pde.time_stepping import NEXT_SPAN, RUNAWAY, SPAN, START, Steps, locate, march
 
 _FIRST_SPAN = 0.01
 _HEAD_START = 1e-18  # a population that starts from nothing is given this long of its inflow, to have a logarithm

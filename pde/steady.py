@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from grazelab.core.interaction import interaction, interaction_slopes
 from grazelab.core.network import Network
 from grazelab.core.rates import specific_growth
 from grazelab.core.stepper import Stepper
 from grazelab.core.types import Array, Floats
-from grazelab.ode.model import interaction, interaction_slopes
-from grazelab.pde.memory import Memory, memory
+from grazelab.pde.linearisation import Memory, memory
 from grazelab.pde.production import fill_surplus
 from grazelab.pde.regrowth import is_patchy, laws_of, pace
 from grazelab.pde.solution import Solution

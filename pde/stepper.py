@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grazelab.core import limits, wiring
+from grazelab.core import limits, network_builder
 from grazelab.core.errors import InputError, UnsupportedError, note
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
@@ -30,7 +30,7 @@ def _checked_network(scenario: Scenario) -> Network:
                 f"{scenario.source}: {join_key(('species', name, 'adaptive_defence'))} has no form in the PDE tier, "
                 "which follows no traits. Use the ODE tier, or remove it."
             )
-    net = wiring.network(scenario)
+    net = network_builder.network(scenario)
     sites, size = net.consumers.shape
     if net.patches.size > limits.PDE_DISTRIBUTIONS or sites * size**2 > limits.PDE_JACOBIAN:
         raise InputError(

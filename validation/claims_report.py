@@ -5,7 +5,7 @@ from importlib.metadata import version
 from typing import Any, get_args
 
 from grazelab.validation.claim import PAPERS
-from grazelab.validation.page import Html, joined, page, table, tag
+from grazelab.validation.html_report import Html, joined, page, table, tag
 from grazelab.validation.verdicts import Status, Verdict
 
 _KEY = (

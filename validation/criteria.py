@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grazelab.validation.estimates import Estimate
+from grazelab.validation.confidence_intervals import Estimate
 
 
 class Limit(Protocol):

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from grazelab.validation.claim import Claim
 from grazelab.validation.criteria import plain, shown
-from grazelab.validation.page import Html, picture
+from grazelab.validation.html_report import Html, picture
 
 Status = Literal["confirmed", "corrected", "failed"]
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from grazelab.ode.assembly import Assembly, leading_to
+from grazelab.analysis.community.assembly import Assembly, leading_to
 from grazelab.viz import style
 from grazelab.viz.plotting import draw
 

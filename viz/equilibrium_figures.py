@@ -7,15 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from grazelab.analysis.bifurcation.api import dynamics_of, equilibria
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
+from grazelab.analysis.bifurcation.landscape_means import span_of
+from grazelab.analysis.steady_state import isoclines
+from grazelab.analysis.steady_state.equations import Balance
 from grazelab.core import space
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.network_builder import network
 from grazelab.core.types import Floats
-from grazelab.core.wiring import network
-from grazelab.experiments.analysis import dynamics_of, equilibria
-from grazelab.ode import isoclines
-from grazelab.ode.balance import Balance
-from grazelab.ode.equilibrium import Equilibria
-from grazelab.ode.regions import span_of
 from grazelab.viz import style
 from grazelab.viz.plotting import draw, figure_of
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from grazelab.analysis.bifurcation.gradient_results import Branch, Gradient
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.ode.diagram import Branch, Gradient
 from grazelab.viz import style
 from grazelab.viz.plotting import draw, figure_of
 

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from grazelab.core.errors import InputError, suggest
-from grazelab.core.loading import bundled, load_scenario
+from grazelab.core.load_scenario import bundled, load_scenario
 from grazelab.core.outputs import check_output, writing
 from grazelab.core.types import PathLike
 
@@ -21,14 +21,14 @@ from grazelab.core.types import PathLike
 # imported only when needed, so that drawing a run loads no solver.
 _FIGURES = {
     "core.result": "viz.run_figures",
-    "ode.diagram": "viz.gradient_figures",
-    "ode.equilibrium": "viz.equilibrium_figures",
+    "analysis.bifurcation.gradient_results": "viz.gradient_figures",
+    "analysis.bifurcation.equilibrium_results": "viz.equilibrium_figures",
     "core.sweep_result": "viz.sweep_figures",
     "core.scenario": "viz.web_figures",
-    "ode.assembly": "viz.assembly_figures",
-    "ode.boundaries": "viz.region_figures",
-    "ode.invasion": "viz.transient_figures",
-    "ode.removal": "viz.transient_figures",
+    "analysis.community.assembly": "viz.assembly_figures",
+    "analysis.community.invasion_boundaries": "viz.region_figures",
+    "analysis.community.invasion": "viz.transient_figures",
+    "analysis.community.removal": "viz.transient_figures",
 }
 _FORMATS = (".png", ".pdf", ".svg")
 
@@ -101,7 +101,7 @@ def names_scenario(name: PathLike) -> bool:
 
 def loaded(name: PathLike) -> object:
     """The scenario or the result that a name stands for."""
-    from grazelab.core.reading import load
+    from grazelab.core.load_result import load
 
     return load_scenario(name) if names_scenario(name) else load(name)
 

@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
+from grazelab.analysis.community.invasion_boundaries import Boundaries
+from grazelab.analysis.community.invasion_scan import Intervals
+from grazelab.analysis.community.resource_competition import advantages, rival_of
 from grazelab.core.errors import InputError, UnsupportedError, suggest
+from grazelab.core.network_builder import network
 from grazelab.core.scenario import Scenario
-from grazelab.core.wiring import network
-from grazelab.ode.boundaries import Boundaries
-from grazelab.ode.planes import advantages, rival_of
-from grazelab.ode.scanning import Intervals
 from grazelab.viz import style
 from grazelab.viz.plotting import draw, figure_of
 

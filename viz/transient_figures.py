@@ -5,14 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from grazelab.analysis.community.invasion import Invasion
+from grazelab.analysis.community.removal import FALL, Removal
+from grazelab.analysis.community.residents import balance_of
+from grazelab.analysis.long_run.attractor import course
+from grazelab.analysis.steady_state.equations import Balance
+from grazelab.core.network_builder import network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.core.wiring import network
-from grazelab.ode.balance import Balance
-from grazelab.ode.communities import balance_of
-from grazelab.ode.fate import course
-from grazelab.ode.invasion import Invasion
-from grazelab.ode.removal import FALL, Removal
 from grazelab.viz import style
 from grazelab.viz.plotting import draw
 from grazelab.viz.region_figures import draw_plane, wants_plane

@@ -10,9 +10,9 @@ from matplotlib.patches import FancyArrowPatch
 
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.network import Network
+from grazelab.core.network_builder import site_network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.core.wiring import site_network
 from grazelab.viz import style
 from grazelab.viz.plotting import draw
 

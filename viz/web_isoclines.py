@@ -8,15 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from grazelab.analysis.community.residents import balance_of, stable_states, web_of
+from grazelab.analysis.community.resource_competition import break_even, impacts
+from grazelab.analysis.continuation.homotopy import uninvadable_states
+from grazelab.analysis.long_run.attractor import stable_among
 from grazelab.core.errors import InputError, UnsupportedError, suggest
 from grazelab.core.network import Network
+from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.ode.communities import balance_of, listed, stable_states, web_of
-from grazelab.ode.fate import stable_among
-from grazelab.ode.model import model_of
-from grazelab.ode.planes import break_even, impacts
-from grazelab.ode.seeds import uninvadable_states
+from grazelab.ode.equations import model_of
 from grazelab.viz import style
 
 _ARROW = 0.16  # of the axes

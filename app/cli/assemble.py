@@ -12,7 +12,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List the orders in which a web's species can arrive without any being lost. The figure is the assembly graph."""
-    from grazelab.ode.assembly import assemble
+    from grazelab.analysis.community.assembly import assemble
 
     def print_orders() -> None:
         for order in found.orders:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from grazelab.cli.endings import stoppable
+from grazelab.cli.interrupts import stoppable
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, Seed, Workers, scenario_from
 from grazelab.cli.printing import print_json, print_table, say_written
 
@@ -31,8 +31,8 @@ def command(
 ) -> None:
     """Run a scenario in all three tiers, and report why they differ."""
     chosen = scenario_from(scenario, changes)
-    from grazelab.validation.comparison import compare
-    from grazelab.validation.comparison_report import rounded, wide_table
+    from grazelab.validation.comparison.api import compare
+    from grazelab.validation.comparison.report import rounded, wide_table
 
     with stoppable(None):
         found = compare(

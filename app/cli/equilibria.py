@@ -9,7 +9,7 @@ from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, overrides
 from grazelab.cli.printing import print_json, print_table, say, say_written
 
 if TYPE_CHECKING:
-    from grazelab.ode.equilibrium import Equilibrium
+    from grazelab.analysis.bifurcation.equilibrium_results import Equilibrium
 
 _MOST_COLUMNS = 10
 
@@ -26,7 +26,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """List the equilibria, with their stability. The uninvadable ones come first."""
-    from grazelab.experiments.analysis import equilibria
+    from grazelab.analysis.bifurcation.api import equilibria
     from grazelab.experiments.tiers import note_unfelt
 
     chosen = scenario_from(scenario, changes)
@@ -59,7 +59,7 @@ def _state(equilibrium: "Equilibrium") -> str:
     if not equilibrium.uninvadable:
         invaders = [name for name, rate in equilibrium.invasion_rates.items() if rate > 0]
         return f"invadable by {', '.join(invaders[:4])}{f' and {len(invaders) - 4} more' if invaders[4:] else ''}"
-    from grazelab.ode.balance import instability
+    from grazelab.analysis.steady_state.equations import instability
 
     eigenvalues = equilibrium.eigenvalues
     if not len(eigenvalues):

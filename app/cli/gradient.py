@@ -24,9 +24,9 @@ def command(
 
     LO:HI:COUNT takes steps no longer than those between COUNT even values (101 by default).
     """
+    from grazelab.analysis.bifurcation.api import gradient
     from grazelab.core.ranges import Span, parse_range
     from grazelab.core.schema.keys import split_key
-    from grazelab.experiments.analysis import gradient
     from grazelab.experiments.tiers import note_unfelt
 
     chosen, overrides, ranges = scenario_from(scenario, changes), overrides_from(changes), assignments("--vary", vary)

@@ -19,7 +19,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Say what a result file holds, even while it is being written."""
-    from grazelab.core.reading import load
+    from grazelab.core.load_result import load
     from grazelab.core.result import describe
     from grazelab.core.store import access, header, locks
 

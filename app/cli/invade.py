@@ -10,8 +10,8 @@ from grazelab.cli.webs import FigureFile, deliver, web_from
 from grazelab.core.errors import InputError, note
 
 if TYPE_CHECKING:
-    from grazelab.ode.boundaries import Boundaries
-    from grazelab.ode.invasion import Invasion
+    from grazelab.analysis.community.invasion import Invasion
+    from grazelab.analysis.community.invasion_boundaries import Boundaries
 
 
 def command(
@@ -37,10 +37,10 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Add a rare species to the community of the others: its invasion rate, and the troughs that follow."""
+    from grazelab.analysis.community.invasion import invade
+    from grazelab.analysis.community.invasion_boundaries import invasion_boundaries
+    from grazelab.analysis.community.resource_competition import rival_of
     from grazelab.core.schema.keys import split_key
-    from grazelab.ode.boundaries import invasion_boundaries
-    from grazelab.ode.invasion import invade
-    from grazelab.ode.planes import rival_of
 
     chosen, ranges, rules = web_from(scenario, changes, output, force), assignments("--vary", vary), _rules(rule)
     changed = list(map(split_key, overrides_from(changes)))

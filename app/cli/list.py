@@ -6,7 +6,7 @@ from grazelab.cli.printing import print_json, print_table
 
 def command(as_json: AsJson = False) -> None:
     """List the bundled scenarios."""
-    from grazelab.core.loading import list_scenarios
+    from grazelab.core.load_scenario import list_scenarios
 
     titles = list_scenarios()
     if as_json:

@@ -26,7 +26,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of tex
 
 def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
     """The scenario that SCENARIO and --set describe."""
-    from grazelab.core.loading import load_scenario
+    from grazelab.core.load_scenario import load_scenario
 
     if names_result(name):
         raise InputError(

@@ -18,7 +18,7 @@ def command(
     as_json: AsJson = False,
 ) -> None:
     """Take a species from a web at equilibrium: the secondary extinctions, and the final densities."""
-    from grazelab.ode.removal import remove
+    from grazelab.analysis.community.removal import remove
 
     found = remove(web_from(scenario, changes, output, force), species)
     fates = {name: f"lost by time {time:.4g}" for name, time in found.cascade.items()} | {species: "removed"}

@@ -1,6 +1,6 @@
 """`grazelab resume`."""
 
-from grazelab.cli.endings import Scheduler, conclude, stoppable
+from grazelab.cli.interrupts import Scheduler, conclude, stoppable
 from grazelab.cli.options import ResultFile, Workers
 from grazelab.cli.printing import say
 
@@ -8,7 +8,7 @@ from grazelab.cli.printing import say
 def command(file: ResultFile, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Finish a run or a sweep that was interrupted."""
     with stoppable(file):
-        from grazelab.core.reading import load
+        from grazelab.core.load_result import load
         from grazelab.experiments.resuming import resume
 
         was_complete, result = load(file).complete, resume(file, workers=workers, scheduler=scheduler)

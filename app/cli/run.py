@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from grazelab.cli.endings import conclude, stoppable
+from grazelab.cli.interrupts import conclude, stoppable
 from grazelab.cli.options import Changes, Force, Seed, names_result, overrides_from
 from grazelab.core.errors import InputError, note
 
@@ -30,7 +30,7 @@ def command(
 ) -> None:
     """Run a scenario once. Without -o, the densities are printed as CSV."""
     with stoppable(output):
-        from grazelab.core.loading import load_scenario
+        from grazelab.core.load_scenario import load_scenario
         from grazelab.experiments.exporting import export
         from grazelab.experiments.running import run
         from grazelab.experiments.tiers import note_unfelt
@@ -55,7 +55,7 @@ def command(
 
 
 def _stored(file: str, point: int | None, replicate: int | None) -> "tuple[Scenario, str]":
-    from grazelab.core.reading import load
+    from grazelab.core.load_result import load
     from grazelab.core.sweep_result import SweepResult
     from grazelab.experiments.resuming import check_repeatable
 

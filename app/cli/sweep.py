@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from grazelab.cli.endings import Scheduler, conclude, stoppable
+from grazelab.cli.interrupts import Scheduler, conclude, stoppable
 from grazelab.cli.options import Changes, Force, ScenarioName, Seed, Workers, assignments, overrides_from, scenario_from
 from grazelab.core.errors import InputError, note
 

@@ -11,8 +11,8 @@ from grazelab.cli.printing import print_json, say, say_written
 from grazelab.core.errors import note
 
 if TYPE_CHECKING:
+    from grazelab.analysis.community.residents import Report
     from grazelab.core.scenario import Scenario
-    from grazelab.ode.communities import Report
 
 FigureFile = Annotated[Path | None, typer.Option("--output", "-o", help="A figure (.png, .pdf, .svg).")]
 

@@ -12,13 +12,13 @@ from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
 from grazelab.core.errors import GrazelabError
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.core.scenario import Scenario
 from grazelab.ibm.mesa_base import mesa
 from grazelab.viewer import bundle
-from grazelab.viewer.knobs import Knob, knobs, turned
 from grazelab.viewer.live import LiveRun
 from grazelab.viewer.pictures import CurvesPicture, LatticePicture
+from grazelab.viewer.sliders import Knob, knobs, turned
 
 _START = load_scenario(os.environ["GRAZELAB_VIEW"])
 _KNOBS = knobs(_START)

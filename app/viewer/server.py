@@ -12,7 +12,7 @@ from pathlib import Path
 
 from grazelab.cli.printing import say
 from grazelab.core.errors import InputError, RunError
-from grazelab.core.loading import ScenarioLike, load_scenario
+from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.seeds import chosen_seed
 from grazelab.viewer import bundle
 

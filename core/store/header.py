@@ -9,7 +9,7 @@ import numpy as np
 
 from grazelab.core import space
 from grazelab.core.errors import InputError
-from grazelab.core.loading import stored_scenario
+from grazelab.core.load_scenario import stored_scenario
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import record_times
 from grazelab.core.types import Array, Tier

@@ -11,7 +11,7 @@ import pytest
 import grazelab
 
 ROOT = Path(__file__).parents[2]
-ORDER = ["core", "ode", "pde", "ibm", "experiments", "viz", "validation", "app"]
+ORDER = ["core", "ode", "pde", "ibm", "experiments", "analysis", "viz", "validation", "app"]
 
 
 def folders_imported(path):

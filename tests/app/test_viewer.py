@@ -12,8 +12,8 @@ from PIL import Image
 import grazelab
 from grazelab.core.stepper import RunStoppedError
 from grazelab.viewer import bundle, live, server
-from grazelab.viewer.knobs import knobs, turned
 from grazelab.viewer.pictures import CurvesPicture, LatticePicture
+from grazelab.viewer.sliders import knobs, turned
 
 SMALL = grazelab.load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 12, "run.seed": 4})
 

@@ -4,7 +4,7 @@ from PIL import Image
 
 from grazelab import GrazelabWarning, InputError, load_scenario, new_scenario
 from grazelab.core.maps import read_map
-from grazelab.core.wiring import network
+from grazelab.core.network_builder import network
 
 GRID = [[1.5, 2.0, 3.0], [4.0, 5.25, 6.0]]
 ESRI = "NCOLS 3\nNROWS 2\nxllcorner 0\nyllcorner 0\ncellsize 1\nNODATA_value -1\n"

@@ -5,7 +5,7 @@ import pytest
 
 import grazelab
 from grazelab import InputError, load_scenario
-from grazelab.core.loading import stored_scenario
+from grazelab.core.load_scenario import stored_scenario
 from grazelab.core.ranges import Span, parse_range
 from grazelab.core.schema.keys import join_key, split_key
 from grazelab.core.schema.settings import Run

@@ -8,7 +8,7 @@ from random_scenarios import chains, webs
 from same_results import assert_same_run
 
 import grazelab
-from grazelab.core.wiring import network
+from grazelab.core.network_builder import network
 from grazelab.experiments.tiers import tier_module
 from grazelab.ibm.growth import field_laws
 

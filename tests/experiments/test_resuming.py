@@ -12,7 +12,7 @@ from same_results import assert_same, assert_same_run
 
 import grazelab
 from grazelab.core.store import access, journal
-from grazelab.experiments import pacing, running
+from grazelab.experiments import running, time_slicing
 
 SMALL = {"run.duration": 3, "run.snapshot_every": 1, "ibm.size": 12, "run.seed": 7}
 CHAIN = grazelab.load_scenario("nisbet-fig2", SMALL)
@@ -35,7 +35,7 @@ def sweep(output=None, **options):
 
 def interrupted(monkeypatch, work, path, pauses):
     """Press Ctrl-C at a given pause."""
-    advance, count = pacing.Course.advance, itertools.count()
+    advance, count = time_slicing.Course.advance, itertools.count()
 
     def until_interrupted(course, stepper, until):
         if next(count) == pauses:
@@ -43,7 +43,7 @@ def interrupted(monkeypatch, work, path, pauses):
         return advance(course, stepper, until)
 
     with monkeypatch.context() as patch:
-        patch.setattr(pacing.Course, "advance", until_interrupted)
+        patch.setattr(time_slicing.Course, "advance", until_interrupted)
         with pytest.raises(KeyboardInterrupt):
             work(path)
     return grazelab.load(path)
@@ -102,8 +102,8 @@ def test_each_tier_goes_on_from_its_checkpoint(tmp_path, monkeypatch, tier, name
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(pacing, "_SLICE_SECONDS", 1e-9)
-        patch.setattr(pacing, "_MOST_PAUSES", 3)
+        patch.setattr(time_slicing, "_SLICE_SECONDS", 1e-9)
+        patch.setattr(time_slicing, "_MOST_PAUSES", 3)
         patch.setattr(running._Writer, "save_if_due", save_and_stop)
         with pytest.raises(KeyboardInterrupt):
             grazelab.run(scenario, tier, output=path)

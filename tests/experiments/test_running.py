@@ -14,7 +14,7 @@ from toy_tier import Toy
 
 import grazelab
 from grazelab.core.stepper import RunStoppedError
-from grazelab.experiments import pacing
+from grazelab.experiments import time_slicing
 from grazelab.experiments.running import record
 
 SMALL = {"run.duration": 5.2, "run.record_every": 0.5, "run.snapshot_every": 0.75, "ibm.size": [5, 3]}
@@ -77,7 +77,7 @@ def test_a_file_alone_repeats_its_run(tmp_path, tier):
 def test_the_numbers_do_not_depend_on_the_speed_of_the_machine(monkeypatch, tier):
     scenario = grazelab.load_scenario("nisbet-fig2", {"run.duration": 3, "ibm.size": 24, "run.snapshot_every": 1.3})
     quick = grazelab.run(scenario, tier, seed=1)
-    monkeypatch.setattr(pacing, "_SLICE_SECONDS", 1e-9)
+    monkeypatch.setattr(time_slicing, "_SLICE_SECONDS", 1e-9)
     assert_same_run(grazelab.run(scenario, tier, seed=1), quick)
 
 

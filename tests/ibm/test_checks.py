@@ -7,10 +7,10 @@ import pytest
 from ibm_cases import INF, SITES, chain, chemostat, eater, mapped, web
 
 from grazelab.core.errors import GrazelabWarning, InputError, UnsupportedError
-from grazelab.core.loading import load_scenario
-from grazelab.core.wiring import network
-from grazelab.ibm.conversion import loss_rates
+from grazelab.core.load_scenario import load_scenario
+from grazelab.core.network_builder import network
 from grazelab.ibm.stepper import check, start
+from grazelab.ibm.units import loss_rates
 
 CHAIN, PREDATORS, WEB = "nisbet-fig2", "nisbet-predators", "leibold-keystone"
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from ibm_cases import SITES, chain, mapped
 
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.ibm import stepper
 from grazelab.ibm.stepper import start
 
@@ -73,7 +73,7 @@ def test_a_copy_has_individuals_of_its_own():
 def test_a_new_process_gives_the_same_run():
     expected = start(chain(), 7).advance([20.0])
     code = (
-        "from grazelab.core.loading import load_scenario; from grazelab.ibm.stepper import start;"
+        "from grazelab.core.load_scenario import load_scenario; from grazelab.ibm.stepper import start;"
         "print(start(load_scenario('nisbet-fig2'), 7).advance([20.0]).tobytes().hex())"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == expected.tobytes().hex()

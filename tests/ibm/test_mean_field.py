@@ -6,7 +6,7 @@ from ibm_cases import INF, chain, chemostat, eater, long_run_mean, mapped, web
 from reference_values import cases, overrides
 
 import grazelab
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.ibm.stepper import start
 
 FINE = {"ibm.size": 512, "ibm.dt": 0.001, "ibm.memory_weight": 0.01, "ibm.min_residence": 0}

@@ -6,7 +6,7 @@ from ibm_cases import INF, SITES, chain, chemostat, eater, web
 
 from grazelab.core import limits
 from grazelab.core.errors import GrazelabWarning
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.core.stepper import RunStoppedError
 from grazelab.ibm.stepper import start
 

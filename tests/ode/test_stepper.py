@@ -5,13 +5,13 @@ from scipy.integrate import solve_ivp
 from webs import chemostat, diamond, link, species
 
 import grazelab
+from grazelab.analysis.long_run.extrema import transient
 from grazelab.core.errors import UnsupportedError
+from grazelab.core.network_builder import network
 from grazelab.core.stepper import RunStoppedError
-from grazelab.core.wiring import network
 from grazelab.ode import stepper
-from grazelab.ode.explicit import slopes_at
-from grazelab.ode.model import log_jacobian, model_of
-from grazelab.ode.transients import transient
+from grazelab.ode.dop853 import slopes_at
+from grazelab.ode.equations import log_jacobian, model_of
 
 DEFENCE = {"rate": 0.3, "half_saturation": 0.5, "floor": 0.2, "initial": 0.6, "barrier": 0.01}
 TIMES = np.linspace(0, 20, 9)

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import grazelab
-from grazelab.core import wiring
+from grazelab.core import network_builder
 from grazelab.pde import steady, stepper
 
 CAPACITY = "producers.carrying_capacity"
@@ -29,7 +29,7 @@ def test_reference_equilibria(case):
 @pytest.mark.parametrize("emptying", [0.01, 0.7, 1.5, 3.0, 17.9, 18.1, 500])
 @pytest.mark.parametrize(("inflow", "mixing"), [(1e-12, 0), (0.02, 0), (5, 0), (0.02, 1.5), (0.02, 30)])
 def test_the_surplus_vanishes_at_the_mean_over_ages(emptying, inflow, mixing):
-    net = wiring.network(chain(producers={"immigration": inflow, "mixing": mixing}))
+    net = network_builder.network(chain(producers={"immigration": inflow, "mixing": mixing}))
 
     def surplus(log_mean):
         return steady.surplus(net, np.full((1, 1, 1), np.exp(log_mean)), np.full((1, 1, 1), emptying)).item()
@@ -56,7 +56,10 @@ def observed_modes(scenario, state, start, interval):
     rest = np.array([list(state.densities.values())]) if state.site_densities is None else state.site_densities
     kick = 1 + 1e-4 * np.cos(np.arange(rest.size)).reshape(rest.shape)
     times = start + interval * np.arange(40)
-    runs = [steady.start_near(wiring.network(scenario), rest, each, 1e-10).advance(times) for each in (kick, 2 - kick)]
+    runs = [
+        steady.start_near(network_builder.network(scenario), rest, each, 1e-10).advance(times)
+        for each in (kick, 2 - kick)
+    ]
     series = (runs[0] - runs[1]).reshape(len(times), -1)  # the difference has no quadratic terms
     windows = np.hstack([series[k : k + 25] for k in range(16)])
     basis, sizes, _ = np.linalg.svd(windows, full_matrices=False)
@@ -86,7 +89,7 @@ def test_runs_settle_below_the_hopf_point_and_cycle_above_it(mixing):
         assert state.stable == (side < 1)
         assert np.abs(observed_modes(near, state, 20, 1) - state.eigenvalues[0]).min() < 1e-5
         rest = np.array([list(state.densities.values())])
-        run = steady.start_near(wiring.network(near), rest, np.array([[1.02, 1]]), 1e-7)
+        run = steady.start_near(network_builder.network(near), rest, np.array([[1.02, 1]]), 1e-7)
         swings.append(np.ptp(run.advance(np.linspace(8000, 8000 + hopf.period))[:, 0, 0]))
     assert swings[0] < 1e-4 < 0.05 < swings[1]
 
@@ -101,7 +104,7 @@ def test_the_expansion_shows_no_mode_of_its_own():
 def test_a_run_started_on_an_equilibrium_stays_there():
     for scenario in (chain(), reach(mixing=3)):
         rest = np.array([list(stable_state(scenario).densities.values())])
-        run = steady.start_near(wiring.network(scenario), rest, np.ones_like(rest), 1e-8)
+        run = steady.start_near(network_builder.network(scenario), rest, np.ones_like(rest), 1e-8)
         assert run.advance(np.linspace(0, 10)) / rest == pytest.approx(1, abs=1e-7)
 
 

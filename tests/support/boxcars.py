@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grazelab.core import rates, wiring
+from grazelab.core import network_builder, rates
 
 
 def boxcars(scenario, steps):
@@ -12,7 +12,7 @@ def boxcars(scenario, steps):
 
 
 def _solve(scenario, steps):
-    net, dt = wiring.network(scenario), scenario["run.duration"] / steps
+    net, dt = network_builder.network(scenario), scenario["run.duration"] / steps
     law = {name: net.patches[name][..., None] for name in net.patches.dtype.names}  # (site, class, resource, cohort)
     resources = net.patches.shape[2]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.ibm.stepper import start
 
 INF = float("inf")

@@ -23,7 +23,7 @@ from same_results import assert_same
 
 import grazelab
 from grazelab.core.store import access, journal
-from grazelab.experiments import pacing, running
+from grazelab.experiments import running, time_slicing
 
 
 def killed_after(seconds, work):
@@ -52,7 +52,7 @@ def moment(path):
 
 
 def trial(kills, tiers, folder):
-    access.COMMIT_SECONDS, pacing._SLICE_SECONDS, running._CHECKPOINT_SHARE = 0.002, 0.002, 0.5
+    access.COMMIT_SECONDS, time_slicing._SLICE_SECONDS, running._CHECKPOINT_SHARE = 0.002, 0.002, 0.5
     scenario = grazelab.load_scenario("nisbet-fig2", {"run.duration": 20, "ibm.size": 64, "run.seed": 1})
     vary = {"producers.carrying_capacity": "1:3:24"}
     works = [functools.partial(grazelab.run, scenario, tier) for tier in tiers]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.core.result import Result
 from grazelab.core.stepper import Snapshot
 from grazelab.core.sweep_result import SweepResult

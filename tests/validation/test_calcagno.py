@@ -7,8 +7,8 @@ import pytest
 from reference_values import cases
 
 import grazelab
-from grazelab.core.wiring import network
-from grazelab.ode.planes import advantages, rival_of
+from grazelab.analysis.community.resource_competition import advantages, rival_of
+from grazelab.core.network_builder import network
 from grazelab.validation.claims.calcagno import theory
 from grazelab.validation.claims.calcagno.oscillations import amplitude_exponent, peaks
 from grazelab.validation.claims.calcagno.webs import EXAMPLES, RANKS, SENSITIVITY, web

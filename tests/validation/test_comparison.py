@@ -9,10 +9,11 @@ from made_up_runs import run_of, web
 from matplotlib.figure import Figure
 
 import grazelab
-from grazelab.validation import comparison, controls, head_start
-from grazelab.validation.causes import MAIN, PARTING, Evidence, causes, cautions, summary
-from grazelab.validation.controls import Control
-from grazelab.validation.ensembles import Measures
+from grazelab.validation.comparison import api as comparison
+from grazelab.validation.comparison import controls, precompile
+from grazelab.validation.comparison.causes import MAIN, PARTING, Evidence, causes, cautions, summary
+from grazelab.validation.comparison.controls import Control
+from grazelab.validation.comparison.ensembles import Measures
 
 SHORT = {"run.duration": 4, "run.snapshot_every": 2, "ibm.size": 32}
 SET_SHORT = [part for key, value in SHORT.items() for part in ("--set", f"{key}={value}")]
@@ -252,13 +253,13 @@ def test_bad_input_is_refused_before_any_run(cli, tmp_path, monkeypatch, options
 
 
 def test_a_second_process_compiles_only_when_the_cache_is_empty(monkeypatch, tmp_path):
-    monkeypatch.setattr(head_start, "_SHORT_RUN", f"open({str(tmp_path / 'ran')!r}, 'x')")
+    monkeypatch.setattr(precompile, "_SHORT_RUN", f"open({str(tmp_path / 'ran')!r}, 'x')")
     kernel = SimpleNamespace(stats=SimpleNamespace(cache_path=tmp_path), __qualname__="march_new")
-    monkeypatch.setattr(head_start, "march", kernel)
+    monkeypatch.setattr(precompile, "march", kernel)
     for cached, runs in (("march_old", True), ("march_new", False)):
         (tmp_path / "ran").unlink(missing_ok=True)
         (tmp_path / f"marching.{cached}-1.nbi").touch()
-        with head_start.compiling_pde(wanted=True):
+        with precompile.compiling_pde(wanted=True):
             pass
         assert (tmp_path / "ran").exists() == runs
 

@@ -7,8 +7,8 @@ import pytest
 import grazelab
 from grazelab.validation import catalogue
 from grazelab.validation.claim import PAPERS, Check, Claim
+from grazelab.validation.confidence_intervals import difference_of, mean_of, ratio_of, share_of
 from grazelab.validation.criteria import Between, Equals, Near
-from grazelab.validation.estimates import difference_of, mean_of, ratio_of, share_of
 
 
 def draws(effort):

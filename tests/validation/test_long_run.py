@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from grazelab.validation.long_run import Series
+from grazelab.validation.comparison.long_run_means import Series
 
 TIME = np.linspace(0, 100, 201)
 

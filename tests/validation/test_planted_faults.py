@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 import grazelab
-from grazelab.ibm import conversion
+from grazelab.ibm import units as conversion
 
-FOLDERS = ("core", "ode", "pde", "ibm", "experiments", "viz", "validation", "runs")
+FOLDERS = ("core", "ode", "pde", "ibm", "experiments", "analysis", "viz", "validation", "runs")
 VALIDATE = """
 import json, sys, grazelab
 print(json.dumps([grazelab.__file__, grazelab.validate(claims=sys.argv[1]).to_dict()]))
@@ -94,7 +94,7 @@ def verdict_of_altered_copy(folder, file, right, wrong, claim):
         pytest.param(
             "ibm/feeding.py",
             "weight * found[i]",
-            "weight * (0.0 if words(herd, h.HUNGRY)[i] else found[i])",  # a hungry grazer has left its patch bare
+            "weight * (0.0 if uint_column(deme, st.HUNGRY)[i] else found[i])",  # it has emptied its patch
             "nisbet.fig2",
             "Grazers: mean; IBM, long memory, K = 2.4",
             id="estimate updated after eating",

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from grazelab.ode.diagram import Branch, Gradient
-from grazelab.ode.equilibrium import Equilibria, Equilibrium
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibria, Equilibrium
+from grazelab.analysis.bifurcation.gradient_results import Branch, Gradient
 from grazelab.viz import style
 from grazelab.viz.gradient_figures import draw_gradient
 

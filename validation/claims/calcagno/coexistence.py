@@ -4,9 +4,9 @@ from itertools import groupby
 
 from matplotlib.figure import Figure
 
-from grazelab.experiments.analysis import equilibria
-from grazelab.ode.diagram import Gradient
-from grazelab.ode.equilibrium import Equilibria
+from grazelab.analysis.bifurcation.api import equilibria
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
+from grazelab.analysis.bifurcation.gradient_results import Gradient
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.calcagno import theory
 from grazelab.validation.claims.calcagno.webs import EXAMPLES, RANKS, SENSITIVITY, survey, web

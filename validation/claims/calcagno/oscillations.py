@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from grazelab.analysis.bifurcation.api import equilibria
+from grazelab.analysis.long_run.limit_cycles import Cycle
 from grazelab.core.result import Result
-from grazelab.experiments.analysis import equilibria
 from grazelab.experiments.running import run
-from grazelab.ode.cycles import Cycle
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.calcagno import theory
 from grazelab.validation.claims.calcagno.webs import EXAMPLES, RANKS, Symbols, survey, web

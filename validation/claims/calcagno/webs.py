@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from grazelab.core.loading import load_scenario
+from grazelab.analysis.bifurcation.api import equilibria, gradient
+from grazelab.core.load_scenario import load_scenario
 from grazelab.core.scenario import Scenario
-from grazelab.experiments.analysis import equilibria, gradient
 from grazelab.validation.claims.whole_web import Survey
 
 # Beside the paper's symbols, `attack` and `diet` say which rates hiding changes. With neither, C hunts actively.

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from grazelab.experiments.analysis import equilibria, gradient
+from grazelab.analysis.bifurcation.api import equilibria, gradient
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.hulot import theory
 from grazelab.validation.claims.hulot.webs import EXAMPLES, INFLOW, web

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from grazelab.experiments.analysis import equilibria
-from grazelab.ode.equilibrium import Equilibria
+from grazelab.analysis.bifurcation.api import equilibria
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.hulot import theory
 from grazelab.validation.claims.hulot.draws import CONDITIONS, growth_in, signs_of, webs_like
 from grazelab.validation.claims.hulot.webs import EXAMPLES, web
 from grazelab.validation.claims.whole_web import absentees, lacking, whole
+from grazelab.validation.confidence_intervals import Estimate, share_of
 from grazelab.validation.criteria import Between, Equals, Limit, Near
-from grazelab.validation.estimates import Estimate, share_of
 from grazelab.viz import style
 
 States = dict[str, Equilibria]

@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from grazelab.ode.assembly import Assembly, assemble
-from grazelab.ode.removal import Removal, remove
+from grazelab.analysis.community.assembly import Assembly, assemble
+from grazelab.analysis.community.removal import Removal, remove
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.hulot.webs import EXAMPLES, web
 from grazelab.validation.criteria import Equals

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from matplotlib.figure import Figure
 
+from grazelab.analysis.bifurcation.api import equilibria, gradient
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
+from grazelab.analysis.bifurcation.gradient_results import Gradient
 from grazelab.core.types import Floats
-from grazelab.experiments.analysis import equilibria, gradient
-from grazelab.ode.diagram import Gradient
-from grazelab.ode.equilibrium import Equilibria
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.leibold import theory, webs
 from grazelab.validation.claims.leibold.table import DOWN, PREY, TOP_DOWN_SUPPLY, UP, Gradients, shape, table_claim

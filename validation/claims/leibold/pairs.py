@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from grazelab.analysis.bifurcation.api import equilibria, gradient
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibria, Equilibrium
+from grazelab.analysis.bifurcation.gradient_results import Gradient
 from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.experiments.analysis import equilibria, gradient
 from grazelab.experiments.running import run
-from grazelab.ode.diagram import Gradient
-from grazelab.ode.equilibrium import Equilibria, Equilibrium
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.leibold import theory
 from grazelab.validation.claims.leibold.webs import FOUNDERS, PAIR, SUPPLY, Symbols, among, densities, site

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
+from grazelab.analysis.bifurcation.api import gradient
 from grazelab.core.types import Floats
-from grazelab.experiments.analysis import gradient
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.leibold import theory, webs
 from grazelab.validation.claims.leibold.table import DOWN, PREY, TOP_DOWN_SUPPLY, UP, Gradients, shape, table_claim

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from grazelab.analysis.bifurcation.gradient_results import Gradient
 from grazelab.core.types import Floats
-from grazelab.ode.diagram import Gradient
 from grazelab.validation.claim import Check, Claim, Study
 from grazelab.validation.claims.leibold import theory
 from grazelab.validation.claims.leibold.webs import POOL, path, prey_richness, successive

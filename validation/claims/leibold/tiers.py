@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
@@ -13,8 +13,8 @@ from grazelab.experiments.running import run
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.leibold import theory, webs
 from grazelab.validation.claims.nisbet.common import draw_estimates, replicated
+from grazelab.validation.confidence_intervals import Estimate, difference_of, mean_of, ratio_of
 from grazelab.validation.criteria import Between, Equals, Near
-from grazelab.validation.estimates import Estimate, difference_of, mean_of, ratio_of
 from grazelab.viz import style
 
 _TOTALS = ("Resource", "All prey", "Predator")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from grazelab.core.loading import load_scenario
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibrium
+from grazelab.analysis.bifurcation.gradient_results import Gradient
+from grazelab.core.load_scenario import load_scenario
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.ode.diagram import Gradient
-from grazelab.ode.equilibrium import Equilibrium
 
 Symbols = dict[str, Any]
 SUPPLY, DEATH = "resources.R.supply", "species.P.mortality"

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
+from grazelab.analysis.bifurcation.api import equilibria
 from grazelab.core.types import Floats
-from grazelab.experiments.analysis import equilibria
 from grazelab.experiments.running import run
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.leibold import theory, webs

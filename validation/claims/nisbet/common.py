@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from grazelab.analysis.bifurcation.api import equilibria
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibrium
 from grazelab.core.errors import RunError
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.core.scenario import Scenario
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Floats
-from grazelab.experiments.analysis import equilibria
 from grazelab.experiments.sweeping import sweep
-from grazelab.ode.equilibrium import Equilibrium
 from grazelab.validation.claim import Check, Effort
+from grazelab.validation.confidence_intervals import Estimate
 from grazelab.validation.criteria import Limit
-from grazelab.validation.estimates import Estimate
 from grazelab.viz import style
 
 Values = dict[str, Any]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from grazelab.core.network_builder import network
 from grazelab.core.types import Floats
-from grazelab.core.wiring import network
 from grazelab.experiments.running import run
 from grazelab.ibm.stepper import Model
 from grazelab.validation.claim import Check, Claim, Effort
@@ -22,8 +22,8 @@ from grazelab.validation.claims.nisbet.common import (
     draw_levels,
     replicated,
 )
+from grazelab.validation.confidence_intervals import Estimate, mean_of, ratio_of
 from grazelab.validation.criteria import Between, Near
-from grazelab.validation.estimates import Estimate, mean_of, ratio_of
 from grazelab.viz import style
 
 CAPACITIES = (1.0, 2.4, 3.0)

@@ -25,8 +25,8 @@ from grazelab.validation.claims.nisbet.common import (
     draw_levels,
     replicated,
 )
+from grazelab.validation.confidence_intervals import Estimate, mean_of, ratio_of
 from grazelab.validation.criteria import Between, Near
-from grazelab.validation.estimates import Estimate, mean_of, ratio_of
 from grazelab.viz import style
 
 AGES = np.linspace(0, 12, 49)

@@ -25,8 +25,8 @@ from grazelab.validation.claims.nisbet.common import (
     slope,
     starting_at,
 )
+from grazelab.validation.confidence_intervals import Estimate, mean_of
 from grazelab.validation.criteria import Between, Near
-from grazelab.validation.estimates import Estimate, mean_of
 from grazelab.viz import style
 
 RATES = np.array([5.0, 20.0, 50.0, 200.0, 1000.0])

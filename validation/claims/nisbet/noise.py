@@ -21,8 +21,8 @@ from grazelab.validation.claims.nisbet.common import (
     slope,
     starting_at,
 )
+from grazelab.validation.confidence_intervals import Estimate, mean_of, ratio_of
 from grazelab.validation.criteria import Near
-from grazelab.validation.estimates import Estimate, mean_of, ratio_of
 from grazelab.viz import style
 
 SIDES = np.array([64, 128, 256])

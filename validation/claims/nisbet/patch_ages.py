@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.integrate import solve_ivp
 
+from grazelab.analysis.bifurcation.api import dynamics_of, equilibria
+from grazelab.analysis.steady_state import isoclines
+from grazelab.analysis.steady_state.equations import Balance
+from grazelab.core.network_builder import network
 from grazelab.core.types import Array, Floats
-from grazelab.core.wiring import network
-from grazelab.experiments.analysis import dynamics_of, equilibria
 from grazelab.experiments.running import run
-from grazelab.ode import isoclines
-from grazelab.ode.balance import Balance
 from grazelab.pde.stepper import PatchAgeStepper
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.nisbet.common import CAPACITY, MIXING, TIER_COLOURS, TIERS, chain, densities, slope

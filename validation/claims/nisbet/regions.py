@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from grazelab.analysis.bifurcation.api import gradient
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.experiments.analysis import gradient
 from grazelab.experiments.running import run
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.nisbet.common import CAPACITY, TIER_COLOURS, TIERS, chain

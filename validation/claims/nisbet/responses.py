@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.stats import qmc
 
+from grazelab.analysis.bifurcation.api import equilibria
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.experiments.analysis import equilibria
 from grazelab.experiments.running import run
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.nisbet.common import (
@@ -25,8 +25,8 @@ from grazelab.validation.claims.nisbet.common import (
     densities,
     replicated,
 )
+from grazelab.validation.confidence_intervals import ratio_of
 from grazelab.validation.criteria import Between, Equals, Near
-from grazelab.validation.estimates import ratio_of
 from grazelab.viz import style
 
 SYMBOLS = {CAPACITY: "K", "producers.immigration": "I_A", "grazers.immigration": "I_G", "predators.immigration": "I_P"}

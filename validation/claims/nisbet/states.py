@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.polynomial import Polynomial
 
+from grazelab.analysis.bifurcation.api import dynamics_of, equilibria
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
+from grazelab.analysis.steady_state import isoclines
+from grazelab.analysis.steady_state.equations import Balance
+from grazelab.core.network_builder import network
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Floats
-from grazelab.core.wiring import network
-from grazelab.experiments.analysis import dynamics_of, equilibria
-from grazelab.ode import isoclines
-from grazelab.ode.balance import Balance
-from grazelab.ode.equilibrium import Equilibria
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.nisbet.common import (
     CAPACITY,
@@ -26,8 +26,8 @@ from grazelab.validation.claims.nisbet.common import (
     densities,
     replicated,
 )
+from grazelab.validation.confidence_intervals import Estimate, mean_of
 from grazelab.validation.criteria import Between, Equals, Near
-from grazelab.validation.estimates import Estimate, mean_of
 from grazelab.viz import style
 
 CLOSED, OPEN = {"producers.immigration": 0.0}, {"producers.immigration": 0.1}

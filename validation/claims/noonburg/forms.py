@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from grazelab.core.loading import load_scenario
+from grazelab.core.load_scenario import load_scenario
 from grazelab.core.scenario import Scenario
 
 KEYS = {

@@ -13,8 +13,8 @@ from grazelab.experiments.running import run
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.nisbet.common import draw_estimates, replicated
 from grazelab.validation.claims.noonburg.forms import KEYS, logistic
+from grazelab.validation.confidence_intervals import difference_of, mean_of, share_of
 from grazelab.validation.criteria import Between, Near
-from grazelab.validation.estimates import difference_of, mean_of, share_of
 from grazelab.viz import style
 
 _THRESHOLD, _BOUNDARY = 1e-5, 0.60897  # the paper's rule, and the d2 of Fig. 3A that just meets it

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from grazelab.analysis.community.invasion_boundaries import Boundaries, invasion_boundaries
+from grazelab.analysis.community.invasion_scan import Section
+from grazelab.analysis.community.invasion_trial import Rules
 from grazelab.core.scenario import Scenario
-from grazelab.ode.arrivals import Rules
-from grazelab.ode.boundaries import Boundaries, invasion_boundaries
-from grazelab.ode.scanning import Section
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.noonburg.forms import KEYS, chemostat, logistic, lotka_volterra, two_resources
 from grazelab.validation.criteria import Between, Near

@@ -5,9 +5,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from grazelab.ode.assembly import Assembly, assemble
-from grazelab.ode.invasion import Invasion, invade
-from grazelab.ode.removal import remove
+from grazelab.analysis.community.assembly import Assembly, assemble
+from grazelab.analysis.community.invasion import Invasion, invade
+from grazelab.analysis.community.removal import remove
 from grazelab.validation.claim import Check, Claim, Effort
 from grazelab.validation.claims.noonburg.forms import chemostat, logistic, two_resources
 from grazelab.validation.criteria import Between, Equals, Near

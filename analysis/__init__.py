@@ -1,0 +1,1 @@
+"""Questions asked of a tier: equilibria, bifurcations, long-run behaviour and communities."""

@@ -1,0 +1,1 @@
+"""Equilibria with their stability, and bifurcation diagrams."""

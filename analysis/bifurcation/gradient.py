@@ -1,0 +1,234 @@
+"""Following the equilibria of a scenario along a gradient, whatever its landscape."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import groupby, pairwise
+from typing import Literal
+
+import numpy as np
+
+from grazelab.analysis.bifurcation.equilibria import ALTERNATIVES, richness
+from grazelab.analysis.bifurcation.gradient_results import Branch, Event, Gradient
+from grazelab.analysis.bifurcation.landscape_means import Continuum, Sample, end_sites, sample_on, side_by_side, span_of
+from grazelab.analysis.continuation.branches import Arc, attracting, coincide, presences, tied, trace
+from grazelab.analysis.continuation.corrector import Family
+from grazelab.analysis.continuation.parameter_family import alike, family_of, interpolated
+from grazelab.analysis.long_run.limit_cycles import Cycle, cycle_near
+from grazelab.analysis.steady_state.equations import Dynamics, instability
+from grazelab.analysis.steady_state.subcommunities import candidates
+from grazelab.core.errors import InputError, note
+from grazelab.core.network_builder import network
+from grazelab.core.phrases import listed
+from grazelab.core.progress import progress
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import split_key
+
+_POINTS_PER_CYCLE = 4
+_BESIDE = 1e-7  # relative distance from a threshold at which each of its sides is looked at
+_COARSE = 9  # points of a path that is only averaged
+_FEW_SETS = 200
+
+Means = Callable[[float], list[Sample]]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One call of `gradient`."""
+
+    scenario: Scenario
+    tier: str
+    dynamics: Dynamics
+    key: str
+    low: float
+    high: float
+    points: int
+    cycles: bool
+
+    def gradient(self) -> Gradient:
+        """Do the work."""
+        networks = interpolated(lambda value: network(end_sites(self._at(value))), self.low, self.high)
+        first, last = networks(self.low), networks(self.high)
+        if alike(first, last):
+            raise InputError(
+                f"{self.scenario.source}: {self.key} makes no difference to the equilibria. Vary a rate of the model, "
+                "or in place of a landscape's own parameter, landscape.scale or landscape.shift."
+            )
+        if len(last.consumers) == 1 or last.dispersal:
+            events, branches = self._whole(family_of(self.dynamics, networks, self.low, self.high))
+        else:
+            events, branches = self._isolated(
+                [family_of(self.dynamics, networks, self.low, self.high, site) for site in range(len(last.consumers))]
+            )
+        if not branches:
+            note("no uninvadable equilibrium was found: something grows without bound, or has no set level.")
+        events.sort(key=lambda event: (float(f"{event.at:.9e}"), event.kind))
+        return Gradient(self.scenario, self.tier, self.key, self.low, self.high, events, branches)
+
+    def _at(self, value: float) -> Scenario:
+        return self.scenario.with_values({self.key: value})
+
+    def _whole(self, family: Family) -> tuple[list[Event], list[Branch]]:
+        """For one site, or for sites coupled by dispersal."""
+        single = family.typical.shape[0] == 1
+        if not single or candidates(family.typical) is None:
+            note(
+                f"{'the web is too large to search' if single else 'coupled sites are not searched'} set by set, so an "
+                "alternative state may be missing if it is not connected to those found."
+            )
+        arcs = trace(family, self.points, _searches(family))
+        self._note_ties(arcs)
+        branches = []
+        with progress("Branches", len(arcs)) as advance:
+            for arc in arcs:
+                samples = [sample_on(arc, arc.chart.density(place)) for place in arc.places]
+                branches.append(self._branch(arc.values.tolist(), samples, dict(self._cycles(arc))))
+                advance(1)
+        return [*self._turnover(arcs), *_bifurcations(arcs, None)], branches
+
+    def _note_ties(self, arcs: Sequence[Arc]) -> None:
+        ties = {int(index) for arc in arcs for index in np.flatnonzero(tied(arc.chart, arc.places))}
+        if names := [self.scenario.populations[index] for index in sorted(ties)]:
+            note(
+                f"the rates make an exact tie for {listed(names)}, with no growth or decline when rare. Mixtures are "
+                "then at rest too, and only some are given. Change a rate slightly to break the tie."
+            )
+
+    def _cycles(self, arc: Arc) -> Iterator[tuple[float, Cycle]]:
+        if self.cycles and instability(arc.eigenvalues) and not arc.saddle:
+            low, high = arc.values[[0, -1]].tolist()
+            count = max(5, round((high - low) / (self.high - self.low) * self.points / _POINTS_PER_CYCLE))
+            ends = [value for value in (low, high) if value in (self.low, self.high)]
+            for value in sorted([*ends, *np.linspace(low, high, count + 2)[1:-1].tolist()]):
+                balance, tolerance = arc.chart.family.balance(value), self.scenario[f"{self.tier}.tolerance"]
+                if cycle := cycle_near(balance, arc.density(value), self.scenario.populations, tolerance):
+                    yield value, cycle
+
+    def _isolated(self, families: list[Family]) -> tuple[list[Event], list[Branch]]:
+        """For isolated sites. Those of a continuous range are its two ends."""
+        sites = []
+        with progress("Sites", len(families)) as advance:
+            for family in families:
+                sites.append(trace(family, self.points // 2 + 1, min(_searches(family), 3)))
+                advance(1)
+        self._note_ties([arc for arcs in sites for arc in arcs])
+        grid = np.linspace(self.low, self.high, self.points).tolist()
+        grid[0] = families[0].low
+        if any((span := span_of(self._at(end))) and not coincide(*span) for end in (self.low, self.high)):
+            means = cache(self._continuous_means())
+            thresholds = sorted({event.at for arcs in sites for event in self._turnover(arcs)})
+            events = list(self._regional_turnover(means, grid, thresholds))
+        else:
+
+            def means_of_sites(value: float) -> list[Sample]:
+                choices = [attracting(arcs, value) for arcs in sites]
+                picks = (0, -1)[: max(map(len, choices))] if all(choices) else ()
+                return [side_by_side([sample_on(*each[pick]) for each in choices]) for pick in picks]
+
+            means = cache(means_of_sites)
+            events = list(self._turnover([arc for arcs in sites for arc in arcs]))
+            events += [event for site, arcs in enumerate(sites) for event in _bifurcations(arcs, site)]
+        values = self._with_sides(grid, [event.at for event in events])
+        return events, list(self._regional_branches(means, values))
+
+    def _continuous_means(self) -> Means:
+        def span(value: float) -> tuple[float, float]:
+            ends = span_of(self._at(value))
+            assert ends
+            return ends
+
+        if split_key(self.key)[0] == "landscape":  # the sites stay the same, and only the part that counts moves
+            ends = *span(self.low), *span(self.high)
+            continuum = Continuum(self.scenario, self.dynamics, min(ends), max(ends), points=self.points, searches=9)
+            return lambda value: continuum.means(*span(value))
+        whole = span(self.low)
+        return lambda value: Continuum(self._at(value), self.dynamics, *whole, points=_COARSE, searches=2).means(*whole)
+
+    def _with_sides(self, grid: list[float], thresholds: Sequence[float]) -> list[float]:
+        """The grid, with a value close on either side of each threshold and none between those two."""
+        values = set(grid)
+        for at in thresholds:
+            reach = _BESIDE * (abs(at) or self.high - self.low)
+            values = {value for value in values if abs(value - at) > reach / 2} | {at - reach, at + reach}
+        return sorted(value for value in values if grid[0] <= value <= grid[-1])
+
+    def _regional_turnover(self, means: Means, grid: list[float], thresholds: list[float]) -> Iterator[Event]:
+        """Nearly always a population enters or leaves a continuum at an end site, whose thresholds are exact."""
+
+        def members(value: float) -> set[int]:
+            return {int(index) for sample in means(value) for index in np.flatnonzero(sample.occupancy[0])}
+
+        steps = list(pairwise(self._with_sides(grid, thresholds)))
+        with progress("Gradient", len(steps)) as advance:
+            for start, end in steps:
+                for population in sorted(members(start) ^ members(end) if means(start) and means(end) else ()):
+                    low, high, enters = start, end, population in members(end)
+                    known = [at for at in thresholds if start < at < end]
+                    while not known and high - low > 1e-9 * max(abs(start), abs(end)):
+                        middle = (low + high) / 2
+                        low, high = (low, middle) if (population in members(middle)) == enters else (middle, high)
+                    at = known[0] if known else (low + high) / 2
+                    if min(at - self.low, self.high - at) > _BESIDE * abs(at):
+                        yield Event("enters" if enters else "leaves", at, self.scenario.populations[population])
+                advance(1)
+
+    def _regional_branches(self, means: Means, values: list[float]) -> Iterator[Branch]:
+        """The mean with the least of the first population, and where it differs, the mean with the most."""
+        with progress("Means", len(values)) as advance:
+            for value in values:
+                means(value)
+                advance(1)
+        for pick in (0, 1):
+            exists = {value: len(means(value)) > pick for value in values}
+            for found, group in groupby(values, exists.get):
+                if found:
+                    run = list(group)
+                    yield self._branch(run, [means(value)[pick] for value in run], {})
+        if any(len(means(value)) > 1 for value in values):
+            note(ALTERNATIVES.format(self.scenario.populations[0]))
+
+    def _turnover(self, arcs: Sequence[Arc]) -> Iterator[Event]:
+        located = {arc.values[end] for arc in arcs for end in (0, -1) if arc.kinds[end] in ("corner", "fold")}
+        for population, low, high in presences(arcs, len(self.scenario.populations)):
+            ends: dict[Literal["enters", "leaves"], float] = {"enters": low, "leaves": high}
+            for kind, at in ends.items():
+                if at in located and not coincide(at, arcs[0].chart.family.low) and not coincide(at, self.high):
+                    yield Event(kind, at, self.scenario.populations[population])
+
+    def _branch(self, values: list[float], samples: list[Sample], cycles: dict[float, Cycle]) -> Branch:
+        defended = [name for name, species in self.scenario.settings.species.items() if species.adaptive_defence]
+        regional, local = zip(*(richness(self.scenario, sample) for sample in samples), strict=True)
+        densities = np.transpose([sample.density.mean(axis=0) for sample in samples])
+        vulnerabilities = np.transpose([sample.vulnerability.mean(axis=0) for sample in samples])
+        return Branch(
+            values=np.array(values),
+            densities=dict(zip(self.scenario.populations, densities, strict=True)),
+            stable=np.array([sample.stable for sample in samples]),
+            richness=np.array(regional),
+            local_richness=np.array(local),
+            vulnerabilities=dict(zip(defended, vulnerabilities, strict=True)),
+            cycles=cycles,
+        )
+
+
+def _searches(family: Family) -> int:
+    """At how many values to look for states that no path has reached. Fewer, where each search is costly."""
+    sets = candidates(family.typical) if family.typical.shape[0] == 1 else None
+    return 9 if sets is not None and len(sets) <= _FEW_SETS else 2
+
+
+def _bifurcations(arcs: Sequence[Arc], site: int | None) -> Iterator[Event]:
+    """Each fold and Hopf point once, though two arcs end at it."""
+    seen = set()
+    for arc in arcs:
+        for end in (0, -1):
+            at, place = float(arc.values[end]), arc.places[end]
+            if arc.kinds[end] == "fold" and at not in seen:
+                yield Event("fold", at, site=site)
+            elif arc.kinds[end] == "hopf" and at not in seen:
+                eigenvalues = arc.chart.balance(place).eigenvalues(arc.chart.density(place))
+                turning = eigenvalues[eigenvalues.imag > 0]
+                yield Event(
+                    "hopf", at, site=site, period=float(2 * np.pi / turning[np.abs(turning.real).argmin()].imag)
+                )
+            seen.add(at)

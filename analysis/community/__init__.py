@@ -1,0 +1,1 @@
+"""Invasion, assembly and removal in a food web."""

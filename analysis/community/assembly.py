@@ -1,0 +1,169 @@
+"""`assemble`: the orders in which a web can be built, one species at a time, without losing any."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from grazelab.analysis.community.residents import (
+    Report,
+    balance_of,
+    founder_control,
+    named,
+    settled,
+    stable_states,
+    web_of,
+)
+from grazelab.analysis.long_run.attractor import NEAR, Fate, at_rest, fate, stable_among
+from grazelab.analysis.steady_state import newton
+from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.subcommunities import candidates
+from grazelab.core import limits
+from grazelab.core.errors import InputError, note
+from grazelab.core.load_scenario import ScenarioLike, load_scenario
+from grazelab.core.phrases import listed
+from grazelab.core.progress import progress
+from grazelab.core.scenario import Scenario
+from grazelab.core.types import Array
+from grazelab.ode.equations import model_of
+
+_RARE = 1e-4  # of the density that the newcomer is to reach
+_EFFORT = 100_000  # starts x members squared, over all the communities of one size
+
+
+class Step(NamedTuple):
+    """An arrival that turns one community into another. Both are indices into `Assembly.communities`."""
+
+    source: int
+    newcomer: str
+    target: int
+
+
+@dataclass(frozen=True, eq=False)
+class Assembly(Report):
+    """The ways to build a web.
+
+    `orders` are the sequences of arrivals that end with every species. They are paths in the assembly graph, whose
+    nodes are the densities in `communities`, beginning with the resources alone, and whose edges are `steps`: (source,
+    newcomer, target). `outcome` is "assembles", or why not: "infeasible" (the whole web has no equilibrium), "founder
+    control" or "unstable" (it has no stable one), or "unreachable" (every way to it loses a species).
+    """
+
+    scenario: Scenario = field(repr=False)
+    orders: list[list[str]]
+    outcome: str
+    communities: list[dict[str, float]] = field(repr=False)
+    steps: list[Step] = field(repr=False)
+
+    def __str__(self) -> str:
+        return {
+            "assembles": f"The web can be built in {len(self.orders):,} order{'s' * (len(self.orders) != 1)}.",
+            "infeasible": "The web is infeasible: no equilibrium holds every species.",
+            "founder control": "Founder control: the whole web is unstable, and those that are common first prevail.",
+            "unstable": "The whole web has an equilibrium, but not a stable one.",
+            "unreachable": "The whole web is stable, but no order of single arrivals reaches it without a loss.",
+        }[self.outcome]
+
+
+def assemble(scenario: ScenarioLike) -> Assembly:
+    """Find the orders in which a web's species can arrive, so that each grows when rare and none is lost.
+
+    After each arrival the enlarged community must have a stable equilibrium. The steps of the orders given are also
+    run, to confirm that they lead there.
+
+    >>> assemble("leibold-keystone").orders
+    [['N1', 'P', 'N2'], ['N2', 'P', 'N1']]
+    """
+    scenario = load_scenario(scenario)
+    balance, names = balance_of(web_of(scenario, "assemble")), scenario.populations
+    tolerance = scenario.settings.ode.tolerance
+    given = balance.fed[0] | (np.arange(balance.shape[1]) < balance.resources)
+    if immigrants := [name for name, each in scenario.settings.species.items() if each.immigration]:
+        note(f"immigration keeps {listed(immigrants)} present from the start, so the orders are of the other species.")
+    base = settled(balance, given, tolerance, thorough=False).fate
+    if base.ending != "at rest":
+        raise InputError(f"{scenario.source}: the web does not come to rest before any arrival. Set immigration to 0.")
+    nodes, steps = _graph(balance, base, scenario)
+    ends = {k for k, node in enumerate(nodes) if node.density[~given].all()}
+    useful = leading_to(ends, steps)
+    if (count := _count(useful, ends)) > limits.ORDERS:
+        raise InputError(
+            f"{scenario.source}: this web can be built in up to {count:,} orders, but the limit is {limits.ORDERS:,}. "
+            "Remove some species, or try single arrivals with `invade`."
+        )
+    astray = set()
+    with progress("Assembly", len(useful)) as advance:
+        for step in useful:
+            start, target, newcomer = nodes[step.source].density.copy(), nodes[step.target].density, step.newcomer
+            start[names.index(newcomer)] = _RARE * target[names.index(newcomer)]
+            end = fate(balance, start, tolerance, NEAR)
+            if end.ending != "unsettled" and not newton.same(end.density[None], target[None]):
+                astray.add(step)
+            elif end.ending == "unsettled":
+                note(f"a run in which {newcomer} arrives did not settle, so that step rests on stability alone.")
+            advance(1)
+    steps = [step for step in steps if step not in astray]
+    paths: dict[int, list[list[str]]] = defaultdict(list, {0: [[]]})
+    for step in leading_to(ends, steps):
+        paths[step.target] += [[*path, step.newcomer] for path in paths[step.source]]
+    orders = sorted((path for end in ends for path in paths[end]), key=lambda path: list(map(names.index, path)))
+    outcome = "assembles" if orders else _obstacle(balance, base.density.astype(bool) | ~given)
+    return Assembly(scenario, orders, outcome, [named(names, node.density) for node in nodes], steps)
+
+
+def _graph(balance: Balance, base: Fate, scenario: Scenario) -> tuple[list[Fate], list[Step]]:
+    """The stable communities that arrivals without loss can reach, by size, and the steps between them."""
+    model, possible = model_of(balance.net), candidates(balance)
+    allowed = None if possible is None else {each.tobytes() for each in possible}
+    nodes, steps, first, tried = [base], [], 0, 0
+    while first < len(nodes):
+        arrivals = defaultdict(list)
+        for source, node in enumerate(nodes[first:], first):
+            growing = (node.density == 0) & (node.rates > balance.neutral)
+            for newcomer in balance.resources + np.flatnonzero(growing[balance.resources :]):
+                members = ((node.density > 0) | (np.arange(len(growing)) == newcomer)).tobytes()
+                if allowed is None or members in allowed:
+                    arrivals[members].append((source, scenario.populations[newcomer]))
+            if tried + len(arrivals) > limits.COMMUNITIES:
+                raise InputError(
+                    f"{scenario.source}: more than {limits.COMMUNITIES:,} communities lie on the way to this web, "
+                    "which is the limit. Remove some species, or try single arrivals with `invade`."
+                )
+        first, tried = len(nodes), tried + len(arrivals)
+        sets = np.array([np.frombuffer(members, bool) for members in arrivals])
+        for (state,) in newton.solve(balance, sets, _starts(sets)) if arrivals else ():
+            if stable_among(model, state):
+                steps += [Step(source, name, len(nodes)) for source, name in arrivals[(state > 0).tobytes()]]
+                nodes.append(at_rest(balance, state))
+    return nodes, steps
+
+
+def _starts(sets: Array) -> int:
+    """How many starts Newton's method is given in each set: fewer for many large ones, so that a refusal comes soon."""
+    return int(np.clip(_EFFORT // (sets.sum(axis=1) ** 2).sum(), 2, 256))
+
+
+def leading_to(ends: set[int], steps: list[Step]) -> list[Step]:
+    """The steps from which an end can be reached. Steps are sorted by target, which always follows the source."""
+    reaching = set(ends)
+    for step in reversed(steps):
+        if step.target in reaching:
+            reaching.add(step.source)
+    return [step for step in steps if step.target in reaching]
+
+
+def _count(steps: list[Step], ends: set[int]) -> int:
+    ways = defaultdict(int, {0: 1})
+    for step in steps:
+        ways[step.target] += ways[step.source]
+    return sum(ways[end] for end in ends)
+
+
+def _obstacle(balance: Balance, everyone: Array) -> str:
+    """Why a web has no order of assembly."""
+    if not (states := newton.solve(balance, everyone[None])):
+        return "infeasible"
+    if any(stable_among(model_of(balance.net), state[0]) for state in states):
+        return "unreachable"
+    return "founder control" if founder_control(stable_states(balance, everyone)) else "unstable"

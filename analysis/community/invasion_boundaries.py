@@ -1,0 +1,106 @@
+"""`invasion_boundaries`: where, in one or two parameters, an invasion leads to coexistence."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from grazelab.analysis.community.invasion_scan import Scan, Section
+from grazelab.analysis.community.invasion_trial import INOCULUM, Rules, protocol_for
+from grazelab.analysis.community.residents import Report, web_of
+from grazelab.analysis.continuation.parameter_family import alike, interpolated
+from grazelab.core import limits
+from grazelab.core.errors import InputError, note
+from grazelab.core.load_scenario import ScenarioLike, load_scenario
+from grazelab.core.network import Network
+from grazelab.core.progress import progress
+from grazelab.core.ranges import Span, parse_range
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import split_key
+
+_POINTS = 13  # along a range that has no count
+
+
+@dataclass(frozen=True, eq=False)
+class Boundaries(Report):
+    """Where a species can invade and coexist, along `keys[0]` over `span`.
+
+    `sections` holds one Section or, with a second key, one for each of its values. `thresholds` are the rules'.
+    """
+
+    scenario: Scenario = field(repr=False)
+    invader: str
+    keys: tuple[str, ...]
+    span: tuple[float, float]
+    thresholds: dict[str, float] = field(repr=False)
+    sections: list[Section]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as plain data."""
+        return super().to_dict() | {"sections": [dict(vars(each)) for each in self.sections]}
+
+
+def invasion_boundaries(
+    scenario: ScenarioLike, invader: str, vary: Mapping[str, Any], *, inoculum: float = INOCULUM, rules: Rules = None
+) -> Boundaries:
+    """Locate the limits of coexistence by mutual invasion and, within them, by each extinction rule of `invade`.
+
+    `vary` maps one or two keys to ranges: "LO:HI", "LO:HI:COUNT", or the values themselves. Limits are located along
+    the first, for which two values are the ends of a range. That is repeated at each value of the second.
+
+    >>> (section,) = invasion_boundaries("noonburg-fig3", "N2", {"species.N2.mortality": (0.1, 2.5)}).sections
+    >>> np.round(section.mutual, 4).tolist(), np.round(section.extinct["resident"], 4).tolist()
+    ([[0.3, 2.1]], [[0.3, 0.609]])
+    """
+    scenario = load_scenario(scenario)
+    web_of(scenario, "invade")
+    protocol = protocol_for(scenario, invader, inoculum, rules)
+    if not isinstance(vary, Mapping) or len(vary) not in (1, 2) or len(set(map(split_key, vary))) < len(vary):
+        raise InputError(f"vary is {vary!r:.100}. Give one or two different keys, each with a range.")
+    (key, grid), *second = [(key, _values(key, given)) for key, given in vary.items()]
+    if len(grid) < 2:
+        raise InputError(f"{key}: limits are located along the first key, so it needs a range. Give LO:HI.")
+    if len(grid) == 2:
+        grid = np.linspace(grid[0], grid[1], _POINTS).tolist()
+    rows: list[dict[str, float]] = [{other: value} for other, values in second for value in values] or [{}]
+    if len(rows) * len(grid) > limits.INVASIONS:
+        raise InputError(
+            f"vary asks for {len(rows) * len(grid):,} points, but the limit is {limits.INVASIONS:,}. Use fewer: limits "
+            "are located between the points, so a dozen each way is usually enough."
+        )
+
+    def build(changes: dict[str, float]) -> Network:
+        changed = scenario.with_values(changes)
+        protocol_for(changed, invader, inoculum, None)
+        return web_of(changed, "invade")
+
+    corners = [[build(row | {key: end}) for end in (grid[0], grid[-1])] for row in (rows[0], rows[-1])]
+    for varied, pairs in zip(vary, (corners, zip(*corners, strict=True) if len(rows) > 1 else ()), strict=False):
+        if (same := [alike(*pair) for pair in pairs]) and all(same):
+            raise InputError(f"{scenario.source}: {varied} is not a rate of the web. Vary another.")
+    sections, cautions = [], set()
+    with progress("Boundaries", len(rows)) as advance:
+        for row in rows:
+            networks = interpolated(lambda value, row=row: build(row | {key: value}), grid[0], grid[-1])  # type: ignore[misc]
+            scan = Scan(networks, protocol, grid)
+            sections.append(scan.section(next(iter(row.values()), None)))
+            cautions |= scan.cautions
+            advance(1)
+    for caution in sorted(cautions):
+        note(f"at some of these values {caution}.")
+    return Boundaries(scenario, invader, tuple(vary), (grid[0], grid[-1]), protocol.thresholds, sections)
+
+
+def _values(key: str, given: Any) -> list[float]:
+    values = parse_range(key, given) if isinstance(given, str) else given
+    if isinstance(values, Span):
+        values = np.linspace(values.low, values.high, _POINTS)
+    values = list(values) if isinstance(values, Iterable) else []
+    if not values or not all(isinstance(x, Real) and not isinstance(x, bool) and math.isfinite(x) for x in values):
+        raise InputError(f"{key}: the range is {given!r:.60}. Give LO:HI, LO:HI:COUNT or some finite numbers.")
+    if not (np.diff(values) > 0).all():
+        raise InputError(f"{key}: the range is {given!r:.60}. Give distinct values, the lowest first.")
+    return [float(value) for value in values]

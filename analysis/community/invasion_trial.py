@@ -1,0 +1,105 @@
+"""The arrival of a rare species: the troughs that follow, and the rules by which a trough counts as an extinction."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from grazelab.analysis.community.residents import enemies, species_index
+from grazelab.analysis.long_run.attractor import NEAR, THERE, Fate, fate
+from grazelab.analysis.long_run.extrema import transient
+from grazelab.analysis.long_run.trajectory_cache import Trail
+from grazelab.analysis.steady_state.equations import Balance
+from grazelab.core import limits
+from grazelab.core.errors import InputError, suggest
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import join_key
+from grazelab.core.types import Array, Floats
+
+INOCULUM = 1e-4
+THRESHOLDS = {"resident": 1e-5, "predator": 1e-5, "invader": 1e-6}  # Noonburg & Abrams 2005
+
+Rules = Mapping[str, float | None] | Iterable[str] | None
+
+
+class Aftermath(NamedTuple):
+    """What follows an arrival. Arrays go by population, and logarithms are natural; minus infinity is lost for good."""
+
+    start: Floats  # by owner
+    fate: Fate
+    lowest: Floats  # logarithm of the least density
+    when: Floats
+    reference: Floats  # logarithm of the density before the arrival or, for the invader, at its first peak
+    depth: Floats  # logarithm of the least density since then, over the reference; nan for what is absent
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """Who arrives, in what number, and what counts as an extinction."""
+
+    invader: int
+    inoculum: float
+    thresholds: dict[str, float]
+    tolerance: float
+
+    def subjects(self, balance: Balance, resident: Fate) -> dict[str, Array]:
+        """For each rule in force, a mask of the populations that it watches."""
+        above = enemies(balance.net, self.invader)
+        index = np.arange(len(above))
+        species = (resident.density[index] > 0) & (index >= balance.resources)
+        roles = {"resident": species & ~above, "predator": species & above, "invader": index == self.invader}
+        return {rule: roles[rule] for rule in self.thresholds}
+
+    def follow(self, balance: Balance, resident: Fate, *, hasty: bool = False) -> list[Aftermath]:
+        """The aftermath of an arrival at each of the residents' moments. If `hasty`, only deep troughs are exact."""
+        return [self._follow(balance, resident, moment, hasty) for moment in resident.moments]
+
+    def _follow(self, balance: Balance, resident: Fate, moment: Floats, hasty: bool) -> Aftermath:
+        start, count, invader = moment.copy(), balance.net.consumers.shape[1], self.invader
+        start[invader] = self.inoculum
+        trail = Trail()
+        end = fate(balance, start, self.tolerance, NEAR if hasty else THERE, hasty=hasty, trail=trail).bounded()
+        path = transient(balance.net, start, end.time, self.tolerance, trail)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reference, limit = np.log(resident.density[:count]), np.log(end.density[:count])
+            # A population that only ever falls has its least density at the end of time.
+            lowest = np.minimum(path.minimum.log, limit)
+            when = np.where(limit < path.minimum.log + 2 * THERE, np.inf, path.minimum.time)
+            depth = lowest - reference
+        reference[invader] = np.nan_to_num(path.first_peak.log[invader], nan=path.maximum.log[invader])
+        depth[invader] = min(np.fmin(path.minimum_after_peak.log[invader], limit[invader]) - reference[invader], 0)
+        return Aftermath(start, end, lowest, when, reference, depth)
+
+
+def protocol_for(scenario: Scenario, invader: str, inoculum: float, rules: Rules) -> Protocol:
+    """The protocol that a user asks for, checked."""
+    index = species_index(scenario, invader)
+    if scenario.settings.species[invader].immigration:
+        raise InputError(
+            f"{scenario.source}: {join_key(('species', invader, 'immigration'))} is above 0, so {invader} is never "
+            "absent and cannot invade. Set it to 0."
+        )
+    if not _inside(inoculum, limits.MAGNITUDE):
+        raise InputError(f"inoculum is {inoculum!r:.40}. Give a density above 0 and below {limits.MAGNITUDE:g}.")
+    return Protocol(index, float(inoculum), _thresholds(rules), scenario.settings.ode.tolerance)
+
+
+def _thresholds(rules: Rules) -> dict[str, float]:
+    if rules is None:
+        return dict(THRESHOLDS)
+    if not isinstance(rules, Iterable):
+        raise InputError(f"rules is {rules!r:.40}. Give the names of rules, or a dictionary of their thresholds.")
+    names = [rules] if isinstance(rules, str) else [str(rule) for rule in rules]
+    given = rules if isinstance(rules, Mapping) else dict.fromkeys(names)
+    for rule, threshold in given.items():
+        if rule not in THRESHOLDS:
+            raise InputError(f"{rule!s:.40} is not an extinction rule. {suggest(str(rule), THRESHOLDS)}")
+        if threshold is not None and not _inside(threshold, 1):
+            raise InputError(f"the {rule} rule's threshold is {threshold!r:.40}. Give a share above 0 and below 1.")
+    return {rule: float(given[rule] or default) for rule, default in THRESHOLDS.items() if rule in given}
+
+
+def _inside(value: object, top: float) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < top

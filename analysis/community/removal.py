@@ -1,0 +1,173 @@
+"""`remove`: one species is taken from the web, and others may follow it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import brentq
+
+from grazelab.analysis.community.invasion_trial import THRESHOLDS
+from grazelab.analysis.community.residents import (
+    Report,
+    balance_of,
+    besides,
+    founder_control,
+    founders,
+    named,
+    note_ending,
+    note_left_out,
+    settled,
+    species_index,
+    stable_states,
+    web_of,
+)
+from grazelab.analysis.long_run.attractor import Fate, at_rest, fate, stable_among
+from grazelab.analysis.long_run.extrema import transient
+from grazelab.analysis.long_run.trajectory_cache import Trail
+from grazelab.analysis.steady_state import newton
+from grazelab.analysis.steady_state.equations import Balance
+from grazelab.core.errors import note
+from grazelab.core.load_scenario import ScenarioLike, load_scenario
+from grazelab.core.phrases import listed
+from grazelab.core.scenario import Scenario
+from grazelab.core.types import Array, Floats
+from grazelab.ode.equations import model_of
+from grazelab.ode.integrator import first_start, leg_from
+
+FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated and a trough is remarked on
+_DATING = 1e6  # times the length of the run, for which a slow loss is awaited
+
+
+@dataclass(frozen=True, eq=False)
+class Removal(Report):
+    """The loss of a species. Dictionaries go by population, and densities that cycle are means over time.
+
+    `before` is where the web started. It is `feasible` if all its species have an equilibrium together, and `stable` if
+    it would have stayed where it started. `lost` names the secondary extinctions, and `cascade` has them in order,
+    each with the time at which it first falls below 1e-5 of its density before. `densities` are final, and
+    `final_state` is "at rest", "cycling" or "unsettled". `minimum` is the least density on the way. `alternatives` are
+    other stable states of the remaining species.
+    """
+
+    scenario: Scenario = field(repr=False)
+    species: str
+    lost: list[str]
+    densities: dict[str, float]
+    final_state: str = field(repr=False)
+    cascade: dict[str, float] = field(repr=False)
+    minimum: dict[str, float] = field(repr=False)
+    before: dict[str, float] = field(repr=False)
+    feasible: bool = field(repr=False)
+    stable: bool = field(repr=False)
+    alternatives: list[dict[str, float]] = field(repr=False)
+    _balance: Balance = field(repr=False)
+    _start: Floats = field(repr=False)
+    _duration: float = field(repr=False)
+
+    def __str__(self) -> str:
+        if not self.before[self.species]:
+            return f"{self.species} was absent already, so nothing changes."
+        losses = f"the web loses {', then '.join(self.cascade)}" if self.lost else "nothing else is lost"
+        text = f"Without {self.species}, {losses}."
+        crashed = [
+            name for name, end in self.densities.items() if end and self.minimum[name] < FALL * self.before[name]
+        ]
+        if crashed:
+            text += (
+                f" But on the way {listed(crashed)} would fall below {FALL:g} of the density before, from which a "
+                "real population might not recover."
+            )
+        return text
+
+
+def remove(scenario: ScenarioLike, species: str) -> Removal:
+    """Take a species from the equilibrium of the whole web, and follow the rest to the end.
+
+    A web with no such equilibrium starts from the community that it settles into. A species whose `initial` is 0 is
+    not part of the web.
+
+    >>> remove("leibold-keystone", "P").lost
+    ['N2']
+    """
+    scenario = load_scenario(scenario)
+    whole, names, tolerance = balance_of(web_of(scenario, "remove")), scenario.populations, scenario["ode.tolerance"]
+    index = species_index(scenario, species)
+    note_left_out(names, ~founders(whole))
+    before, feasible, stable = _intact(whole, names, tolerance)
+    consumers, start = whole.net.consumers.copy(), before.moments[0].copy()
+    if consumers["immigration"][0, index]:
+        note(f"the immigration of {species} stops when it is removed.")
+    consumers["immigration"][0, index] = start[index] = 0
+    balance = balance_of(whole.net._replace(consumers=consumers))
+    trail = Trail()
+    end = fate(balance, start, tolerance, trail=trail).bounded()
+    note_ending(end, "the remaining densities")
+    others = besides(end, stable_states(balance, start > 0))
+    if others:
+        founder = founder_control([end, *others])
+        note(f"the rest have alternative states{' (founder control)' * founder}. Given is the one that is reached.")
+    times = _times_of_loss(balance, start, (start > 0) & (end.density == 0), end.time, tolerance)
+    lowest = np.exp(transient(balance.net, start, end.time, tolerance, trail).minimum.log)
+    return Removal(
+        scenario=scenario,
+        species=species,
+        lost=sorted(names[i] for i in times),
+        densities=named(names, end.density),
+        final_state=end.ending,
+        cascade={names[i]: times[i] for i in sorted(times, key=times.__getitem__)},
+        minimum=named(names, np.minimum(lowest, end.density[: len(names)])),
+        before=named(names, before.density),
+        feasible=feasible,
+        stable=stable,
+        alternatives=[named(names, each.density) for each in others],
+        _balance=balance,
+        _start=start,
+        _duration=end.time,
+    )
+
+
+def _intact(balance: Balance, names: tuple[str, ...], tolerance: float) -> tuple[Fate, bool, bool]:
+    """The web before the removal, whether it is feasible, and whether it is stable there."""
+    pool, model = founders(balance), model_of(balance.net)
+    states = [state[0] for state in newton.solve(balance, pool[None])]
+    stable = [state for state in states if stable_among(model, state)]
+    if len(stable) == 1:
+        return at_rest(balance, stable[0]), True, True
+    if states and not stable:
+        founder = founder_control(stable_states(balance, pool))
+        note(
+            f"the whole web's equilibrium is not stable{' (founder control)' * founder}. The removal starts from it, "
+            "but any other disturbance would also lead away."
+        )
+        return at_rest(balance, states[0]), True, False
+    reached, others = settled(balance, pool, tolerance)
+    reached = reached.bounded()
+    absent = [
+        name for name, wanted, density in zip(names, pool, reached.density, strict=False) if wanted and not density
+    ]
+    feasible = bool(states) or (not absent and reached.ending == "at rest")  # equivalent species rest on a continuum
+    if not feasible:
+        note(
+            "the whole web is infeasible: no equilibrium holds every population. The removal starts from the community "
+            f"that it settles into{f', which lacks {listed(absent)}' if absent else ''}."
+        )
+    if others:
+        note("the web has alternative states. The removal starts from the one that its initial densities lead to.")
+    note_ending(reached, "before the removal the densities")
+    return reached, feasible, reached.ending == "at rest"
+
+
+def _times_of_loss(balance: Balance, start: Floats, lost: Array, duration: float, tolerance: float) -> dict[int, float]:
+    model, waiting = model_of(balance.net), np.flatnonzero(lost).tolist()
+    times = dict.fromkeys(waiting, np.inf)
+    reached = first_start(model, start[None])
+    while waiting and reached.time < _DATING * duration:
+        # The horizon recedes step by step, since a far one would be refused as too much work.
+        leg = leg_from(model, reached, max(duration, 2 * reached.time), tolerance)
+        reached = leg.following
+        for i in list(waiting):
+            floor = np.log(start[i]) + np.log(FALL)
+            if node := int((leg.nodes.logs[:, i] < floor).argmax()):
+                height = lambda time, leg=leg, i=i, floor=floor: leg.at(np.array([time])).logs[0, i] - floor  # noqa: E731
+                times[i] = brentq(height, *leg.nodes.times[node - 1 : node + 1])
+                waiting.remove(i)
+    return times

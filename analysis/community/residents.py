@@ -1,0 +1,159 @@
+"""A web in one site, the roles of its species, and the communities that some of them settle into."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grazelab.analysis.continuation.homotopy import released
+from grazelab.analysis.long_run.attractor import NEAR, Fate, at_rest, fate, stable_among
+from grazelab.analysis.steady_state import newton
+from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.subcommunities import candidates
+from grazelab.core.errors import InputError, UnsupportedError, note, suggest
+from grazelab.core.network import Network
+from grazelab.core.network_builder import network
+from grazelab.core.phrases import listed
+from grazelab.core.scenario import Scenario
+from grazelab.core.types import Array, Floats
+from grazelab.ode import steady
+from grazelab.ode.equations import model_of
+
+
+class Report:
+    """The result of an analysis of a web."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The same as plain data."""
+        return {name: value for name, value in vars(self).items() if name != "scenario" and not name.startswith("_")}
+
+
+class Settled(NamedTuple):
+    """What some populations come to, and the other stable states that they have."""
+
+    fate: Fate
+    alternatives: list[Fate]
+
+
+@dataclass(frozen=True, eq=False)
+class _Pool(Balance):
+    """The balance of a web in which some populations cannot grow."""
+
+    barred: Array = field(kw_only=True)
+
+    def rates(self, density: Floats) -> Floats:
+        pull = self.aid.rate * (self.aid.anchor / density - 1) if self.aid else 0
+        return np.where(self.barred, pull - self.pace, super().rates(density))
+
+
+def web_of(scenario: Scenario, analysis: str) -> Network:
+    """The network of a web in one uniform site. Anything else is refused."""
+    if scenario.settings.producers:
+        raise UnsupportedError(
+            f"{scenario.source}: {analysis} needs a food web, but [producers] makes this an open chain, whose "
+            "consumers arrive from outside and do not breed. Use `equilibria` or `gradient`, or write it as a web."
+        )
+    if scenario.settings.landscape:
+        raise UnsupportedError(
+            f"{scenario.source}: {analysis} is for one uniform site, but there is a [landscape]. Remove that table, or "
+            "use `equilibria`, which gives invasion rates over a landscape."
+        )
+    return network(scenario)
+
+
+def species_index(scenario: Scenario, name: str) -> int:
+    """The number of a species among the populations."""
+    if not isinstance(name, str) or name not in scenario.settings.species:
+        what = "is a resource, not a species" if name in list(scenario.settings.resources) else "is not a species"
+        hint = suggest(str(name), scenario.settings.species) if scenario.settings.species else "It has none."
+        raise InputError(f"{scenario.source}: {name!s:.80} {what} of this web. {hint}")
+    return scenario.populations.index(name)
+
+
+def named(names: Sequence[str], values: Floats) -> dict[str, float]:
+    """The populations' values by name; any traits are left out."""
+    return dict(zip(names, values.tolist(), strict=False))
+
+
+def note_ending(end: Fate, who: str) -> None:
+    """Tell the user when densities are not those of a state at rest."""
+    if end.ending == "cycling":
+        note(f"{who} do not come to rest but keep oscillating, so means over time are given.")
+    if end.ending == "unsettled":
+        note(
+            f"{who} had not settled by time {end.time:.3g}. Means over its second half are given; more may yet be lost."
+        )
+
+
+def note_left_out(names: Sequence[str], absent: Array) -> None:
+    """Tell the user of populations that play no part because they start at zero."""
+    if left_out := [name for name, out in zip(names, absent, strict=False) if out]:
+        note(f"the web is taken without {listed(left_out)}, whose `initial` is 0.")
+
+
+def competitors(net: Network, species: int) -> Array:
+    """A mask of the other populations that share a food with a species, or compete with it directly."""
+    links, rivals = net.links[0], net.rivals[0]
+    mask = np.zeros(net.consumers.shape[1], bool)
+    mask[links["eater"][np.isin(links["food"], links["food"][links["eater"] == species])]] = True
+    mask[rivals["source"][rivals["target"] == species]] = mask[rivals["target"][rivals["source"] == species]] = True
+    mask[species] = False
+    return mask
+
+
+def enemies(net: Network, species: int) -> Array:
+    """A mask of the populations above a species: they eat it, a competitor of it, or one another."""
+    links, prey = net.links[0], competitors(net, species)
+    above, prey[species] = np.zeros_like(prey), True
+    while len(new := links["eater"][(prey | above)[links["food"]] & ~above[links["eater"]]]):
+        above[new] = True
+    above[species] = False
+    return above
+
+
+def founders(balance: Balance) -> Array:
+    """A mask of the owners that a run would hold: they start above zero, or arrive from outside."""
+    present: Array = (model_of(balance.net).parts["initial"][0] > 0) | balance.fed[0]
+    return present
+
+
+def stable_states(balance: Balance, pool: Array) -> list[Fate]:
+    """The stable states of the owners in a mask, which none of them can invade."""
+    if (sets := candidates(balance)) is None:
+        states = released(_Pool(balance.dynamics, balance.net, barred=~pool))
+    else:
+        states = newton.solve(balance, sets[~(sets & ~pool).any(axis=1)])
+    model, rests = model_of(balance.net), [at_rest(balance, state[0]) for state in states]
+    closed = [rest for rest in rests if (rest.rates[pool & (rest.density == 0)] <= balance.neutral).all()]
+    return [rest for rest in closed if stable_among(model, rest.density)]
+
+
+def founder_control(states: Sequence[Fate]) -> bool:
+    """Whether states differ in their members."""
+    return len({tuple(each.density > 0) for each in states}) > 1
+
+
+def settled(balance: Balance, pool: Array, tolerance: float, *, thorough: bool = True) -> Settled:
+    """The one stable state of a pool or, if it has several or none, what the scenario's initial densities lead to.
+
+    Where rates are not linear a stable state may lie beside a cycle, so there the initial densities always decide,
+    and the slow search for alternatives is made only if `thorough`.
+    """
+    linear = newton.is_linear(balance)
+    states = stable_states(balance, pool) if linear or thorough else []
+    if len(states) == 1 and linear:
+        return Settled(states[0], [])
+    initial = model_of(balance.net).parts["initial"][0]
+    reached = fate(balance, np.where(founders(balance), initial, 1e-2 * balance.scale) * pool, tolerance, NEAR)
+    return Settled(reached, besides(reached, states))
+
+
+def besides(reached: Fate, states: Sequence[Fate]) -> list[Fate]:
+    """The states other than the one that was reached."""
+    return [each for each in states if not newton.same(each.density[None], reached.density[None])]
+
+
+def balance_of(net: Network) -> Balance:
+    """The well-mixed balance of a network."""
+    return Balance(steady, net)

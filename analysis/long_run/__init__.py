@@ -1,0 +1,1 @@
+"""Long-run behaviour: attractors, cycles and extremes."""

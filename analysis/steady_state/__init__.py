@@ -1,0 +1,1 @@
+"""Solving for the steady states of the ODE and the PDE."""

@@ -1,0 +1,149 @@
+"""The equations of a steady state, for any deterministic tier.
+
+At rest the tiers differ only in how a resource regrows, so one search and one continuation serve them all. A state is
+a (site, owner) array: the mean density of each population, then each trait.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from grazelab.core.interaction import interaction
+from grazelab.core.network import Network
+from grazelab.core.stepper import Stepper
+from grazelab.core.types import Array, Floats
+
+DIFFERENCE = 1e-7  # relative step of a finite difference
+_NEUTRAL = 1e-11  # of the typical rate: a growth rate that cannot be told from zero
+_ROUNDING = 1e-13  # of the largest eigenvalue: a real part that cannot be told from zero
+
+
+class Dynamics(Protocol):
+    """What a tier must supply. The modules `ode.steady` and `pde.steady` do."""
+
+    def surplus(self, net: Network, mean: Floats, emptying: Floats) -> Floats:
+        """A rate, as (row, site, resource), that is zero when a resource is at rest and positive when it would grow."""
+
+    def eigenvalues(self, net: Network, density: Floats) -> Array:
+        """The leading eigenvalues at a steady state."""
+
+    def start_near(self, net: Network, density: Floats, kick: Floats, tolerance: float) -> Stepper:
+        """A run from a steady state whose densities are multiplied by `kick`."""
+
+
+class Aid(NamedTuple):
+    """An artificial pull of every density toward `anchor`."""
+
+    rate: float
+    anchor: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """The per-capita rates that vanish at a steady state of one site, or of sites coupled by dispersal."""
+
+    dynamics: Dynamics
+    net: Network
+    aid: Aid | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of a state."""
+        return len(self.net.consumers), self.net.consumers.shape[1] + self.net.defences.shape[1]
+
+    @property
+    def resources(self) -> int:
+        """The number of resources, which are the first owners."""
+        return int(self.net.patches.shape[2])
+
+    def rates(self, density: Floats) -> Floats:
+        """The rates at (row, site, owner) states, without dispersal."""
+        net, resources, immigration = self.net, self.resources, self.net.consumers["immigration"]
+        rate = interaction(net, density)
+        if resources:
+            rate[..., :resources] = self.dynamics.surplus(net, density[..., :resources].copy(), -rate[..., :resources])
+        if immigration.any():
+            count = immigration.shape[1]
+            rate[..., :count] += immigration / np.where(immigration > 0, density[..., :count], 1)
+        return rate + self.aid.rate * (self.aid.anchor / density - 1) if self.aid else rate
+
+    @cached_property
+    def units(self) -> Array:
+        """For each (site, owner), the number of what is present or absent as a whole: a consumer is in all sites."""
+        labels = np.arange(np.prod(self.shape)).reshape(self.shape)
+        labels[:, self.resources :] = labels[0, self.resources :]
+        return np.unique(labels, return_inverse=True)[1].reshape(self.shape)
+
+    @cached_property
+    def fed(self) -> Array:
+        """For each (site, owner), whether it can never be zero: it arrives from outside, or is a trait."""
+        fed = np.ones(self.shape, bool)
+        if not self.aid:
+            fed[:, : self.net.consumers.shape[1]] = (self.net.consumers["immigration"] > 0).any(axis=0)
+            fed[:, : self.resources] = (self.net.patches["inflow"] > 0).any(axis=1)
+        return fed
+
+    @cached_property
+    def pace(self) -> float:
+        """A typical rate."""
+        patches, consumers = self.net.patches, self.net.consumers
+        groups = [patches["growth_rate"] + patches["loss"], consumers["mortality"] + consumers["emigration"]]
+        rates = np.concatenate([group.ravel() for group in groups])
+        return float(np.median(rates[rates > 0])) if rates.any() else 1.0
+
+    @property
+    def neutral(self) -> float:
+        """The largest invasion rate that counts as zero."""
+        return _NEUTRAL * self.pace + _ROUNDING * self.net.dispersal
+
+    @cached_property
+    def scale(self) -> Floats:
+        """For each owner, a density at which it begins to matter. It frees the solvers from the user's units."""
+        net, links = self.net, self.net.links
+        effect = np.zeros(self.shape[1])
+        effect[: self.resources] = (net.patches["growth_rate"] / net.patches["capacity"]).mean(axis=(0, 1))
+        saturation = (links["attack"] * links["handling_time"]) ** (1 / links["exponent"])
+        for owners, strength in (
+            (links["eater"], links["attack"]),
+            (links["food"], np.maximum(links["attack"] * links["efficiency"], saturation * self.pace)),
+            (net.rivals["source"], net.rivals["strength"]),
+        ):
+            np.maximum.at(effect, owners.ravel(), strength.ravel())
+        return self.pace / np.where(effect > 0, effect, self.pace)
+
+    def invasion(self, density: Floats, present: Array) -> Floats:
+        """For each (site, owner) not present, the rate at which it grows when rare; elsewhere minus infinity."""
+        rate: Floats = np.where(present, -np.inf, self.rates(density[None])[0])
+        sites, absent = len(density), self.resources + np.flatnonzero(~present[0, self.resources :])
+        if sites > 1 and len(absent):
+            spreading = self.net.dispersal * (1 / sites - np.eye(sites))
+            rate[:, absent] = np.linalg.eigvalsh(spreading + rate.T[absent, None] * np.eye(sites))[:, -1]
+        return rate
+
+    def uninvadable(self, density: Floats) -> bool:
+        """Whether nothing that is absent from a state grows when rare."""
+        return bool(self.invasion(density, density > 0).max() <= self.neutral)
+
+    def eigenvalues(self, density: Floats) -> Array:
+        """The eigenvalues at a steady state, by falling real part. One that is only the solvers' error is made zero."""
+        values = self.dynamics.eigenvalues(self.net, density).astype(complex)
+        values.real[np.abs(values.real) < _NEUTRAL * self.pace / 10] = 0
+        return np.sort_complex(values)[::-1]
+
+
+def instability(eigenvalues: Array) -> int:
+    """The number of directions in which a disturbance grows."""
+    return int((eigenvalues.real > _ROUNDING * np.abs(eigenvalues).max()).sum())
+
+
+def is_stable(eigenvalues: Array) -> bool:
+    """Whether every disturbance dies away. A neutral state is not stable."""
+    return bool(eigenvalues.real.max() < -_ROUNDING * np.abs(eigenvalues).max())
+
+
+def one_site(net: Network, site: int) -> Network:
+    """One site of a network, on its own."""
+    arrays = {name: value[site : site + 1] for name, value in net._asdict().items() if np.ndim(value) > 1}
+    return Network(**arrays, share=net.share, dispersal=0.0)

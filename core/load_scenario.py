@@ -1,0 +1,77 @@
+"""Finding and reading scenarios."""
+
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from grazelab.core import limits, toml
+from grazelab.core.decoding import read_text
+from grazelab.core.errors import InputError, suggest
+from grazelab.core.maps import read_map
+from grazelab.core.overrides import changed, plain
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import KeyPath, split_key
+from grazelab.core.types import Floats, PathLike
+
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+
+
+def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario.
+
+    `source` is a TOML file, the name of a bundled scenario, the same tables as nested dictionaries, or a Scenario.
+    `overrides` maps dotted keys to the values that replace the source's.
+
+    >>> load_scenario("nisbet-fig2", {"producers.carrying_capacity": 3})["producers.carrying_capacity"]
+    3.0
+    """
+    overrides = {} if overrides is None else overrides
+    if isinstance(source, Scenario):
+        return source.with_values(overrides) if overrides else source
+    if isinstance(source, Mapping):
+        return Scenario(changed(plain(source), overrides, "scenario"), "scenario", folder=Path.cwd())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{source!r:.60} is not a scenario. Give a file, a bundled name or a dictionary of tables.")
+    name, path = os.fspath(source), Path(source)
+    if not (os.path.isfile(path) or path.suffix or len(path.parts) > 1):  # noqa: PTH113 (is_file raises on long names)
+        if name not in bundled():
+            choices = [f"{name}.toml"] if os.path.isfile(f"{name}.toml") else bundled()  # noqa: PTH113
+            raise InputError(f"{name}: is neither a file nor a bundled scenario. {suggest(name, choices)}")
+        return load_scenario(bundled_scenario(name), overrides)
+    if path.suffix.lower() == ".h5":
+        raise InputError(f"{name}: is a result file. `grazelab info {name} --scenario` prints the scenario it holds.")
+    text = read_text(path, limits.SCENARIO_BYTES)
+    given = changed(toml.parse(text, name), overrides, name)
+    overridden = [split_key(key) for key in overrides]
+
+    def locate(key: KeyPath) -> int | None:
+        from_override = any(key[: len(other)] == other[: len(key)] for other in overridden)
+        return None if from_override else toml.line_of(text, key)
+
+    return Scenario(given, name, folder=path.absolute().parent, locate=locate)
+
+
+def stored_scenario(text: str, source: str, grid: Floats | None = None) -> Scenario:
+    """The scenario that a result file holds, with the map stored beside it."""
+    return Scenario(toml.parse(text, source), source, grid=grid)
+
+
+def list_scenarios() -> dict[str, str]:
+    """The name and title of each bundled scenario."""
+    return {name: load_scenario(path).title for name, path in bundled().items()}
+
+
+def bundled() -> dict[str, Path]:
+    """The file of each bundled scenario."""
+    files = sorted(Path(str(resources.files("grazelab.runs"))).glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: path for path in files}
+
+
+def bundled_scenario(name: str) -> Scenario:
+    """A bundled scenario. A map that is later set on it is the user's, and so is sought in the working folder."""
+    path = bundled()[name]
+    tables = toml.parse(read_text(path, limits.SCENARIO_BYTES), name)
+    grid = read_map(path.parent / own) if (own := tables.get("landscape", {}).get("map")) else None
+    return Scenario(tables, name, grid=grid)

@@ -1,0 +1,91 @@
+"""How the rules are compiled, and the few things they need that numba lacks."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from grazelab.core.jit import Function, no_refcount
+from grazelab.core.types import Array
+
+BATCH = 256  # visitors whose patches are looked up together
+CACHE_LINE = 64
+AHEAD = 64  # visitors between asking for a patch and using it
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+
+
+def jitable(function: Function) -> Function:
+    """Let the kernel call a function. Counting references would cost more than a step of a small deme."""
+    return no_refcount(function)
+
+
+def force_inline(function: Function) -> Function:
+    """A rule that is pasted into its caller, since its arguments would take longer to pass than it takes to run."""
+    return no_refcount(function, forceinline=True)
+
+
+def inline_fma(function: Function) -> Function:
+    """A rule that is pasted into the loop that calls it, and may fuse a product with a sum."""
+    return no_refcount(function, fastmath={"contract"}, forceinline=True)
+
+
+def fast_sum(function: Function) -> Function:
+    """A rule that may add its terms in any order, so that it vectorises."""
+    return no_refcount(function, fastmath={"reassoc"})
+
+
+def aligned(shape: tuple[int, ...], dtype: type) -> Array:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
+
+
+def row_reader(field: str, element: Any) -> Callable[..., Any]:
+    """A function of a deme and a row that points to that attribute of its members. `field` holds row 0's address.
+
+    A pointer is one argument where an array is eight, which shortens both a step and its compilation.
+    """
+
+    def typed(_: Any, deme: Any, row: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            address, stride = (
+                builder.load(cgutils.get_record_member(builder, arguments[0], deme.offset(name), ir.IntType(64)))
+                for name in (field, "stride")
+            )
+            first = builder.inttoptr(address, context.get_value_type(signature.return_type))
+            return builder.gep(first, [builder.mul(arguments[1], stride)])
+
+        return types.CPointer(element)(deme, types.int64), emit
+
+    return _intrinsic(typed)
+
+
+@_intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start loading an element that will soon be needed, without waiting for it."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        # To read, as data, and no nearer than the second cache, which can wait for more lines at once than the first.
+        builder.call(hint, [address, word(0), word(2), word(1)])
+
+    return types.void(array, types.int64), emit
+
+
+@jitable
+def counter_hash(key: Any, index: int) -> Any:
+    """A uniform 32-bit number for each index, given a random key. Unlike draws from a stream, these vectorise."""
+    bits = np.uint32(key + np.uint32(index) * np.uint32(0x9E3779B9))
+    bits = np.uint32((bits ^ (bits >> np.uint32(16))) * np.uint32(0x85EBCA6B))  # the finaliser of MurmurHash3
+    bits = np.uint32((bits ^ (bits >> np.uint32(13))) * np.uint32(0xC2B2AE35))
+    return np.uint32(bits ^ (bits >> np.uint32(16)))

@@ -1,0 +1,1 @@
+"""`compare`: one scenario in every tier, with the reasons why they differ."""

@@ -1,0 +1,157 @@
+"""Control runs: the IBM again with one cause of difference weakened, to measure what that cause does."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grazelab.core import network_builder, space
+from grazelab.core.errors import GrazelabError, GrazelabWarning, RunError
+from grazelab.core.overrides import changed
+from grazelab.core.result import Densities
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import join_key
+from grazelab.core.sweep_result import SweepResult
+from grazelab.experiments.running import run
+from grazelab.experiments.sweeping import sweep
+from grazelab.ibm.units import gut_delay, units
+from grazelab.validation.comparison.ensembles import Ensemble, Measures
+
+PATCHINESS, MEMORY, NUMBERS, TOGETHER = "Patchiness", "Memory", "Small numbers", "All together"
+QUICK_WORK = 2e8  # individual-steps: a few seconds. Counted and not timed, so that a seed fixes the whole report.
+_FEWEST_REPLICATES = 3
+_ENOUGH_IN_A_SITE = 400
+_SHORT_DELAY = 0.01  # a `gut_delay` that has no effect to speak of
+
+
+@dataclass(frozen=True)
+class Control:
+    """A change to the scenario. `action` says it in words, and `zoom` multiplies both sides of the lattice."""
+
+    cause: str
+    action: str
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    zoom: float = 1
+    ensemble: Ensemble | None = None
+    counterpart: Ensemble | None = None  # the ODE with the same change, if it is the ODE that this should match
+    not_run: str = ""
+
+    def settings(self, scenario: Scenario) -> dict[str, Any]:
+        """Every key that differs from the scenario."""
+        size = [max(round(side * self.zoom), 1) for side in scenario.settings.ibm.size]
+        return {**self.changes, **({} if self.zoom == 1 else {"ibm.size": size})}
+
+    def applied(self, scenario: Scenario) -> Scenario:
+        """The changed scenario. A map is repeated to fill a larger lattice, which leaves a torus locally the same."""
+        grid = None if scenario.grid is None else np.tile(scenario.grid, (int(self.zoom),) * 2)
+        tables = changed(scenario.to_tables(), self.settings(scenario), scenario.source)
+        return Scenario(tables, scenario.source, grid=grid)
+
+
+def work(scenario: Scenario, like: Densities) -> float:
+    """Roughly the individual-steps in one IBM run whose densities are like those of another run."""
+    settings, net = scenario.settings, network_builder.network(scenario)
+    consumers = like.density[..., net.patches.shape[2] :].sum(axis=-1).mean()
+    each_step = (consumers * units(scenario, net).per_density + 50) * space.site_count(settings)
+    if scenario.grid is not None and net.patches["mixing"].any():
+        each_step += scenario.grid.size / 4
+    return float(each_step * settings.run.duration / settings.ibm.dt)
+
+
+def replicated(
+    scenario: Scenario, replicates: int, seed: int, workers: int | None, output: Path | None = None
+) -> SweepResult:
+    """IBM replicates, all of which finished: a mean over the survivors would be biased."""
+    result = sweep(scenario, tier="ibm", replicates=replicates, seed=seed, workers=workers, output=output)
+    if result.failures:
+        raise RunError(next(iter(result.failures.values())))
+    return result
+
+
+def run_controls(
+    ibm: SweepResult, models: Mapping[str, Ensemble], measures: Measures, *, quick: bool, workers: int | None
+) -> list[Control]:
+    """Run the controls that apply, given how the tiers came out. `quick` leaves out the costly ones."""
+    scenario, replicates = ibm.scenario, ibm.seeds.size
+    budget = max(QUICK_WORK, 0.8 * replicates * work(scenario, ibm)) if quick else np.inf
+    crowd = max(sum(model.mean(name) for name in measures.consumers) for model in models.values())
+    crowd /= measures.one_individual
+    # Four times very few individuals are still very few.
+    zoom = int(np.clip(np.ceil(np.sqrt(_ENOUGH_IN_A_SITE / crowd)), 2, 256)) if crowd else 2
+    plans = list(_plans(scenario, zoom))
+    if {"ODE", "PDE"} <= set(models) and measures.differ(models["ODE"], models["PDE"]):
+        plans.insert(0, [_mixed(scenario)])
+    seeds = np.random.SeedSequence(ibm.seed).generate_state(len(plans)).tolist()
+
+    def attempt(control: Control, seed: int) -> Control:
+        changed_scenario = control.applied(scenario)
+        count = int(min(replicates, budget / work(changed_scenario, ibm)))
+        if count < min(replicates, _FEWEST_REPLICATES):
+            return replace(control, not_run="It would take long. Ask for it with --controls all.")
+        runs = replicated(changed_scenario, count, seed, workers)
+        counterpart = measures.ensemble("ODE", [run(changed_scenario, "ode")]) if control.cause == PATCHINESS else None
+        return replace(control, ensemble=measures.ensemble(control.cause, [runs]), counterpart=counterpart)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GrazelabWarning)  # they would speak of settings that the user did not choose
+        return [_first_that_runs(plan, attempt, seed) for plan, seed in zip(plans, seeds, strict=True)]
+
+
+def _first_that_runs(plan: Sequence[Control], attempt: Callable[[Control, int], Control], seed: int) -> Control:
+    failed = []
+    for control in plan:
+        try:
+            outcome = attempt(control, seed)
+        except GrazelabError as error:
+            outcome = replace(control, not_run=f"It could not be run: {error}")
+        if outcome.ensemble:
+            return outcome
+        failed.append(outcome)
+    return failed[0]
+
+
+def _mixed(scenario: Scenario) -> Control:
+    keys = [join_key(("resources", name, "mixing")) for name in scenario.settings.resources] or ["producers.mixing"]
+    landscape = scenario.settings.landscape
+    # A landscape replaces the value under its key, so mixing that it varies is raised through the landscape.
+    varied = {"landscape.scale": 0, "landscape.shift": 1 / scenario.settings.ibm.dt / 2}
+    changes = dict.fromkeys(keys, np.inf) | (varied if landscape and landscape.parameter.endswith(".mixing") else {})
+    return Control(PATCHINESS, "the patches mixed", changes)
+
+
+def _plans(scenario: Scenario, zoom: int) -> Iterator[list[Control]]:
+    """For each way in which the IBM departs from the PDE here, the controls to try, the most telling first."""
+    ibm, net = scenario.settings.ibm, network_builder.network(scenario)
+    consumers, is_chain = net.consumers, scenario.settings.producers is not None
+    leaving = consumers["emigration"] > 0
+    alarmed = (consumers["predator_sensitivity"] != 0) & bool(scenario.settings.predators)
+    rules = []
+    if (leaving & ((consumers["food_sensitivity"] > 0) | alarmed)).any() or net.refuges.size:
+        rules.append(Control(MEMORY, "a memory ten times as long", {"ibm.memory_weight": ibm.memory_weight / 10}))
+    if leaving.any() and ibm.min_residence:
+        rules.append(Control("Minimum stay", "immigrants free to leave at once", {"ibm.min_residence": 0}))
+    if is_chain and ibm.gut_overflow == "discard":
+        rules.append(Control("Wasted food", "food beyond a full gut kept", {"ibm.gut_overflow": "carry"}))
+    if (delay := gut_delay(scenario, net, units(scenario, net))) > 10 * _SHORT_DELAY:
+        small = {"ibm.gut_capacity": ibm.gut_capacity * _SHORT_DELAY / delay, "ibm.gut_overflow": "carry"}
+        rules.append(Control("Large guts", "guts so small that food is handled as it is eaten", small))
+    side = max(ibm.size)
+    roaming = {"ibm.step_length": max(round(0.38 * side, 1), ibm.step_length)}
+    if net.rivals.size or (net.links["food"] >= net.patches.shape[2]).any():
+        action = "long strides, and animals meeting anywhere in their site"
+        rules.append(Control("Local encounters", action, roaming | {"ibm.neighbourhood": 4 * side}))
+    elif roaming["ibm.step_length"] > 2 * ibm.step_length:
+        rules.append(Control("Local movement", "long strides across the lattice", roaming))
+    yield from ([rule] for rule in rules)
+    smaller = [Control(NUMBERS, "a quarter of the area and individuals", zoom=0.5)]
+    yield [Control(NUMBERS, f"{zoom**2:,} times the area and individuals", zoom=zoom)] + smaller * (
+        scenario.grid is None
+    )
+    # A patch is the area searched in a step, so a shorter step needs more patches for the same individuals.
+    shorter = {"ibm.dt": ibm.dt / 4}
+    yield [Control("Time step", "a quarter of the step, for the same number of individuals", shorter, zoom=2)]
+    together = {key: value for rule in rules for key, value in rule.changes.items()} | shorter
+    yield [Control(TOGETHER, "all these changes at once", together, zoom=2 * zoom)]
