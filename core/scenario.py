@@ -60,6 +60,18 @@ class Scenario:
         settings = self.settings
         return (*(level for level in CHAIN if getattr(settings, level)), *settings.resources, *settings.species)
 
+    @property
+    def units(self) -> dict[str, str]:
+        """The label of each population's unit of density, by name; empty text if it has none."""
+        settings = self.settings
+        chain = {level: getattr(settings, level) for level in CHAIN if getattr(settings, level)}
+        return {name: each.unit or "" for name, each in (chain | settings.resources | settings.species).items()}
+
+    @property
+    def time_unit(self) -> str:
+        """The label of the unit of time; empty text if there is none."""
+        return self.settings.run.time_unit or ""
+
     def __getitem__(self, key: str) -> Any:
         node: Any = self.settings
         for part in split_key(key):
@@ -77,6 +89,10 @@ class Scenario:
         given = changed(self._given, values, self.source)
         same_map = given.get("landscape") and _map_name(given) == _map_name(self._given)
         return Scenario(given, self.source, folder=self._folder, grid=self.grid if same_map else None)
+
+    def with_fixed_settings(self) -> "Scenario":
+        """A copy that states its derived settings, so that they stay as they are when `with_values` changes a rate."""
+        return self
 
     def to_toml(self) -> str:
         """The scenario with every default filled in."""

@@ -171,3 +171,16 @@ def _site_links(net: Network, site: int, demes: Array, unit: Units, dt: float) -
 def _spacing(chance: Floats) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
         return np.abs(1 / np.log1p(-np.minimum(chance, 1.0)))
+
+
+def individuals_per_density(scenario: Scenario) -> dict[str, float]:
+    """For each consumer, the individuals in one site at density 1."""
+    net = network_builder.network(scenario)
+    return dict.fromkeys(scenario.populations[net.patches.shape[2] :], units(scenario, net).per_density)
+
+
+def describe_scales(scenario: Scenario) -> dict[str, str]:
+    """What a step, a patch and an individual of each kind stand for, by heading."""
+    area = units(scenario, network_builder.network(scenario)).patch_area
+    facts = {"a step": f"{scenario.settings.ibm.dt:.3g} {scenario.time_unit}".strip(), "a patch": f"area {area:.3g}"}
+    return facts | {f"one of {name}": f"density {1 / n:.3g}" for name, n in individuals_per_density(scenario).items()}

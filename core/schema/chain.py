@@ -4,7 +4,17 @@ from typing import Self
 
 from pydantic import model_validator
 
-from grazelab.core.schema.fields import Finite, NonNegative, NonNegativeOrInf, Positive, Real, Section, setting
+from grazelab.core.schema.fields import (
+    Finite,
+    Label,
+    NonNegative,
+    NonNegativeOrInf,
+    Positive,
+    Real,
+    Section,
+    setting,
+    unit_label,
+)
 
 
 class Producers(Section):
@@ -20,6 +30,7 @@ class Producers(Section):
         "Exchange of biomass between patches; inf is well mixed", unit="1/time", symbol="epsilon", default=0.0
     )
     initial: NonNegative = setting("Density on every patch at time 0", unit="density", symbol="A(0)")
+    unit: Label | None = unit_label()
 
     @model_validator(mode="after")
     def _growth_has_a_limit(self) -> Self:
@@ -40,6 +51,7 @@ class Predators(Section):
     emigration: NonNegative = setting("Rate of leaving when there is no food", unit="1/time", symbol="e_0")
     food_sensitivity: NonNegative = setting("How fast leaving falls with food", unit="1/density", symbol="alpha")
     initial: NonNegative = setting("Density at time 0", unit="density")
+    unit: Label | None = unit_label()
 
 
 class Grazers(Predators):

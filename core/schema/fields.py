@@ -39,6 +39,18 @@ def _moderate_or_inf(value: float) -> float:
     return value
 
 
+def _checked_label(label: str) -> str:
+    if not label.strip() or not label.isprintable() or len(label) > 60:
+        raise ValueError("is not a usable label. Give 1 to 60 printable characters")
+    return label
+
+
+def unit_label() -> Any:
+    """Declare the key that names the unit of a population's density."""
+    return setting('Label of its unit of density, such as "individuals/m²". Nothing is converted', default=None)
+
+
+Label = Annotated[str, AfterValidator(_checked_label)]
 Name = Annotated[str, AfterValidator(_checked_name)]
 # A type's bounds override those given to `setting`, so a key with bounds of its own is Finite.
 Finite = Annotated[float, Field(allow_inf_nan=False)]

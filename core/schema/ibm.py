@@ -32,6 +32,9 @@ class Ibm(Section):
     neighbourhood: AtLeastOne | None = setting(
         "Side of the cells in which animals meet each other (2/sqrt(dt) if absent)", unit="patches", default=None
     )
+    compatibility: Literal["1.0"] | None = setting(
+        "Repeat the runs of that release, faults included: see the page on upgrading", default=None
+    )
 
     @field_validator("size", mode="before")
     @classmethod

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from grazelab.core import limits
 from grazelab.core.schema.chain import Grazers, Predators, Producers
-from grazelab.core.schema.fields import Name, NonNegative, Positive, Section, SettingError, setting
+from grazelab.core.schema.fields import Label, Name, NonNegative, Positive, Section, SettingError, setting
 from grazelab.core.schema.ibm import Ibm
 from grazelab.core.schema.landscape import Landscape
 from grazelab.core.schema.solvers import Ode, Pde
@@ -22,6 +22,7 @@ class Run(Section):
     duration: Positive = setting("Length of the run", unit="time", default=100.0)
     record_every: Positive = setting("Interval between records of the densities", unit="time", default=0.5)
     snapshot_every: NonNegative = setting("Interval between snapshots; 0 for none", unit="time", default=1.0)
+    time_unit: Label | None = setting('Label of the unit of time, such as "day". Nothing is converted', default=None)
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] | None = setting(
         "Seed of the random stream; drawn and recorded when absent", default=None
     )

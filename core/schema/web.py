@@ -8,6 +8,7 @@ from pydantic import model_validator
 from grazelab.core.errors import suggest
 from grazelab.core.schema.fields import (
     Fraction,
+    Label,
     Name,
     NonNegative,
     NonNegativeOrInf,
@@ -15,6 +16,7 @@ from grazelab.core.schema.fields import (
     Section,
     SettingError,
     setting,
+    unit_label,
 )
 
 _KEYS_OF_GROWTH = {"chemostat": ("turnover", "supply", "inflow"), "logistic": ("growth_rate", "carrying_capacity")}
@@ -40,6 +42,7 @@ class Resource(Section):
         "Exchange of biomass between patches; inf is well mixed", unit="1/time", symbol="epsilon", default=0.0
     )
     initial: NonNegative = setting("Density on every patch at time 0", unit="density")
+    unit: Label | None = unit_label()
     induced_defence: dict[Name, NonNegative] = setting(
         "Weight w of each consumer N: every attack on this resource is divided by 1 + sum(w N)",
         unit="1/density",
@@ -102,6 +105,7 @@ class Species(Section):
 
     mortality: NonNegative = setting("Death rate", unit="1/time", symbol="m, d")
     initial: NonNegative = setting("Density at time 0", unit="density")
+    unit: Label | None = unit_label()
     immigration: NonNegative = setting("Individuals arriving from outside", unit="density/time", default=0.0)
     growth_rate: NonNegative = setting(
         "Birth rate from food outside the web, for Lotka-Volterra competitors", unit="1/time", default=0.0
