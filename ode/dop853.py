@@ -81,7 +81,7 @@ def march(model: Model, nodes: Nodes, size: float, until: float, tolerance: floa
 
 
 @compiled
-def branch_off(model: Model, logs: Floats, slopes: Floats, sizes: Floats) -> None:
+def step_from_nodes(model: Model, logs: Floats, slopes: Floats, sizes: Floats) -> None:
     """Replace each row of `logs` and `slopes` by where one step of the given size leads. Size 0 finds the slope."""
     stages, reached, scratch = np.empty((_STAGES + 1, logs.shape[1])), np.empty(logs.shape[1]), scratch_for(model)
     for row in range(len(sizes)):
@@ -95,5 +95,5 @@ def branch_off(model: Model, logs: Floats, slopes: Floats, sizes: Floats) -> Non
 def slopes_at(model: Model, logs: Floats) -> Floats:
     """`log_slope` of each row."""
     slopes = np.zeros(logs.shape)
-    branch_off(model, logs.copy(), slopes, np.zeros(len(logs)))
+    step_from_nodes(model, logs.copy(), slopes, np.zeros(len(logs)))
     return slopes

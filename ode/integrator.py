@@ -12,9 +12,9 @@ from scipy.integrate import DenseOutput, OdeSolution
 
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Floats
-from grazelab.ode.dop853 import LARGEST_LOG, Nodes, branch_off, march, slopes_at
+from grazelab.ode.dop853 import LARGEST_LOG, Nodes, march, slopes_at, step_from_nodes
 from grazelab.ode.equations import Model, arrivals
-from grazelab.ode.radau import Implicit
+from grazelab.ode.radau import RadauSolver
 
 _HEAD_START = 1e-24  # time for which arrivals fill an empty variable, to give it a logarithm
 _EXPLICIT_STEPS = 8192
@@ -27,7 +27,7 @@ _WORK_LIMIT = 10**10  # steps x terms still to do; about an hour
 _PATIENCE = 30  # legs in a row whose pace would break that limit
 
 
-class Start(NamedTuple):
+class RestartState(NamedTuple):
     """All that a leg depends on."""
 
     logs: Floats
@@ -39,13 +39,13 @@ class Start(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Leg:
+class SolutionSegment:
     """A stretch of a trajectory."""
 
     model: Model
-    start: Start
+    start: RestartState
     nodes: Nodes
-    following: Start
+    following: RestartState
     interpolant: OdeSolution | None = None
 
     def at(self, times: Floats) -> Nodes:
@@ -56,20 +56,20 @@ class Leg:
             return Nodes(times, logs, slopes_at(self.model, logs))
         before = np.searchsorted(self.nodes.times, times, side="right") - 1
         logs, slopes = self.nodes.logs[before], self.nodes.slopes[before]
-        branch_off(self.model, logs, slopes, times - self.nodes.times[before])
+        step_from_nodes(self.model, logs, slopes, times - self.nodes.times[before])
         return Nodes(times, logs, slopes)
 
 
-def first_start(model: Model, values: Floats) -> Start:
+def first_start(model: Model, values: Floats) -> RestartState:
     """The start of a trajectory from a (site, part) state at time 0."""
     for _ in ("from outside", "from other sites or classes"):
         values = np.maximum(values, _HEAD_START * arrivals(model, values))
     with np.errstate(divide="ignore"):
         logs = np.log(values).ravel()
-    return Start(logs, 0.0, 0.01 / max(float(np.abs(slopes_at(model, logs[None])).max()), 1e-3))
+    return RestartState(logs, 0.0, 0.01 / max(float(np.abs(slopes_at(model, logs[None])).max()), 1e-3))
 
 
-def leg_from(model: Model, start: Start, horizon: float, tolerance: float) -> Leg:
+def segment_from(model: Model, start: RestartState, horizon: float, tolerance: float) -> SolutionSegment:
     """The next leg of a trajectory that is wanted up to `horizon`."""
     where = f"at time {start.time:.6g}"
     if start.logs.max() > LARGEST_LOG:
@@ -103,15 +103,15 @@ def leg_from(model: Model, start: Start, horizon: float, tolerance: float) -> Le
         due = run > 2 * cost * _IMPLICIT_STEPS or start.slow_legs >= _PATIENCE // 2 or steps < most
         trying = due and end < horizon and sites * width**2 <= _IMPLICIT_ENTRIES
         explicit_size = (mean_size or size) if trying else 0.0
-    following = Start(nodes.logs[-1].copy(), end, size, explicit_size, (start.slow_legs + 1) * slow, run)
-    return Leg(model, start, nodes, following, interpolant)
+    following = RestartState(nodes.logs[-1].copy(), end, size, explicit_size, (start.slow_legs + 1) * slow, run)
+    return SolutionSegment(model, start, nodes, following, interpolant)
 
 
-def _implicit(model: Model, start: Start, horizon: float, tolerance: float) -> tuple[Nodes, OdeSolution | None]:
+def _implicit(model: Model, start: RestartState, horizon: float, tolerance: float) -> tuple[Nodes, OdeSolution | None]:
     times, logs = [start.time], [start.logs]
     pieces: list[DenseOutput] = []
     with np.errstate(all="ignore"):
-        implicit = Implicit(model, start.logs, start.time, start.size, tolerance)
+        implicit = RadauSolver(model, start.logs, start.time, start.size, tolerance)
         solver = implicit.solver
         while len(pieces) < _IMPLICIT_STEPS and solver.t < horizon and logs[-1].max() <= LARGEST_LOG:
             try:

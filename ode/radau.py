@@ -16,7 +16,7 @@ _DENSE = 100  # variables, up to which sparse matrices cost more than they save
 Solve = Callable[[Array], Array]
 
 
-class Implicit:
+class RadauSolver:
     """A solver that starts from a state, and the way back from its variables to a whole state."""
 
     def __init__(self, model: Model, logs: Floats, time: float, size: float, tolerance: float) -> None:

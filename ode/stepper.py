@@ -12,7 +12,7 @@ from grazelab.core.schema.keys import join_key
 from grazelab.core.stepper import RunStoppedError, Stepper
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import Model, model_of
-from grazelab.ode.integrator import Leg, Start, first_start, leg_from
+from grazelab.ode.integrator import RestartState, SolutionSegment, first_start, segment_from
 
 _BATCH = 2**19  # values worked out in one compiled call
 
@@ -46,7 +46,7 @@ class WellMixed:
         self._horizon, self._source = horizon, source
         self._populations = model.net.consumers.shape[1]
         self._start = first_start(model, values)
-        self._leg: Leg | None = None
+        self._segment: SolutionSegment | None = None
 
     def advance(self, times: Floats) -> Floats:
         times = np.asarray(times, float)
@@ -55,12 +55,12 @@ class WellMixed:
         records[:done] = self._densities(self._values[None])
         while done < len(times):
             try:
-                leg = self._leg_to(times[done])
+                segment = self._leg_to(times[done])
             except RunStoppedError as stop:
                 raise RunStoppedError(f"{self._source}: {stop}", records[:done]) from None
-            reached = int(np.searchsorted(times, leg.following.time, side="right"))
+            reached = int(np.searchsorted(times, segment.following.time, side="right"))
             end = min(reached, done + 1 + _BATCH // self._values.size)
-            records[done:end] = self._densities(np.exp(leg.at(times[done:end]).logs))
+            records[done:end] = self._densities(np.exp(segment.at(times[done:end]).logs))
             done = end
         return records
 
@@ -72,14 +72,14 @@ class WellMixed:
         return {"logs": self._start.logs.copy(), "leg": np.array(self._start[1:], float)}
 
     def restore(self, state: Mapping[str, Array]) -> None:
-        self._start, self._leg = Start(np.array(state["logs"], float), *state["leg"].tolist()), None
+        self._start, self._segment = RestartState(np.array(state["logs"], float), *state["leg"].tolist()), None
 
-    def _leg_to(self, time: float) -> Leg:
-        while self._leg is None or self._leg.following.time < time:
-            start = self._leg.following if self._leg else self._start
+    def _leg_to(self, time: float) -> SolutionSegment:
+        while self._segment is None or self._segment.following.time < time:
+            start = self._segment.following if self._segment else self._start
             horizon = self._horizon if start.time < self._horizon else 2 * start.time
-            self._start, self._leg = start, leg_from(self._model, start, horizon, self._tolerance)
-        return self._leg
+            self._start, self._segment = start, segment_from(self._model, start, horizon, self._tolerance)
+        return self._segment
 
     def _densities(self, values: Floats) -> Floats:
         # Not a matrix product, whose rounding would depend on how many times are asked for at once.

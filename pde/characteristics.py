@@ -26,7 +26,7 @@ _OFFSET = np.sqrt(0.15)  # of the outer nodes of the three-point Gauss rule
 Generator = tuple[float, float, float]  # (x, y, z) stands for the matrix [[x, y], [z, -x]]
 
 
-class Trail(NamedTuple):
+class TracedCohorts(NamedTuple):
     """What a trace finds: cohorts at Gauss nodes of age, youngest first, and the maps over the time it covered."""
 
     weight: Floats  # (class, cohort): share of the class's patches
@@ -35,10 +35,10 @@ class Trail(NamedTuple):
     maps: Floats  # (class, 4): alpha, beta, gamma, delta
 
 
-def new_trail(classes: int, panel: float, spare: int) -> Trail:
+def new_trail(classes: int, panel: float, spare: int) -> TracedCohorts:
     """Room for the longest trace with panels of this width, and for `spare` more cohorts."""
     room = PANEL_NODES * (int(MOST_FOLDS / panel) + 2) + spare
-    return Trail(np.empty((classes, room)), np.empty((classes, room)), np.empty(room), np.empty((classes, 4)))
+    return TracedCohorts(np.empty((classes, room)), np.empty((classes, room)), np.empty(room), np.empty((classes, 4)))
 
 
 @no_refcount
@@ -117,7 +117,7 @@ def trace(
     ceiling: float,
     panel: float,
     neglect: float,
-    trail: Trail,
+    traced: TracedCohorts,
 ) -> tuple[int, float, int]:
     """Fill the trail with the patches emptied in the first part `upto` of a step, and extend its maps over that time.
 
@@ -128,7 +128,7 @@ def trace(
     Gives the number of cohorts, the share of patches not emptied in the time covered, and how the trace ended.
     """
     optimise_for_size()
-    weight, biomass, older, maps = trail
+    weight, biomass, older, maps = traced
     if span * upto == 0:
         return 0, 1.0, REACHED_START
     folds = span * upto * _fastest_rate(laws, log_mean, emptying, span, upto)

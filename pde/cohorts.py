@@ -7,7 +7,7 @@ import numpy as np
 from grazelab.core.jit import compiled, no_refcount
 from grazelab.core.rates import specific_growth
 from grazelab.core.types import Array, Floats
-from grazelab.pde.characteristics import REACHED_START, TINY, TOO_LONG, Trail, image, trace
+from grazelab.pde.characteristics import REACHED_START, TINY, TOO_LONG, TracedCohorts, image, trace
 from grazelab.pde.jit import optimise_for_size
 
 MOST_COHORTS = 1024  # for one class of one resource in one site; ordinary runs keep a few dozen
@@ -23,7 +23,7 @@ class Patches(NamedTuple):
     biomass: Floats  # (stock, class, cohort)
     kept: Array  # (stock, class): how many cohorts there are; 0 where all patches are alike
     found: Array  # (class,): how many cohorts the last census left in the trail
-    trail: Trail
+    traced: TracedCohorts
     panel: float
     neglect: float
 
@@ -32,13 +32,13 @@ class Patches(NamedTuple):
 def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, span: float, upto: float) -> bool:
     """Fill the trail with all of a stock's cohorts at the fraction `upto` of a step. False if that is too far."""
     optimise_for_size()
-    trail = patches.trail
-    weight, biomass, _, maps = trail
+    traced = patches.traced
+    weight, biomass, _, maps = traced
     for kind in range(len(maps)):
         maps[kind, 0], maps[kind, 1], maps[kind, 2], maps[kind, 3] = 1.0, 0.0, 0.0, 1.0
     laws, ceiling = patches.laws[stock], patches.ceiling[stock]
     born, rest, ending = trace(
-        laws, patches.share, log_mean, emptying, span, upto, ceiling, patches.panel, patches.neglect, trail
+        laws, patches.share, log_mean, emptying, span, upto, ceiling, patches.panel, patches.neglect, traced
     )
     for kind in range(len(maps)):
         kept = patches.kept[stock, kind] if ending == REACHED_START else 0
@@ -56,7 +56,7 @@ def growth_of_census(patches: Patches, stock: int, mean: float) -> float:
     Taking only the shape from the cohorts makes any gap between their mean and the solver's die away.
     """
     optimise_for_size()
-    weight, biomass = patches.trail.weight, patches.trail.biomass
+    weight, biomass = patches.traced.weight, patches.traced.biomass
     area = held = 0.0
     for kind in range(len(weight)):
         for k in range(patches.found[kind]):
@@ -87,7 +87,7 @@ def growth_if_even(patches: Patches, stock: int, mean: float) -> float:
 def keep_census(patches: Patches, stock: int) -> None:
     """Make the last census the stock's cohorts, merging those that have converged."""
     optimise_for_size()
-    weight, biomass, scratch, _ = patches.trail
+    weight, biomass, scratch, _ = patches.traced
     for kind in range(len(weight)):
         allowed = patches.neglect
         count = merge(weight[kind], biomass[kind], patches.found[kind], allowed, scratch)

@@ -7,7 +7,7 @@ from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import REACHED_START, TINY, new_trail, trace
 from grazelab.pde.cohorts import Patches, census
-from grazelab.pde.regrowth import ceiling, pace
+from grazelab.pde.regrowth import ceiling, fastest_rate
 from grazelab.pde.time_stepping import SPAN, Steps, locate
 
 BINS = 50
@@ -24,7 +24,7 @@ _AXES = {
 
 def bin_edges(laws: Array, duration: float, max_age: float | None) -> tuple[Floats, Floats]:
     """The edges of each resource's bins of age and of biomass. By default ages go on until a patch has regrown."""
-    regrown = _REGROWN / np.maximum(pace(laws).mean(axis=(0, 2)), _REGROWN / duration)
+    regrown = _REGROWN / np.maximum(fastest_rate(laws).mean(axis=(0, 2)), _REGROWN / duration)
     oldest = np.full(len(regrown), max_age) if max_age else _rounded_up(regrown)
     fullest = ceiling(laws, duration).max(axis=0)
     even = np.linspace(0, 1, BINS + 1)
@@ -98,7 +98,7 @@ def _share_below(
     younger = 1 - np.concatenate([*older, [rest]])
     below = np.zeros(len(levels))
     for kind, found in enumerate(patches.found):
-        weight, held = patches.trail.weight[kind, :found], patches.trail.biomass[kind, :found]
+        weight, held = patches.traced.weight[kind, :found], patches.trail.biomass[kind, :found]
         of_cohorts = np.maximum(weight @ (held[:, None] < levels) / weight.sum(), 1 - rest)
         of_trace = np.interp(levels, np.maximum.accumulate(traced[kind]), younger)
         below += patches.share[kind] * np.where(levels <= traced[kind].max(), of_trace, of_cohorts)

@@ -22,10 +22,10 @@ def riccati(law: Law, mixing: float, mean: float) -> tuple[float, float, float, 
     """p, d, d + b and d - b for one class of patches, each free of cancellation."""
     inflow, linear = law["inflow"] + mixing * mean, law["growth_rate"] - law["loss"] - mixing
     product = 4 * inflow * law["growth_rate"] / law["capacity"]
-    pace = np.sqrt(linear**2 + product)
-    large = pace + abs(linear)
+    fastest_rate = np.sqrt(linear**2 + product)
+    large = fastest_rate + abs(linear)
     small = product / large if large > 0 else 0.0
-    return (inflow, pace, large, small) if linear > 0 else (inflow, pace, small, large)
+    return (inflow, fastest_rate, large, small) if linear > 0 else (inflow, fastest_rate, small, large)
 
 
 @inlined
@@ -65,15 +65,17 @@ def fill_surplus(laws: Array, share: Floats, mean: Floats, emptying: Floats, sur
             gap = scale = 0.0
             for kind in range(len(share)):
                 law = laws[stock, kind]
-                inflow, pace, rising, falling = riccati(law, law["mixing"], level)
+                inflow, fastest_rate, rising, falling = riccati(law, law["mixing"], level)
                 if rising > 1e290 * falling:  # nothing seeds an emptied patch, so only ungrazed ones hold anything
-                    held = pace * rising / 2 * law["capacity"] / law["growth_rate"] if mu == 0 else 0.0
+                    held = fastest_rate * rising / 2 * law["capacity"] / law["growth_rate"] if mu == 0 else 0.0
                 elif rising > 0 and mu >= 0:
-                    held = inflow * _excess(mu / pace, rising / (2 * pace), falling / (2 * pace))
+                    held = inflow * _excess(
+                        mu / fastest_rate, rising / (2 * fastest_rate), falling / (2 * fastest_rate)
+                    )
                 else:
                     held = 0.0 if rising == 0 else np.nan
                 # Mixing has cancelled out of this form, which therefore holds its digits however fast that is.
                 own = (law["inflow"] + held) / level + law["growth_rate"] - law["loss"] - rising - mu
-                gap += share[kind] * own / max(mu + pace, 1e-100)
-                scale += share[kind] * max(mu + pace, 1e-100)
+                gap += share[kind] * own / max(mu + fastest_rate, 1e-100)
+                scale += share[kind] * max(mu + fastest_rate, 1e-100)
             surplus[row, stock] = gap * scale

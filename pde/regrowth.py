@@ -24,7 +24,7 @@ def is_patchy(laws: Array) -> Array:
     return np.ascontiguousarray(~is_mixed(laws) & ~linear.all(axis=-1))
 
 
-def pace(laws: Array, mixed_in: Floats | float = 0.0, mixing: Floats | float = 0.0) -> Floats:
+def fastest_rate(laws: Array, mixed_in: Floats | float = 0.0, mixing: Floats | float = 0.0) -> Floats:
     """The rate at which a patch of each class nears its ceiling, if it gains `mixed_in` and loses at rate `mixing`."""
     linear, crowding = laws["growth_rate"] - laws["loss"] - mixing, laws["growth_rate"] / laws["capacity"]
     return np.asarray(np.sqrt(linear**2 + 4 * (laws["inflow"] + mixed_in) * crowding))
@@ -32,7 +32,11 @@ def pace(laws: Array, mixed_in: Floats | float = 0.0, mixing: Floats | float = 0
 
 def ceiling(laws: Array, duration: float) -> Floats:
     """A biomass that no patch of any class exceeds in this time."""
-    linear, crowding, rate = laws["growth_rate"] - laws["loss"], laws["growth_rate"] / laws["capacity"], pace(laws)
+    linear, crowding, rate = (
+        laws["growth_rate"] - laws["loss"],
+        laws["growth_rate"] / laws["capacity"],
+        fastest_rate(laws),
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         rest = np.where(linear > 0, (linear + rate) / (2 * crowding), 2 * laws["inflow"] / (rate - linear))
     start = laws["initial"].max(axis=-1, keepdims=True)

@@ -13,7 +13,7 @@ from grazelab.pde.characteristics import MOST_FOLDS, new_trail
 from grazelab.pde.cohorts import MOST_COHORTS, Patches
 from grazelab.pde.equations import Community
 from grazelab.pde.radau import STAGES, new_system
-from grazelab.pde.regrowth import ceiling, is_mixed, is_patchy, laws_of, pace
+from grazelab.pde.regrowth import ceiling, fastest_rate, is_mixed, is_patchy, laws_of
 from grazelab.pde.time_stepping import NEXT_SPAN, RUNAWAY, SPAN, START, Steps, locate, march
 
 _FIRST_SPAN = 0.01
@@ -51,7 +51,7 @@ class Solution:
             biomass=biomass,
             kept=np.repeat(followed.reshape(-1, 1), classes, axis=1).astype(np.int64),
             found=np.zeros(classes, np.int64),
-            trail=new_trail(classes, panel, MOST_COHORTS),
+            traced=new_trail(classes, panel, MOST_COHORTS),
             panel=panel,
             neglect=tolerance / 1000,
         )
@@ -68,7 +68,7 @@ class Solution:
         """Before the start, let patches have long been emptied at these (site, resource) rates."""
         laws = self._patches.laws[self._patches.kept[:, 0] > 0]
         mixed_in = laws["mixing"] * self._initial[:, : emptying.shape[1]].max(initial=0)
-        fastest = pace(laws, mixed_in, laws["mixing"]).max(initial=0) + emptying.max(initial=0)
+        fastest = fastest_rate(laws, mixed_in, laws["mixing"]).max(initial=0) + emptying.max(initial=0)
         span = MOST_FOLDS / 2 / max(fastest, 1 / limits.MAGNITUDE)
         self._steps.clock[0, [START, SPAN]] = -span, span
         self._steps.course[0, :, self._initial.shape[1] :, 0] = emptying

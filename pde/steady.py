@@ -9,7 +9,7 @@ from grazelab.core.stepper import Stepper
 from grazelab.core.types import Array, Floats
 from grazelab.pde.linearisation import Memory, memory
 from grazelab.pde.production import fill_surplus
-from grazelab.pde.regrowth import is_patchy, laws_of, pace
+from grazelab.pde.regrowth import fastest_rate, is_patchy, laws_of
 from grazelab.pde.solution import Solution
 
 _TRACE = 1e-6
@@ -125,7 +125,7 @@ def _of_resource(laws: Array, share: Floats, mean: float, emptying: float, extra
     patchy = is_patchy(laws[None])[0]
     if patchy and mean == 0:
         return _of_number(float(_invasion_rate(laws, share, np.array(emptying))), 0.0)
-    if patchy and laws["mixing"][0] <= _LINEARISED_AS_MIXED * (pace(laws).max() + emptying):
+    if patchy and laws["mixing"][0] <= _LINEARISED_AS_MIXED * (fastest_rate(laws).max() + emptying):
         return memory(laws, share, mean, emptying, extra)
     # Growth per unit of biomass is linear in it, so the slope of the whole is its value at twice the mean.
     return _of_number(float(_even_growth(laws, share, np.array(2 * mean))) - emptying, mean)

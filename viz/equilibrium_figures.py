@@ -11,7 +11,7 @@ from grazelab.analysis.bifurcation.api import dynamics_of, equilibria
 from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
 from grazelab.analysis.bifurcation.landscape_means import span_of
 from grazelab.analysis.steady_state import isoclines
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core import space
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.network_builder import network
@@ -54,17 +54,17 @@ class _Plane:
     def __init__(self, tiers: list[Equilibria]) -> None:
         self._tiers, scenario = tiers, tiers[0].scenario
         self._colour = style.colours(scenario.populations)
-        balances = [Balance(dynamics_of(found.tier), network(scenario)) for found in tiers]
-        self._balance = balances[0]
+        balances = [SteadyStateProblem(dynamics_of(found.tier), network(scenario)) for found in tiers]
+        self._problem = balances[0]
         self._states = [each for found in tiers for each in found]
-        wide = self._balance.scale[0] * np.geomspace(1e-6, 1e6, 600)
-        sustained = wide[np.isfinite(isoclines.production(self._balance, wide))]
+        wide = self._problem.scale[0] * np.geomspace(1e-6, 1e6, 600)
+        sustained = wide[np.isfinite(isoclines.production(self._problem, wide))]
         highest = max((each.densities["producers"] for each in self._states), default=0)
         limited = 0 < len(sustained) < len(wide)
-        reach = max(sustained[-1] * 1.1 if limited else 3 * highest, 1.1 * highest) or self._balance.scale[0]
+        reach = max(sustained[-1] * 1.1 if limited else 3 * highest, 1.1 * highest) or self._problem.scale[0]
         self._producers = reach * np.linspace(0, 1, 401)[1:] ** 2
-        self._production = [isoclines.production(balance, self._producers) for balance in balances]
-        self._intake = isoclines.intake(self._balance, self._producers)
+        self._production = [isoclines.production(problem, self._producers) for problem in balances]
+        self._intake = isoclines.intake(self._problem, self._producers)
 
     def isoclines(self, ax: Axes) -> None:
         with np.errstate(all="ignore"):
@@ -73,7 +73,7 @@ class _Plane:
             shown = np.concatenate([height[len(height) // 3 :] for height in heights])
             top = 1.3 * max([*shown[np.isfinite(shown)], *(each.densities["grazers"] for each in self._states), 0]) or 1
             grid = np.meshgrid(self._producers, top * np.linspace(0, 1, 301)[1:] ** 2)
-            growth = np.arcsinh(isoclines.grazer_growth(self._balance, *grid) / self._balance.pace)
+            growth = np.arcsinh(isoclines.grazer_growth(self._problem, *grid) / self._problem.typical_rate)
         ax.contour(*grid, growth, [0], colors=self._colour["grazers"], linewidths=1.5)
         self._curves(ax, heights, [each.densities["grazers"] for each in self._states])
         ax.set(ylim=(0, top), ylabel="grazers", title="Isoclines")
@@ -83,7 +83,7 @@ class _Plane:
         for each in self._states:
             producers, grazers = each.densities["producers"], each.densities["grazers"]
             ax.plot(self._producers, grazers * self._intake, color=self._colour["grazers"], linewidth=0.7)
-            eaten.append(grazers * float(isoclines.intake(self._balance, np.array([producers]))[0]))
+            eaten.append(grazers * float(isoclines.intake(self._problem, np.array([producers]))[0]))
         self._curves(ax, self._production, eaten)
         top = 1.25 * np.nanmax([0, *np.concatenate(self._production), *eaten]) or 1
         ax.set(ylim=(0, top), ylabel="biomass in unit time", title="Production")

@@ -9,7 +9,7 @@ from grazelab.analysis.community.invasion import Invasion
 from grazelab.analysis.community.removal import FALL, Removal
 from grazelab.analysis.community.residents import balance_of
 from grazelab.analysis.long_run.attractor import course
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.network_builder import network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
@@ -51,7 +51,7 @@ def draw_removal(removal: Removal, *, ax: Axes | None = None) -> Axes:
     ax, colours = ax or style.new_figure(size=(7.5, 4))[1], style.colours(removal.scenario.populations)
     losses = {name: time for name, time in removal.cascade.items() if time < np.inf}
     last = 1.15 * max(losses.values(), default=0)
-    _trajectory(ax, removal.scenario, removal._balance, removal._start, removal._duration, removal.densities, last)
+    _trajectory(ax, removal.scenario, removal._problem, removal._start, removal._duration, removal.densities, last)
     for name, time in losses.items():
         ax.plot(time, np.log10(FALL * removal.before[name]), "X", color=colours[name], markersize=8)
     cross = Line2D([], [], color="k", linestyle="", marker="X", markersize=8, label="lost")
@@ -61,13 +61,19 @@ def draw_removal(removal: Removal, *, ax: Axes | None = None) -> Axes:
 
 
 def _trajectory(
-    ax: Axes, scenario: Scenario, balance: Balance, start: Floats, end: float, final: dict[str, float], least: float = 0
+    ax: Axes,
+    scenario: Scenario,
+    problem: SteadyStateProblem,
+    start: Floats,
+    end: float,
+    final: dict[str, float],
+    least: float = 0,
 ) -> float:
     """Draw densities until little changes, and give that time. Heights are logarithms, so that none can underflow."""
 
     def decades(until: float) -> tuple[Floats, Floats]:
         times = np.linspace(0, until, _POINTS)
-        return times, course(balance, start, times, scenario["ode.tolerance"])[:, present] / np.log(10)
+        return times, course(problem, start, times, scenario["ode.tolerance"])[:, present] / np.log(10)
 
     names = scenario.populations
     present = np.flatnonzero((start[: len(names)] > 0) | (np.array(list(final.values())) > 0))

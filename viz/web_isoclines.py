@@ -35,20 +35,20 @@ def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | No
         if solid
         else style.new_figure(size=(6.8, 4.4))[1]
     )
-    balance, colours = balance_of(net), list(style.colours(names).values())
-    states = [state[0] for state in uninvadable_states(balance)]
+    problem, colours = balance_of(net), list(style.colours(names).values())
+    states = [state[0] for state in uninvadable_states(problem)]
     stable = [stable_among(model_of(net), state) for state in states]
-    held = max(states, key=np.count_nonzero, default=balance.scale)
-    ungrazed = stable_states(balance, balance.fed[0] | (np.arange(len(held)) < balance.resources))
+    held = max(states, key=np.count_nonzero, default=problem.scale)
+    ungrazed = stable_states(problem, problem.has_inflow[0] | (np.arange(len(held)) < problem.resources))
     supply = [each.density[factors] for each in ungrazed[:1]]
     reach = np.max([np.zeros(len(factors)), *(1.8 * state[factors] for state in states), *np.multiply(1.15, supply)], 0)
-    reach = np.where(reach > 0, reach, balance.scale[factors])
+    reach = np.where(reach > 0, reach, problem.scale[factors])
     for k in (1, 2) if solid else ():
         # Planes are told apart best in a box that they cross from corner to corner.
         trials = np.tile(held, (200, 1))
         trials[:, factors[1:]], trials[:, factors[0]] = 0, reach[0] / 2
         trials[:, factors[k]] = reach[k] * np.geomspace(1, 100, len(trials))
-        growing = (balance.rates(trials[:, None])[:, 0, guild] > 0).any(axis=1)
+        growing = (problem.rates(trials[:, None])[:, 0, guild] > 0).any(axis=1)
         reach[k] = trials[growing.argmin(), factors[k]]
     for species in guild:
         (_plane if solid else _line)(panel, net, held, species, factors, reach, colours[species])

@@ -12,7 +12,7 @@ from grazelab.analysis.continuation.branches import coincide
 from grazelab.analysis.continuation.homotopy import released, uninvadable_states
 from grazelab.analysis.long_run.limit_cycles import Cycle, cycle_near
 from grazelab.analysis.steady_state import newton
-from grazelab.analysis.steady_state.equations import Balance, Dynamics, instability, is_stable, one_site
+from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem, instability, is_stable, one_site
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core import limits, space
 from grazelab.core.errors import InputError, note
@@ -31,31 +31,33 @@ _COMBINATIONS = 64
 def find_equilibria(scenario: Scenario, tier: str, dynamics: Dynamics) -> Equilibria:
     """All the equilibria of one site, or the uninvadable ones of several."""
     span, net = span_of(scenario), network(end_sites(scenario))
-    balance, exhaustive = Balance(dynamics, net), False
+    problem, exhaustive = SteadyStateProblem(dynamics, net), False
     if span and not coincide(*span):
         found = _continuous(scenario, Continuum(scenario, dynamics, *span, points=101, searches=9))
     elif len(net.consumers) > 1 and not net.dispersal:
-        found = _isolated(scenario, [Balance(dynamics, one_site(net, site)) for site in range(len(net.consumers))])
+        found = _isolated(
+            scenario, [SteadyStateProblem(dynamics, one_site(net, site)) for site in range(len(net.consumers))]
+        )
     else:
-        states = released(balance) if len(net.consumers) > 1 else all_states(balance, scenario.source)
-        found = [describe(scenario, tier, balance, state) for state in states]
-        exhaustive = len(net.consumers) == 1 and newton.is_linear(balance)
+        states = released(problem) if len(net.consumers) > 1 else all_states(problem, scenario.source)
+        found = [describe(scenario, tier, problem, state) for state in states]
+        exhaustive = len(net.consumers) == 1 and newton.is_linear(problem)
     return Equilibria(found, scenario, tier, exhaustive=exhaustive)
 
 
-def all_states(balance: Balance, source: str) -> list[Floats]:
+def all_states(problem: SteadyStateProblem, source: str) -> list[Floats]:
     """Every steady state that can be found in one site."""
-    sets = candidates(balance)
+    sets = candidates(problem)
     if sets is None:
         raise InputError(
             f"{source}: more than {limits.SUBSETS:,} sets of its populations could be at rest together, which is the "
             "limit for listing every equilibrium. Remove some species, or use `gradient`, which follows the "
             "uninvadable equilibria without a search over sets."
         )
-    states = newton.solve(balance, sets)
-    if not newton.is_linear(balance) and newton.degree(balance, states) != 1:
-        states = newton.distinct(np.array([*states, *newton.solve(balance, sets, 4096), *released(balance)]))
-        if newton.degree(balance, states) != 1:
+    states = newton.solve(problem, sets)
+    if not newton.is_linear(problem) and newton.degree(problem, states) != 1:
+        states = newton.distinct(np.array([*states, *newton.solve(problem, sets, 4096), *released(problem)]))
+        if newton.degree(problem, states) != 1:
             note(
                 "the equilibria found do not add up as those of a bounded model must. One may be missing, or a "
                 "population can grow without bound, or the values lie exactly on a threshold."
@@ -63,21 +65,21 @@ def all_states(balance: Balance, source: str) -> list[Floats]:
     return states
 
 
-def describe(scenario: Scenario, tier: str, balance: Balance, density: Floats) -> Equilibrium:
+def describe(scenario: Scenario, tier: str, problem: SteadyStateProblem, density: Floats) -> Equilibrium:
     """A (site, owner) steady state, for the user."""
-    eigenvalues, invasion = balance.eigenvalues(density), balance.invasion(density, density > 0).max(axis=0)
-    stable = is_stable(eigenvalues) and bool(invasion.max() < -balance.neutral)
+    eigenvalues, invasion = problem.eigenvalues(density), problem.invasion(density, density > 0).max(axis=0)
+    stable = is_stable(eigenvalues) and bool(invasion.max() < -problem.neutral)
     return _equilibrium(
         scenario,
-        sample_of(balance, density, density > 0, stable),
+        sample_of(problem, density, density > 0, stable),
         eigenvalues,
         invasion,
-        bool(invasion.max() <= balance.neutral),
-        lambda: cycle_near(balance, density, scenario.populations, scenario[f"{tier}.tolerance"]),
+        bool(invasion.max() <= problem.neutral),
+        lambda: cycle_near(problem, density, scenario.populations, scenario[f"{tier}.tolerance"]),
     )
 
 
-def _isolated(scenario: Scenario, sites: Sequence[Balance]) -> list[Equilibrium]:
+def _isolated(scenario: Scenario, sites: Sequence[SteadyStateProblem]) -> list[Equilibrium]:
     choices = []
     with progress("Equilibria", len(sites)) as advance:
         for site in sites:

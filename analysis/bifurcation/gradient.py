@@ -81,13 +81,13 @@ class Survey:
         branches = []
         with progress("Branches", len(arcs)) as advance:
             for arc in arcs:
-                samples = [sample_on(arc, arc.chart.density(place)) for place in arc.places]
+                samples = [sample_on(arc, arc.corrector.density(place)) for place in arc.nodes]
                 branches.append(self._branch(arc.values.tolist(), samples, dict(self._cycles(arc))))
                 advance(1)
         return [*self._turnover(arcs), *_bifurcations(arcs, None)], branches
 
     def _note_ties(self, arcs: Sequence[Arc]) -> None:
-        ties = {int(index) for arc in arcs for index in np.flatnonzero(tied(arc.chart, arc.places))}
+        ties = {int(index) for arc in arcs for index in np.flatnonzero(tied(arc.corrector, arc.nodes))}
         if names := [self.scenario.populations[index] for index in sorted(ties)]:
             note(
                 f"the rates make an exact tie for {listed(names)}, with no growth or decline when rare. Mixtures are "
@@ -100,8 +100,8 @@ class Survey:
             count = max(5, round((high - low) / (self.high - self.low) * self.points / _POINTS_PER_CYCLE))
             ends = [value for value in (low, high) if value in (self.low, self.high)]
             for value in sorted([*ends, *np.linspace(low, high, count + 2)[1:-1].tolist()]):
-                balance, tolerance = arc.chart.family.balance(value), self.scenario[f"{self.tier}.tolerance"]
-                if cycle := cycle_near(balance, arc.density(value), self.scenario.populations, tolerance):
+                problem, tolerance = arc.corrector.family.problem(value), self.scenario[f"{self.tier}.tolerance"]
+                if cycle := cycle_near(problem, arc.density(value), self.scenario.populations, tolerance):
                     yield value, cycle
 
     def _isolated(self, families: list[Family]) -> tuple[list[Event], list[Branch]]:
@@ -188,11 +188,11 @@ class Survey:
             note(ALTERNATIVES.format(self.scenario.populations[0]))
 
     def _turnover(self, arcs: Sequence[Arc]) -> Iterator[Event]:
-        located = {arc.values[end] for arc in arcs for end in (0, -1) if arc.kinds[end] in ("corner", "fold")}
+        located = {arc.values[end] for arc in arcs for end in (0, -1) if arc.kinds[end] in ("transcritical", "fold")}
         for population, low, high in presences(arcs, len(self.scenario.populations)):
             ends: dict[Literal["enters", "leaves"], float] = {"enters": low, "leaves": high}
             for kind, at in ends.items():
-                if at in located and not coincide(at, arcs[0].chart.family.low) and not coincide(at, self.high):
+                if at in located and not coincide(at, arcs[0].corrector.family.low) and not coincide(at, self.high):
                     yield Event(kind, at, self.scenario.populations[population])
 
     def _branch(self, values: list[float], samples: list[Sample], cycles: dict[float, Cycle]) -> Branch:
@@ -222,11 +222,11 @@ def _bifurcations(arcs: Sequence[Arc], site: int | None) -> Iterator[Event]:
     seen = set()
     for arc in arcs:
         for end in (0, -1):
-            at, place = float(arc.values[end]), arc.places[end]
+            at, place = float(arc.values[end]), arc.nodes[end]
             if arc.kinds[end] == "fold" and at not in seen:
                 yield Event("fold", at, site=site)
             elif arc.kinds[end] == "hopf" and at not in seen:
-                eigenvalues = arc.chart.balance(place).eigenvalues(arc.chart.density(place))
+                eigenvalues = arc.corrector.problem(place).eigenvalues(arc.corrector.density(place))
                 turning = eigenvalues[eigenvalues.imag > 0]
                 yield Event(
                     "hopf", at, site=site, period=float(2 * np.pi / turning[np.abs(turning.real).argmin()].imag)

@@ -10,7 +10,7 @@ from scipy.integrate import quad_vec
 
 from grazelab.analysis.continuation.branches import Arc, attracting, coincide, trace
 from grazelab.analysis.continuation.parameter_family import family_of, interpolated
-from grazelab.analysis.steady_state.equations import Balance, Dynamics
+from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem
 from grazelab.core import rates, space
 from grazelab.core.network_builder import site_network
 from grazelab.core.scenario import Scenario
@@ -28,15 +28,15 @@ class Sample(NamedTuple):
     stable: bool
 
 
-def sample_of(balance: Balance, density: Floats, present: Array, stable: bool) -> Sample:
+def sample_of(problem: SteadyStateProblem, density: Floats, present: Array, stable: bool) -> Sample:
     """The report of a (site, owner) state."""
-    count = balance.net.consumers.shape[1]
+    count = problem.net.consumers.shape[1]
     return Sample(density[:, :count], rates.vulnerability(density[:, count:]), present[:, :count] * 1.0, stable)
 
 
 def sample_on(arc: Arc, density: Floats) -> Sample:
     """The report of a state on an arc."""
-    return sample_of(arc.chart.family.typical, density, arc.chart.present & arc.members, arc.stable)
+    return sample_of(arc.corrector.family.typical, density, arc.corrector.present & arc.members, arc.stable)
 
 
 def side_by_side(sites: Sequence[Sample]) -> Sample:
@@ -100,7 +100,7 @@ class Continuum:
 
     def invasion(self) -> Floats:
         """The greatest growth rate when rare of each owner, over the points of the arcs."""
-        rates = [arc.chart.invasion(place)[0] for arc in self.arcs if not arc.saddle for place in arc.places]
+        rates = [arc.corrector.invasion(place)[0] for arc in self.arcs if not arc.saddle for place in arc.nodes]
         greatest: Floats = np.max(rates, axis=0)
         return greatest
 
@@ -115,13 +115,13 @@ def _mean_on(arc: Arc, low: float, high: float) -> Sample:
 
     # In a linear web each piece is a straight line in supply, and two short rules agree.
     mean = gauss(3)
-    unit = mean + 1e-3 * arc.chart.family.typical.scale  # a sliver of a population is held to an absolute error
+    unit = mean + 1e-3 * arc.corrector.family.typical.scale  # a sliver of a population is held to an absolute error
     if (np.abs(mean - gauss(2)) > _PRECISION * unit).any():
 
         def smoothed(angle: float) -> Floats:  # the substitution removes the square root at a fold
             return np.asarray(values(np.sin(angle) ** 2) * np.sin(2 * angle) / unit)
 
         mean = unit * quad_vec(smoothed, 0, np.pi / 2, _PRECISION, _PRECISION, limit=40, quadrature="gk15")[0]
-    sample = sample_on(arc, arc.chart.density(arc.places[0]))
+    sample = sample_on(arc, arc.corrector.density(arc.nodes[0]))
     density, vulnerability = np.hsplit(mean, [sample.density.shape[1]])
     return sample._replace(density=density, vulnerability=vulnerability)

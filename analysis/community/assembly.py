@@ -15,9 +15,9 @@ from grazelab.analysis.community.residents import (
     stable_states,
     web_of,
 )
-from grazelab.analysis.long_run.attractor import NEAR, Fate, at_rest, fate, stable_among
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, Attractor, at_rest, fate, stable_among
 from grazelab.analysis.steady_state import newton
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core import limits
 from grazelab.core.errors import InputError, note
@@ -76,15 +76,15 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     [['N1', 'P', 'N2'], ['N2', 'P', 'N1']]
     """
     scenario = load_scenario(scenario)
-    balance, names = balance_of(web_of(scenario, "assemble")), scenario.populations
+    problem, names = balance_of(web_of(scenario, "assemble")), scenario.populations
     tolerance = scenario.settings.ode.tolerance
-    given = balance.fed[0] | (np.arange(balance.shape[1]) < balance.resources)
+    given = problem.has_inflow[0] | (np.arange(problem.shape[1]) < problem.resources)
     if immigrants := [name for name, each in scenario.settings.species.items() if each.immigration]:
         note(f"immigration keeps {listed(immigrants)} present from the start, so the orders are of the other species.")
-    base = settled(balance, given, tolerance, thorough=False).fate
+    base = settled(problem, given, tolerance, thorough=False).fate
     if base.ending != "at rest":
         raise InputError(f"{scenario.source}: the web does not come to rest before any arrival. Set immigration to 0.")
-    nodes, steps = _graph(balance, base, scenario)
+    nodes, steps = _graph(problem, base, scenario)
     ends = {k for k, node in enumerate(nodes) if node.density[~given].all()}
     useful = leading_to(ends, steps)
     if (count := _count(useful, ends)) > limits.ORDERS:
@@ -97,7 +97,7 @@ def assemble(scenario: ScenarioLike) -> Assembly:
         for step in useful:
             start, target, newcomer = nodes[step.source].density.copy(), nodes[step.target].density, step.newcomer
             start[names.index(newcomer)] = _RARE * target[names.index(newcomer)]
-            end = fate(balance, start, tolerance, NEAR)
+            end = fate(problem, start, tolerance, BASIN_TOLERANCE)
             if end.ending != "unsettled" and not newton.same(end.density[None], target[None]):
                 astray.add(step)
             elif end.ending == "unsettled":
@@ -108,20 +108,20 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     for step in leading_to(ends, steps):
         paths[step.target] += [[*path, step.newcomer] for path in paths[step.source]]
     orders = sorted((path for end in ends for path in paths[end]), key=lambda path: list(map(names.index, path)))
-    outcome = "assembles" if orders else _obstacle(balance, base.density.astype(bool) | ~given)
+    outcome = "assembles" if orders else _obstacle(problem, base.density.astype(bool) | ~given)
     return Assembly(scenario, orders, outcome, [named(names, node.density) for node in nodes], steps)
 
 
-def _graph(balance: Balance, base: Fate, scenario: Scenario) -> tuple[list[Fate], list[Step]]:
+def _graph(problem: SteadyStateProblem, base: Attractor, scenario: Scenario) -> tuple[list[Attractor], list[Step]]:
     """The stable communities that arrivals without loss can reach, by size, and the steps between them."""
-    model, possible = model_of(balance.net), candidates(balance)
+    model, possible = model_of(problem.net), candidates(problem)
     allowed = None if possible is None else {each.tobytes() for each in possible}
     nodes, steps, first, tried = [base], [], 0, 0
     while first < len(nodes):
         arrivals = defaultdict(list)
         for source, node in enumerate(nodes[first:], first):
-            growing = (node.density == 0) & (node.rates > balance.neutral)
-            for newcomer in balance.resources + np.flatnonzero(growing[balance.resources :]):
+            growing = (node.density == 0) & (node.rates > problem.neutral)
+            for newcomer in problem.resources + np.flatnonzero(growing[problem.resources :]):
                 members = ((node.density > 0) | (np.arange(len(growing)) == newcomer)).tobytes()
                 if allowed is None or members in allowed:
                     arrivals[members].append((source, scenario.populations[newcomer]))
@@ -132,10 +132,10 @@ def _graph(balance: Balance, base: Fate, scenario: Scenario) -> tuple[list[Fate]
                 )
         first, tried = len(nodes), tried + len(arrivals)
         sets = np.array([np.frombuffer(members, bool) for members in arrivals])
-        for (state,) in newton.solve(balance, sets, _starts(sets)) if arrivals else ():
+        for (state,) in newton.solve(problem, sets, _starts(sets)) if arrivals else ():
             if stable_among(model, state):
                 steps += [Step(source, name, len(nodes)) for source, name in arrivals[(state > 0).tobytes()]]
-                nodes.append(at_rest(balance, state))
+                nodes.append(at_rest(problem, state))
     return nodes, steps
 
 
@@ -160,10 +160,10 @@ def _count(steps: list[Step], ends: set[int]) -> int:
     return sum(ways[end] for end in ends)
 
 
-def _obstacle(balance: Balance, everyone: Array) -> str:
+def _obstacle(problem: SteadyStateProblem, everyone: Array) -> str:
     """Why a web has no order of assembly."""
-    if not (states := newton.solve(balance, everyone[None])):
+    if not (states := newton.solve(problem, everyone[None])):
         return "infeasible"
-    if any(stable_among(model_of(balance.net), state[0]) for state in states):
+    if any(stable_among(model_of(problem.net), state[0]) for state in states):
         return "unreachable"
-    return "founder control" if founder_control(stable_states(balance, everyone)) else "unstable"
+    return "founder control" if founder_control(stable_states(problem, everyone)) else "unstable"

@@ -85,16 +85,16 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     (1.07, '3.664e-08', {'N1': 'resident'})
     """
     scenario = load_scenario(scenario)
-    balance, names = balance_of(web_of(scenario, "invade")), scenario.populations
+    problem, names = balance_of(web_of(scenario, "invade")), scenario.populations
     protocol = protocol_for(scenario, invader, inoculum, rules)
-    arriving = np.arange(balance.shape[1]) == protocol.invader
-    before = settled(balance, founders(balance) & ~arriving, protocol.tolerance)
+    arriving = np.arange(problem.shape[1]) == protocol.invader
+    before = settled(problem, founders(problem) & ~arriving, protocol.tolerance)
     resident, rate = before.fate.bounded(), float(before.fate.rates[protocol.invader])
-    note_left_out(names, ~founders(balance) & ~arriving)
+    note_left_out(names, ~founders(problem) & ~arriving)
     _note_residents(before, names, protocol.invader)
-    if rate > 0 and inoculum > 0.1 * balance.scale[protocol.invader]:
+    if rate > 0 and inoculum > 0.1 * problem.scale[protocol.invader]:
         note(f"an inoculum of {inoculum:g} is not rare in the units of this web. Lower it to start from rarity.")
-    runs = protocol.follow(balance, resident)
+    runs = protocol.follow(problem, resident)
     columns = np.arange(len(names))
     deepest = np.argmin([run.lowest for run in runs], axis=0)
     lowest, when = np.array([(run.lowest, run.when) for run in runs])[deepest, :, columns].T
@@ -107,10 +107,10 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     if worst.fate.density[protocol.invader]:
         outcome = "displaces" if lost else "joins"
     else:
-        others = stable_states(balance, (resident.density > 0) | arriving)
-        holds = rate <= balance.neutral and any(each.density[protocol.invader] for each in others)
+        others = stable_states(problem, (resident.density > 0) | arriving)
+        holds = rate <= problem.neutral and any(each.density[protocol.invader] for each in others)
         outcome = "founder control" if holds else "fails"
-    watched = {i: rule for rule, mask in protocol.subjects(balance, resident).items() for i in np.flatnonzero(mask)}
+    watched = {i: rule for rule, mask in protocol.subjects(problem, resident).items() for i in np.flatnonzero(mask)}
     limit = {i: np.log(protocol.thresholds[rule]) for i, rule in sorted(watched.items())}
     return Invasion(
         scenario=scenario,

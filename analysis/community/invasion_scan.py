@@ -8,11 +8,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from grazelab.analysis.community.invasion_trial import Protocol
+from grazelab.analysis.community.invasion_trial import InvasionTrial
 from grazelab.analysis.community.residents import balance_of, competitors, founders, settled
 from grazelab.analysis.continuation.parameter_family import Networks
-from grazelab.analysis.long_run.attractor import NEAR, Fate, at_rest
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, Attractor, at_rest
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.types import Array
 
 Intervals = list[tuple[float, float]]
@@ -45,11 +45,11 @@ class Section:
 class Scan:
     """The invasions of a family of networks. `cautions` collects what a user should be told of them."""
 
-    def __init__(self, networks: Networks, protocol: Protocol, grid: Sequence[float]) -> None:
+    def __init__(self, networks: Networks, trial: InvasionTrial, grid: Sequence[float]) -> None:
         self.cautions: set[str] = set()
-        self._protocol, self._grid = protocol, grid
-        self._balance = cache(lambda value: balance_of(networks(value)))
-        self._known: dict[bytes, Fate] = {}
+        self._trial, self._grid = trial, grid
+        self._problem = cache(lambda value: balance_of(networks(value)))
+        self._known: dict[bytes, Attractor] = {}
 
     def section(self, at: float | None) -> Section:
         """Scan the whole range."""
@@ -60,7 +60,7 @@ class Scan:
         neither = _sifted(
             lambda x: not _holds(invades, x) and not _holds(resist, x) and self._rivals(x).any(), whole, invades, resist
         )
-        extinct: dict[str, Intervals] = {rule: [] for rule in self._protocol.thresholds}
+        extinct: dict[str, Intervals] = {rule: [] for rule in self._trial.thresholds}
         excess = cache(self._excess)
         for low, high in mutual:
             points = self._trials(low, high, excess) if extinct else [low, high]
@@ -86,24 +86,24 @@ class Scan:
                 points.append(end + toward)
         return sorted(points)
 
-    def _without(self, value: float, absent: int) -> Fate:
+    def _without(self, value: float, absent: int) -> Attractor:
         """The community of all but one species."""
-        balance = self._balance(value)
-        pool = founders(balance)
-        pool[self._protocol.invader] = True
+        problem = self._problem(value)
+        pool = founders(problem)
+        pool[self._trial.invader] = True
         pool[absent] = False
         # Often only the absent species' own rates vary, and the others need not be solved again.
-        key = _fingerprint(balance, pool)
+        key = _fingerprint(problem, pool)
         if (known := self._known.get(key)) is not None:
-            return at_rest(balance, known.density)
-        reached, others = settled(balance, pool, self._protocol.tolerance, thorough=value in self._grid[::3])
+            return at_rest(problem, known.density)
+        reached, others = settled(problem, pool, self._trial.tolerance, thorough=value in self._grid[::3])
         if others:
             self.cautions.add("a community has alternative states, and the one that `initial` leads to was used")
         if self._steady(reached):
             self._known[key] = reached
         return reached
 
-    def _steady(self, end: Fate) -> bool:
+    def _steady(self, end: Attractor) -> bool:
         if end.ending == "cycling":
             self.cautions.add("densities keep oscillating, so invasion rates are means and troughs the worst found")
         if end.ending == "unsettled":
@@ -111,36 +111,38 @@ class Scan:
         return end.ending == "at rest"
 
     def _invasion(self, value: float) -> float:
-        return float(self._without(value, self._protocol.invader).rates[self._protocol.invader])
+        return float(self._without(value, self._trial.invader).rates[self._trial.invader])
 
     def _rivals(self, value: float) -> Array:
         """A mask of the invader's competitors among the residents."""
-        rivals = competitors(self._balance(value).net, self._protocol.invader)
-        present: Array = rivals & (self._without(value, self._protocol.invader).density[: len(rivals)] > 0)
+        rivals = competitors(self._problem(value).net, self._trial.invader)
+        present: Array = rivals & (self._without(value, self._trial.invader).density[: len(rivals)] > 0)
         return present
 
     def _resistance(self, value: float) -> float:
         """The least rate at which a resident competitor would come back. Below 0 if no competitor can be resident."""
-        balance, invader = self._balance(value), self._protocol.invader
+        problem, invader = self._problem(value), self._trial.invader
         if (rivals := self._rivals(value)).any():
-            breeding = np.flatnonzero(rivals & ~balance.fed[0, : len(rivals)]).tolist()
-            return min((float(self._without(value, rival).rates[rival]) for rival in breeding), default=balance.pace)
-        absent = np.flatnonzero(competitors(balance.net, invader) & founders(balance)[: len(rivals)])
-        return max(self._without(value, invader).rates[absent].tolist(), default=balance.pace)
+            breeding = np.flatnonzero(rivals & ~problem.has_inflow[0, : len(rivals)]).tolist()
+            return min(
+                (float(self._without(value, rival).rates[rival]) for rival in breeding), default=problem.typical_rate
+            )
+        absent = np.flatnonzero(competitors(problem.net, invader) & founders(problem)[: len(rivals)])
+        return max(self._without(value, invader).rates[absent].tolist(), default=problem.typical_rate)
 
     def _excess(self, value: float) -> dict[str, float]:
         """For each rule, how far the logarithm of the deepest trough that it watches lies below the threshold."""
-        balance, protocol = self._balance(value), self._protocol
-        resident = self._without(value, protocol.invader)
-        floors = np.full(balance.net.consumers.shape[1], -np.inf)
-        for rule, mask in (subjects := protocol.subjects(balance, resident)).items():
-            floors[mask] = np.log(protocol.thresholds[rule])
-        runs = protocol.follow(balance, resident, hasty=True)
+        problem, trial = self._problem(value), self._trial
+        resident = self._without(value, trial.invader)
+        floors = np.full(problem.net.consumers.shape[1], -np.inf)
+        for rule, mask in (subjects := trial.subjects(problem, resident)).items():
+            floors[mask] = np.log(trial.thresholds[rule])
+        runs = trial.follow(problem, resident, stop_early=True)
         # The last approach to rest matters only to a population that comes to rest about at its threshold.
         with np.errstate(divide="ignore", invalid="ignore"):
             margins = [np.log(run.fate.density[: len(floors)]) - run.reference - floors for run in runs]
-        if (np.abs(margins) < 10 * NEAR).any():
-            runs = protocol.follow(balance, resident)
+        if (np.abs(margins) < 10 * BASIN_TOLERANCE).any():
+            runs = trial.follow(problem, resident)
         for run in runs:
             self._steady(run.fate)
         below = floors - np.maximum(np.min([run.depth for run in runs], axis=0), -_BOTTOMLESS)
@@ -148,9 +150,9 @@ class Scan:
         return {rule: float(np.arcsinh(below[mask].max(initial=-1e3) / 10)) for rule, mask in subjects.items()}
 
 
-def _fingerprint(balance: Balance, pool: Array) -> bytes:
+def _fingerprint(problem: SteadyStateProblem, pool: Array) -> bytes:
     """All that the community of a pool depends on."""
-    net = balance.net
+    net = problem.net
     links, rivals = net.links[0], net.rivals[0]
     within = links[pool[links["eater"]] & pool[links["food"]]], rivals[pool[rivals["target"]] & pool[rivals["source"]]]
     rest = net.consumers[0, pool[: net.consumers.shape[1]]], net.patches, net.refuges, net.inducers

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.analysis.community.residents import enemies, species_index
-from grazelab.analysis.long_run.attractor import NEAR, THERE, Fate, fate
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, CONVERGED_TOLERANCE, Attractor, fate
 from grazelab.analysis.long_run.extrema import transient
-from grazelab.analysis.long_run.trajectory_cache import Trail
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core import limits
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.scenario import Scenario
@@ -24,11 +24,11 @@ THRESHOLDS = {"resident": 1e-5, "predator": 1e-5, "invader": 1e-6}  # Noonburg &
 Rules = Mapping[str, float | None] | Iterable[str] | None
 
 
-class Aftermath(NamedTuple):
+class TrialResult(NamedTuple):
     """What follows an arrival. Arrays go by population, and logarithms are natural; minus infinity is lost for good."""
 
     start: Floats  # by owner
-    fate: Fate
+    fate: Attractor
     lowest: Floats  # logarithm of the least density
     when: Floats
     reference: Floats  # logarithm of the density before the arrival or, for the invader, at its first peak
@@ -36,7 +36,7 @@ class Aftermath(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Protocol:
+class InvasionTrial:
     """Who arrives, in what number, and what counts as an extinction."""
 
     invader: int
@@ -44,36 +44,47 @@ class Protocol:
     thresholds: dict[str, float]
     tolerance: float
 
-    def subjects(self, balance: Balance, resident: Fate) -> dict[str, Array]:
+    def subjects(self, problem: SteadyStateProblem, resident: Attractor) -> dict[str, Array]:
         """For each rule in force, a mask of the populations that it watches."""
-        above = enemies(balance.net, self.invader)
+        above = enemies(problem.net, self.invader)
         index = np.arange(len(above))
-        species = (resident.density[index] > 0) & (index >= balance.resources)
+        species = (resident.density[index] > 0) & (index >= problem.resources)
         roles = {"resident": species & ~above, "predator": species & above, "invader": index == self.invader}
         return {rule: roles[rule] for rule in self.thresholds}
 
-    def follow(self, balance: Balance, resident: Fate, *, hasty: bool = False) -> list[Aftermath]:
-        """The aftermath of an arrival at each of the residents' moments. If `hasty`, only deep troughs are exact."""
-        return [self._follow(balance, resident, moment, hasty) for moment in resident.moments]
+    def follow(
+        self, problem: SteadyStateProblem, resident: Attractor, *, stop_early: bool = False
+    ) -> list[TrialResult]:
+        """The aftermath of an arrival at each of the residents' moments. If `stop_early`, only deep troughs are exact."""
+        return [self._follow(problem, resident, moment, stop_early) for moment in resident.moments]
 
-    def _follow(self, balance: Balance, resident: Fate, moment: Floats, hasty: bool) -> Aftermath:
-        start, count, invader = moment.copy(), balance.net.consumers.shape[1], self.invader
+    def _follow(
+        self, problem: SteadyStateProblem, resident: Attractor, moment: Floats, stop_early: bool
+    ) -> TrialResult:
+        start, count, invader = moment.copy(), problem.net.consumers.shape[1], self.invader
         start[invader] = self.inoculum
-        trail = Trail()
-        end = fate(balance, start, self.tolerance, NEAR if hasty else THERE, hasty=hasty, trail=trail).bounded()
-        path = transient(balance.net, start, end.time, self.tolerance, trail)
+        trajectory = TrajectoryCache()
+        end = fate(
+            problem,
+            start,
+            self.tolerance,
+            BASIN_TOLERANCE if stop_early else CONVERGED_TOLERANCE,
+            stop_early=stop_early,
+            trajectory=trajectory,
+        ).bounded()
+        path = transient(problem.net, start, end.time, self.tolerance, trajectory)
         with np.errstate(divide="ignore", invalid="ignore"):
             reference, limit = np.log(resident.density[:count]), np.log(end.density[:count])
             # A population that only ever falls has its least density at the end of time.
             lowest = np.minimum(path.minimum.log, limit)
-            when = np.where(limit < path.minimum.log + 2 * THERE, np.inf, path.minimum.time)
+            when = np.where(limit < path.minimum.log + 2 * CONVERGED_TOLERANCE, np.inf, path.minimum.time)
             depth = lowest - reference
         reference[invader] = np.nan_to_num(path.first_peak.log[invader], nan=path.maximum.log[invader])
         depth[invader] = min(np.fmin(path.minimum_after_peak.log[invader], limit[invader]) - reference[invader], 0)
-        return Aftermath(start, end, lowest, when, reference, depth)
+        return TrialResult(start, end, lowest, when, reference, depth)
 
 
-def protocol_for(scenario: Scenario, invader: str, inoculum: float, rules: Rules) -> Protocol:
+def protocol_for(scenario: Scenario, invader: str, inoculum: float, rules: Rules) -> InvasionTrial:
     """The protocol that a user asks for, checked."""
     index = species_index(scenario, invader)
     if scenario.settings.species[invader].immigration:
@@ -83,7 +94,7 @@ def protocol_for(scenario: Scenario, invader: str, inoculum: float, rules: Rules
         )
     if not _inside(inoculum, limits.MAGNITUDE):
         raise InputError(f"inoculum is {inoculum!r:.40}. Give a density above 0 and below {limits.MAGNITUDE:g}.")
-    return Protocol(index, float(inoculum), _thresholds(rules), scenario.settings.ode.tolerance)
+    return InvasionTrial(index, float(inoculum), _thresholds(rules), scenario.settings.ode.tolerance)
 
 
 def _thresholds(rules: Rules) -> dict[str, float]:

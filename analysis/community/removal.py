@@ -20,18 +20,18 @@ from grazelab.analysis.community.residents import (
     stable_states,
     web_of,
 )
-from grazelab.analysis.long_run.attractor import Fate, at_rest, fate, stable_among
+from grazelab.analysis.long_run.attractor import Attractor, at_rest, fate, stable_among
 from grazelab.analysis.long_run.extrema import transient
-from grazelab.analysis.long_run.trajectory_cache import Trail
+from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state import newton
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.errors import note
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import model_of
-from grazelab.ode.integrator import first_start, leg_from
+from grazelab.ode.integrator import first_start, segment_from
 
 FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated and a trough is remarked on
 _DATING = 1e6  # times the length of the run, for which a slow loss is awaited
@@ -59,7 +59,7 @@ class Removal(Report):
     feasible: bool = field(repr=False)
     stable: bool = field(repr=False)
     alternatives: list[dict[str, float]] = field(repr=False)
-    _balance: Balance = field(repr=False)
+    _problem: SteadyStateProblem = field(repr=False)
     _start: Floats = field(repr=False)
     _duration: float = field(repr=False)
 
@@ -97,16 +97,16 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
     if consumers["immigration"][0, index]:
         note(f"the immigration of {species} stops when it is removed.")
     consumers["immigration"][0, index] = start[index] = 0
-    balance = balance_of(whole.net._replace(consumers=consumers))
-    trail = Trail()
-    end = fate(balance, start, tolerance, trail=trail).bounded()
+    problem = balance_of(whole.net._replace(consumers=consumers))
+    trajectory = TrajectoryCache()
+    end = fate(problem, start, tolerance, trajectory=trajectory).bounded()
     note_ending(end, "the remaining densities")
-    others = besides(end, stable_states(balance, start > 0))
+    others = besides(end, stable_states(problem, start > 0))
     if others:
         founder = founder_control([end, *others])
         note(f"the rest have alternative states{' (founder control)' * founder}. Given is the one that is reached.")
-    times = _times_of_loss(balance, start, (start > 0) & (end.density == 0), end.time, tolerance)
-    lowest = np.exp(transient(balance.net, start, end.time, tolerance, trail).minimum.log)
+    times = _times_of_loss(problem, start, (start > 0) & (end.density == 0), end.time, tolerance)
+    lowest = np.exp(transient(problem.net, start, end.time, tolerance, trajectory).minimum.log)
     return Removal(
         scenario=scenario,
         species=species,
@@ -119,27 +119,27 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
         feasible=feasible,
         stable=stable,
         alternatives=[named(names, each.density) for each in others],
-        _balance=balance,
+        _problem=problem,
         _start=start,
         _duration=end.time,
     )
 
 
-def _intact(balance: Balance, names: tuple[str, ...], tolerance: float) -> tuple[Fate, bool, bool]:
+def _intact(problem: SteadyStateProblem, names: tuple[str, ...], tolerance: float) -> tuple[Attractor, bool, bool]:
     """The web before the removal, whether it is feasible, and whether it is stable there."""
-    pool, model = founders(balance), model_of(balance.net)
-    states = [state[0] for state in newton.solve(balance, pool[None])]
+    pool, model = founders(problem), model_of(problem.net)
+    states = [state[0] for state in newton.solve(problem, pool[None])]
     stable = [state for state in states if stable_among(model, state)]
     if len(stable) == 1:
-        return at_rest(balance, stable[0]), True, True
+        return at_rest(problem, stable[0]), True, True
     if states and not stable:
-        founder = founder_control(stable_states(balance, pool))
+        founder = founder_control(stable_states(problem, pool))
         note(
             f"the whole web's equilibrium is not stable{' (founder control)' * founder}. The removal starts from it, "
             "but any other disturbance would also lead away."
         )
-        return at_rest(balance, states[0]), True, False
-    reached, others = settled(balance, pool, tolerance)
+        return at_rest(problem, states[0]), True, False
+    reached, others = settled(problem, pool, tolerance)
     reached = reached.bounded()
     absent = [
         name for name, wanted, density in zip(names, pool, reached.density, strict=False) if wanted and not density
@@ -156,18 +156,20 @@ def _intact(balance: Balance, names: tuple[str, ...], tolerance: float) -> tuple
     return reached, feasible, reached.ending == "at rest"
 
 
-def _times_of_loss(balance: Balance, start: Floats, lost: Array, duration: float, tolerance: float) -> dict[int, float]:
-    model, waiting = model_of(balance.net), np.flatnonzero(lost).tolist()
+def _times_of_loss(
+    problem: SteadyStateProblem, start: Floats, lost: Array, duration: float, tolerance: float
+) -> dict[int, float]:
+    model, waiting = model_of(problem.net), np.flatnonzero(lost).tolist()
     times = dict.fromkeys(waiting, np.inf)
     reached = first_start(model, start[None])
     while waiting and reached.time < _DATING * duration:
         # The horizon recedes step by step, since a far one would be refused as too much work.
-        leg = leg_from(model, reached, max(duration, 2 * reached.time), tolerance)
-        reached = leg.following
+        segment = segment_from(model, reached, max(duration, 2 * reached.time), tolerance)
+        reached = segment.following
         for i in list(waiting):
             floor = np.log(start[i]) + np.log(FALL)
-            if node := int((leg.nodes.logs[:, i] < floor).argmax()):
-                height = lambda time, leg=leg, i=i, floor=floor: leg.at(np.array([time])).logs[0, i] - floor  # noqa: E731
-                times[i] = brentq(height, *leg.nodes.times[node - 1 : node + 1])
+            if node := int((segment.nodes.logs[:, i] < floor).argmax()):
+                height = lambda time, segment=segment, i=i, floor=floor: segment.at(np.array([time])).logs[0, i] - floor  # noqa: E731
+                times[i] = brentq(height, *segment.nodes.times[node - 1 : node + 1])
                 waiting.remove(i)
     return times

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grazelab.analysis.continuation.homotopy import released
-from grazelab.analysis.long_run.attractor import NEAR, Fate, at_rest, fate, stable_among
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, Attractor, at_rest, fate, stable_among
 from grazelab.analysis.steady_state import newton
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core.errors import InputError, UnsupportedError, note, suggest
 from grazelab.core.network import Network
@@ -32,19 +32,19 @@ class Report:
 class Settled(NamedTuple):
     """What some populations come to, and the other stable states that they have."""
 
-    fate: Fate
-    alternatives: list[Fate]
+    fate: Attractor
+    alternatives: list[Attractor]
 
 
 @dataclass(frozen=True, eq=False)
-class _Pool(Balance):
+class _Pool(SteadyStateProblem):
     """The balance of a web in which some populations cannot grow."""
 
     barred: Array = field(kw_only=True)
 
     def rates(self, density: Floats) -> Floats:
-        pull = self.aid.rate * (self.aid.anchor / density - 1) if self.aid else 0
-        return np.where(self.barred, pull - self.pace, super().rates(density))
+        pull = self.homotopy.rate * (self.homotopy.anchor / density - 1) if self.homotopy else 0
+        return np.where(self.barred, pull - self.typical_rate, super().rates(density))
 
 
 def web_of(scenario: Scenario, analysis: str) -> Network:
@@ -76,7 +76,7 @@ def named(names: Sequence[str], values: Floats) -> dict[str, float]:
     return dict(zip(names, values.tolist(), strict=False))
 
 
-def note_ending(end: Fate, who: str) -> None:
+def note_ending(end: Attractor, who: str) -> None:
     """Tell the user when densities are not those of a state at rest."""
     if end.ending == "cycling":
         note(f"{who} do not come to rest but keep oscillating, so means over time are given.")
@@ -112,48 +112,50 @@ def enemies(net: Network, species: int) -> Array:
     return above
 
 
-def founders(balance: Balance) -> Array:
+def founders(problem: SteadyStateProblem) -> Array:
     """A mask of the owners that a run would hold: they start above zero, or arrive from outside."""
-    present: Array = (model_of(balance.net).parts["initial"][0] > 0) | balance.fed[0]
+    present: Array = (model_of(problem.net).parts["initial"][0] > 0) | problem.has_inflow[0]
     return present
 
 
-def stable_states(balance: Balance, pool: Array) -> list[Fate]:
+def stable_states(problem: SteadyStateProblem, pool: Array) -> list[Attractor]:
     """The stable states of the owners in a mask, which none of them can invade."""
-    if (sets := candidates(balance)) is None:
-        states = released(_Pool(balance.dynamics, balance.net, barred=~pool))
+    if (sets := candidates(problem)) is None:
+        states = released(_Pool(problem.dynamics, problem.net, barred=~pool))
     else:
-        states = newton.solve(balance, sets[~(sets & ~pool).any(axis=1)])
-    model, rests = model_of(balance.net), [at_rest(balance, state[0]) for state in states]
-    closed = [rest for rest in rests if (rest.rates[pool & (rest.density == 0)] <= balance.neutral).all()]
+        states = newton.solve(problem, sets[~(sets & ~pool).any(axis=1)])
+    model, rests = model_of(problem.net), [at_rest(problem, state[0]) for state in states]
+    closed = [rest for rest in rests if (rest.rates[pool & (rest.density == 0)] <= problem.neutral).all()]
     return [rest for rest in closed if stable_among(model, rest.density)]
 
 
-def founder_control(states: Sequence[Fate]) -> bool:
+def founder_control(states: Sequence[Attractor]) -> bool:
     """Whether states differ in their members."""
     return len({tuple(each.density > 0) for each in states}) > 1
 
 
-def settled(balance: Balance, pool: Array, tolerance: float, *, thorough: bool = True) -> Settled:
+def settled(problem: SteadyStateProblem, pool: Array, tolerance: float, *, thorough: bool = True) -> Settled:
     """The one stable state of a pool or, if it has several or none, what the scenario's initial densities lead to.
 
     Where rates are not linear a stable state may lie beside a cycle, so there the initial densities always decide,
     and the slow search for alternatives is made only if `thorough`.
     """
-    linear = newton.is_linear(balance)
-    states = stable_states(balance, pool) if linear or thorough else []
+    linear = newton.is_linear(problem)
+    states = stable_states(problem, pool) if linear or thorough else []
     if len(states) == 1 and linear:
         return Settled(states[0], [])
-    initial = model_of(balance.net).parts["initial"][0]
-    reached = fate(balance, np.where(founders(balance), initial, 1e-2 * balance.scale) * pool, tolerance, NEAR)
+    initial = model_of(problem.net).parts["initial"][0]
+    reached = fate(
+        problem, np.where(founders(problem), initial, 1e-2 * problem.scale) * pool, tolerance, BASIN_TOLERANCE
+    )
     return Settled(reached, besides(reached, states))
 
 
-def besides(reached: Fate, states: Sequence[Fate]) -> list[Fate]:
+def besides(reached: Attractor, states: Sequence[Attractor]) -> list[Attractor]:
     """The states other than the one that was reached."""
     return [each for each in states if not newton.same(each.density[None], reached.density[None])]
 
 
-def balance_of(net: Network) -> Balance:
+def balance_of(net: Network) -> SteadyStateProblem:
     """The well-mixed balance of a network."""
-    return Balance(steady, net)
+    return SteadyStateProblem(steady, net)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grazelab.analysis.community.residents import balance_of, competitors, founders, settled, species_index, web_of
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.errors import UnsupportedError
 from grazelab.core.network import Network
 from grazelab.core.phrases import listed
@@ -14,20 +14,20 @@ from grazelab.ode.equations import jacobian, model_of
 _DECADES = 15  # either side of a food's scale
 
 
-def break_even(balance: Balance, states: Floats, species: int, food: int) -> Floats:
+def break_even(problem: SteadyStateProblem, states: Floats, species: int, food: int) -> Floats:
     """For each (row, owner) state, the density of a food at which a species neither grows nor declines, or nan."""
     states = states.copy()
 
     def grows(decades: Floats) -> Array:
-        states[:, food] = balance.scale[food] * 10**decades
-        return balance.rates(states[:, None])[:, 0, species] > 0
+        states[:, food] = problem.scale[food] * 10**decades
+        return problem.rates(states[:, None])[:, 0, species] > 0
 
     low, high = np.full((2, len(states)), [[-_DECADES], [_DECADES]], float)
     possible = grows(high)
     for _ in range(56):
         enough = grows(middle := (low + high) / 2)
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return np.where(possible, balance.scale[food] * 10**high, np.nan)
+    return np.where(possible, problem.scale[food] * 10**high, np.nan)
 
 
 def impacts(net: Network, state: Floats, factors: list[int], guild: list[int], supply: Floats) -> Floats:
@@ -63,13 +63,13 @@ def advantages(net: Network, pair: list[int], food: int, tolerance: float) -> tu
     A gain is in units of food: how much more the enemies raise the resident's need than the invader's (Calcagno et al.
     2011, eq. 6). It is nan where the resident does not persist at rest.
     """
-    balance = balance_of(net)
-    pool, gains, stars = founders(balance), np.full(2, np.nan), np.empty(2)
+    problem = balance_of(net)
+    pool, gains, stars = founders(problem), np.full(2, np.nan), np.empty(2)
     pool[pair] = True
-    states = [settled(balance, pool & (np.arange(len(pool)) != rare), tolerance, thorough=False).fate for rare in pair]
+    states = [settled(problem, pool & (np.arange(len(pool)) != rare), tolerance, thorough=False).fate for rare in pair]
     for k, (rare, state) in enumerate(zip(pair, states, strict=True)):
         alone = state.density * (np.arange(len(pool)) >= net.consumers.shape[1])
-        stars[k], need = break_even(balance, np.array([alone, state.density]), rare, food)
+        stars[k], need = break_even(problem, np.array([alone, state.density]), rare, food)
         if state.ending == "at rest" and state.density[pair[1 - k]]:
             gains[k] = state.density[food] - need
     imbalance = float(stars[0] - stars[1])

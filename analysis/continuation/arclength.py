@@ -11,12 +11,12 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import brentq
 
-from grazelab.analysis.continuation.corrector import Chart, Family, Point
+from grazelab.analysis.continuation.corrector import Corrector, Family, Point
 from grazelab.core.errors import RunError
 from grazelab.core.types import Floats
 from grazelab.ode.dop853 import LARGEST_LOG
 
-Kind = Literal["plain", "fold", "hopf", "corner", "lost"]
+Kind = Literal["plain", "fold", "hopf", "transcritical", "lost"]
 
 _SHORTEST = 1e-8
 _KINK = 1e-5  # a step this short may turn sharply, as where one class of patches empties
@@ -30,35 +30,39 @@ _MOST_STEPS = 20_000
 class Segment:
     """A part of a path along which the same populations are present."""
 
-    chart: Chart
-    places: list[Floats]
+    corrector: Corrector
+    nodes: list[Floats]
     kinds: list[Kind] = field(default_factory=lambda: ["plain"])
 
     @property
     def values(self) -> Floats:
-        return np.array([self.chart.value(place) for place in self.places])
+        return np.array([self.corrector.value(coordinates) for coordinates in self.nodes])
 
-    def add(self, place: Floats, kind: Kind = "plain") -> None:
-        self.places.append(place)
+    def add(self, coordinates: Floats, kind: Kind = "plain") -> None:
+        self.nodes.append(coordinates)
         self.kinds.append(kind)
 
 
-def between(chart: Chart, start: Floats, end: Floats, share: float) -> Point:
+def between(corrector: Corrector, start: Floats, end: Floats, share: float) -> Point:
     """The solution that lies a share of the way between two neighbouring ones."""
     guess = start + share * (end - start)
     if share in (0, 1) or np.abs(end - start).max() < _SHORTEST:
-        return chart.point(guess)
-    if point := chart.correct(guess, end - start, 20):
+        return corrector.point(guess)
+    if point := corrector.correct(guess, end - start, 20):
         return point
-    raise RunError(f"the equilibrium could not be followed near {chart.value(guess):.6g}. Try a narrower range.")
+    raise RunError(f"the equilibrium could not be followed near {corrector.value(guess):.6g}. Try a narrower range.")
 
 
 def locate(
-    chart: Chart, start: Floats, end: Floats, test: Callable[[Point], float], within: tuple[float, float] = (0, 1)
+    corrector: Corrector,
+    start: Floats,
+    end: Floats,
+    test: Callable[[Point], float],
+    within: tuple[float, float] = (0, 1),
 ) -> Point:
     """The solution between two neighbouring ones at which a function changes sign."""
     return between(
-        chart, start, end, brentq(lambda share: test(between(chart, start, end, share)), *within, xtol=1e-13)
+        corrector, start, end, brentq(lambda share: test(between(corrector, start, end, share)), *within, xtol=1e-13)
     )
 
 
@@ -69,18 +73,18 @@ def follow(
 
     A step changes the value by about `spacing` at most, and no coordinate by more than `stride`.
     """
-    chart = Chart(family, (density > 0) | family.typical.fed)
-    origin = chart.place(density, value)
-    path, point = [Segment(chart, [origin])], chart.point(origin)
+    corrector = Corrector(family, (density > 0) | family.typical.has_inflow)
+    origin = corrector.coordinates(density, value)
+    path, point = [Segment(corrector, [origin])], corrector.point(origin)
     tangent = _null_vector(point)
     tangent *= np.copysign(1, tangent[-1] * direction)
     ends, size, idle = (family.coordinate(family.low), family.coordinate(family.high)), stride / 4, 0
     for _ in range(_MOST_STEPS):
-        segment, here = path[-1], point.place
-        chart = segment.chart
-        room = family.coordinate(chart.value(here) + spacing) - here[-1] if spacing < np.inf else np.inf
+        segment, here = path[-1], point.coordinates
+        corrector = segment.corrector
+        room = family.coordinate(corrector.value(here) + spacing) - here[-1] if spacing < np.inf else np.inf
         size = min(size, stride / np.abs(tangent).max(), room / (abs(tangent[-1]) + 1e-300))
-        outcome = _step(chart, point, tangent, size, ends)
+        outcome = _step(corrector, point, tangent, size, ends)
         if outcome is None:
             size /= 2
             if size < _SHORTEST / 100:
@@ -88,18 +92,18 @@ def follow(
             continue
         point, heading, switching = outcome
         if heading[-1] * tangent[-1] < 0 and max(abs(heading[-1]), abs(tangent[-1])) > _UPRIGHT:
-            _add_fold(segment, point.place)
-        if len(path) + len(segment.places) > 3 and _passes(path[0], segment, point.place):
+            _add_fold(segment, point.coordinates)
+        if len(path) + len(segment.nodes) > 3 and _passes(path[0], segment, point.coordinates):
             segment.add(origin)
             return path
-        segment.add(point.place, "plain" if switching is None else "corner")
-        idle = (idle + 1) * (np.abs(point.place - here).max() < _SHORTEST)
+        segment.add(point.coordinates, "plain" if switching is None else "transcritical")
+        idle = (idle + 1) * (np.abs(point.coordinates - here).max() < _SHORTEST)
         tangent, size = heading, size * 1.6
         if switching is not None:
-            chart, point, tangent = _turn(chart, point.place, switching)
-            path.append(Segment(chart, [point.place], ["corner"]))
+            corrector, point, tangent = _turn(corrector, point.coordinates, switching)
+            path.append(Segment(corrector, [point.coordinates], ["transcritical"]))
             size = stride / 4
-        elif point.place[-1] == ends[int(heading[-1] > 0)]:
+        elif point.coordinates[-1] == ends[int(heading[-1] > 0)]:
             return path
         if idle > 20 or _escapes(path[-1], tangent):
             break
@@ -108,11 +112,11 @@ def follow(
 
 
 def _step(
-    chart: Chart, start: Point, tangent: Floats, size: float, ends: tuple[float, float]
+    corrector: Corrector, start: Point, tangent: Floats, size: float, ends: tuple[float, float]
 ) -> tuple[Point, Floats, int | None] | None:
     """The next point, its tangent, and the unit that enters or leaves there if any. None asks for a shorter step."""
-    here, last = start.place, len(tangent) - 1
-    walls = [(int(k), 0.0) for k in chart.mortal if tangent[k] < -1e-12] + [(last, ends[int(tangent[-1] > 0)])]
+    here, last = start.coordinates, len(tangent) - 1
+    walls = [(int(k), 0.0) for k in corrector.can_vanish if tangent[k] < -1e-12] + [(last, ends[int(tangent[-1] > 0)])]
     distance, pinned, wall = min(
         (abs((wall - here[k]) / tangent[k]) if tangent[k] else np.inf, k, wall) for k, wall in walls
     )
@@ -120,42 +124,50 @@ def _step(
     blocked = distance <= size
     if blocked:
         guess[pinned] = wall
-    point = chart.correct(guess, pinned if blocked else tangent)
-    if point is None or not ends[0] - 1e-12 <= point.place[-1] <= ends[1] + 1e-12:
+    point = corrector.correct(guess, pinned if blocked else tangent)
+    if point is None or not ends[0] - 1e-12 <= point.coordinates[-1] <= ends[1] + 1e-12:
         return None
     heading = _tangent(point, tangent)
-    if not heading @ tangent > (_STRAIGHT if size > _KINK else 0) or np.linalg.norm(point.place - guess) > size:
+    if not heading @ tangent > (_STRAIGHT if size > _KINK else 0) or np.linalg.norm(point.coordinates - guess) > size:
         return None
-    invaders = chart.invasion(point.place) > chart.family.typical.neutral
+    invaders = corrector.invasion(point.coordinates) > corrector.family.typical.neutral
     if not invaders.any():
-        return point, heading, int(chart.units[pinned]) if blocked and pinned != last else None
-    if chart.invasion(here)[invaders].max() < -chart.family.typical.neutral:
-        point = locate(chart, here, point.place, lambda point: chart.invasion(point.place)[invaders].max())
+        return point, heading, int(corrector.units[pinned]) if blocked and pinned != last else None
+    if corrector.invasion(here)[invaders].max() < -corrector.family.typical.neutral:
+        point = locate(
+            corrector, here, point.coordinates, lambda point: corrector.invasion(point.coordinates)[invaders].max()
+        )
     elif size > _KINK:  # one that has just left may come back within the step
         return None
     else:
         point = start
-    fastest = chart.invasion(point.place)[invaders].argmax()
-    return point, _tangent(point, tangent), int(chart.family.typical.units[invaders][fastest])
+    fastest = corrector.invasion(point.coordinates)[invaders].argmax()
+    return point, _tangent(point, tangent), int(corrector.family.typical.units[invaders][fastest])
 
 
-def _turn(old: Chart, place: Floats, unit: int) -> tuple[Chart, Point, Floats]:
+def _turn(old: Corrector, coordinates: Floats, unit: int) -> tuple[Corrector, Point, Floats]:
     """The chart, point and tangent with which a path goes on after a unit has entered or left."""
     switched = old.family.typical.units == unit
-    chart, density, profile = Chart(old.family, old.present ^ switched), old.density(place), old.profile(place)
-    entering, balance = chart.present[switched].all(), old.balance(place)
+    corrector, density, profile = (
+        Corrector(old.family, old.present ^ switched),
+        old.density(coordinates),
+        old.profile(coordinates),
+    )
+    entering, problem = corrector.present[switched].all(), old.problem(coordinates)
     if entering and switched.sum() > 1:
         # The eigenvector of a rare disperser whose growth rate is zero.
-        dispersal = balance.net.dispersal
-        profile[switched] = 1 / np.maximum(1 - balance.rates(density[None])[0][switched] / dispersal, 1 / len(density))
-    point = chart.point(chart.place(density, old.value(place), profile))
+        dispersal = problem.net.dispersal
+        profile[switched] = 1 / np.maximum(1 - problem.rates(density[None])[0][switched] / dispersal, 1 / len(density))
+    point = corrector.point(corrector.coordinates(density, old.value(coordinates), profile))
     tangent = _null_vector(point)
     if entering:
-        forward = tangent[np.searchsorted(chart.units, unit)]
+        forward = tangent[np.searchsorted(corrector.units, unit)]
     else:
-        behind, ahead = (chart.invasion(point.place + step * tangent)[switched].max() for step in (-_KINK, _KINK))
+        behind, ahead = (
+            corrector.invasion(point.coordinates + step * tangent)[switched].max() for step in (-_KINK, _KINK)
+        )
         forward = behind - ahead
-    return chart, point, tangent * np.copysign(1, forward)
+    return corrector, point, tangent * np.copysign(1, forward)
 
 
 def _null_vector(point: Point) -> Floats:
@@ -174,28 +186,30 @@ def _tangent(point: Point, near: Floats) -> Floats:
 
 
 def _add_fold(segment: Segment, end: Floats) -> None:
-    chart, start = segment.chart, segment.places[-1]
+    corrector, start = segment.corrector, segment.nodes[-1]
 
     def slope(point: Point) -> float:
         return float(_tangent(point, end - start)[-1])
 
-    if slope(chart.point(start)) * slope(chart.point(end)) < 0:
-        segment.add(locate(chart, start, end, slope).place, "fold")
+    if slope(corrector.point(start)) * slope(corrector.point(end)) < 0:
+        segment.add(locate(corrector, start, end, slope).coordinates, "fold")
 
 
 def _escapes(segment: Segment, tangent: Floats) -> bool:
     """Whether a density is running off to infinity, perhaps as the value closes in on a limit."""
-    first, place, fastest = segment.places[0], segment.places[-1], np.abs(tangent).argmax()
-    cornered = abs(tangent[-1]) < _UPRIGHT < abs(place[-1] - first[-1])
-    return bool(np.abs(place).max() > LARGEST_LOG or (cornered and tangent[fastest] > 0 and place[fastest] > _FAR))
+    first, coordinates, fastest = segment.nodes[0], segment.nodes[-1], np.abs(tangent).argmax()
+    cornered = abs(tangent[-1]) < _UPRIGHT < abs(coordinates[-1] - first[-1])
+    return bool(
+        np.abs(coordinates).max() > LARGEST_LOG or (cornered and tangent[fastest] > 0 and coordinates[fastest] > _FAR)
+    )
 
 
 def _passes(first: Segment, segment: Segment, end: Floats) -> bool:
     """Whether the step to `end` goes through the start of the path, in the direction in which the path set out."""
-    if len(first.places) < 2 or (first.chart.present != segment.chart.present).any():
+    if len(first.nodes) < 2 or (first.corrector.present != segment.corrector.present).any():
         return False
-    origin, start = first.places[0], segment.places[-1]
+    origin, start = first.nodes[0], segment.nodes[-1]
     share = float((origin - start) @ (end - start) / ((end - start) @ (end - start)))
     if not 0 < share <= 1 or np.linalg.norm(start + share * (end - start) - origin) > np.linalg.norm(end - start) / 4:
         return False
-    return bool(np.abs(between(segment.chart, start, end, share).place - origin).max() < 1e-6)
+    return bool(np.abs(between(segment.corrector, start, end, share).coordinates - origin).max() < 1e-6)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.analysis.continuation.arclength import Kind, Segment, between, follow, locate
-from grazelab.analysis.continuation.corrector import Chart, Family, Point
+from grazelab.analysis.continuation.corrector import Corrector, Family, Point
 from grazelab.analysis.continuation.homotopy import uninvadable_states
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import instability, is_stable
@@ -28,8 +28,8 @@ _FLOOR = 1e-3  # of a population's scale; smaller densities are compared absolut
 class Arc:
     """A part of a path along which the value rises, and neither the members nor the stability change."""
 
-    chart: Chart
-    places: Floats
+    corrector: Corrector
+    nodes: Floats
     values: Floats
     kinds: tuple[str, str]  # of its two ends
     eigenvalues: Array  # at some point inside
@@ -46,21 +46,21 @@ class Arc:
     @cached_property
     def members(self) -> Array:
         """A mask of the owners that are present. Where species tie, a path can carry one along at a density of zero."""
-        family = self.chart.family
-        highest = np.max([self.chart.density(place) for place in self.places], axis=0)
-        return np.asarray((highest > _NOTHING * family.typical.scale * ~family.lasting).any(axis=0))
+        family = self.corrector.family
+        highest = np.max([self.corrector.density(coordinates) for coordinates in self.nodes], axis=0)
+        return np.asarray((highest > _NOTHING * family.typical.scale * ~family.cannot_vanish).any(axis=0))
 
     def repeats(self, other: "Arc") -> bool:
         """Whether another arc is the same one, reached by a different path."""
-        if (self.chart.present != other.chart.present).any():
+        if (self.corrector.present != other.corrector.present).any():
             return False
         middle = self.values[[0, -1]].mean()
-        same_ends = np.allclose(self.places[[0, -1]], other.places[[0, -1]], 0, 1e-7)
+        same_ends = np.allclose(self.nodes[[0, -1]], other.nodes[[0, -1]], 0, 1e-7)
         return same_ends and bool(newton.same(self.density(middle), other.density(middle)))
 
     def density(self, value: float) -> Floats:
         """The steady state at a value in the arc's range."""
-        return _state_at(self.chart, self.places, value)
+        return _state_at(self.corrector, self.nodes, value)
 
 
 class Presence(NamedTuple):
@@ -82,13 +82,13 @@ def trace(family: Family, points: int, searches: int) -> list[Arc]:
         yield from (family.high, family.low, *inner.tolist())
         # Of species that tie, a path takes up only one, so the states of the others are sought beside it.
         for each in list(segments):
-            low, high = sorted(place[-1] for place in (each.places[0], each.places[-1]))
-            if high - low > RESOLUTION / _INSIDE**2 and tied(each.chart, each.places).any():
+            low, high = sorted(coordinates[-1] for coordinates in (each.nodes[0], each.nodes[-1]))
+            if high - low > RESOLUTION / _INSIDE**2 and tied(each.corrector, each.nodes).any():
                 yield from (family.value(low + share * (high - low)) for share in (_INSIDE, 0.5, 1 - _INSIDE))
 
     with np.errstate(all="ignore"):
         for value in values():
-            for state in uninvadable_states(family.balance(value), _SEED_STARTS):
+            for state in uninvadable_states(family.problem(value), _SEED_STARTS):
                 if any(_holds(segment, state, value) for segment in segments):
                     continue
                 for direction in {family.high: [-1], family.low: [1]}.get(value, [1, -1]):
@@ -99,7 +99,7 @@ def trace(family: Family, points: int, searches: int) -> list[Arc]:
                             f"an equilibrium could not be followed past {path[-1].values[-1]:.6g}, where it grows "
                             "without bound or stops being an isolated point. Thresholds beyond it may be missing."
                         )
-                    elif path[-1].places[-1] is path[0].places[0]:
+                    elif path[-1].nodes[-1] is path[0].nodes[0]:
                         break
         arcs: list[Arc] = []
         for arc in (arc for segment in segments for arc in _arcs(segment)):
@@ -108,10 +108,10 @@ def trace(family: Family, points: int, searches: int) -> list[Arc]:
     return sorted(arcs, key=lambda arc: arc.values[0])
 
 
-def tied(chart: Chart, places: Sequence[Floats] | Floats) -> Array:
+def tied(corrector: Corrector, nodes: Sequence[Floats] | Floats) -> Array:
     """A mask of the absent owners that neither grow nor decline when rare, all along a part of a path."""
-    rates = np.array([chart.invasion(places[k]) for k in (0, len(places) // 2, -1)])
-    return np.asarray((np.abs(rates) <= _TIED * chart.family.typical.neutral).all(axis=0).any(axis=0))
+    rates = np.array([corrector.invasion(nodes[k]) for k in (0, len(nodes) // 2, -1)])
+    return np.asarray((np.abs(rates) <= _TIED * corrector.family.typical.neutral).all(axis=0).any(axis=0))
 
 
 def attracting(arcs: Sequence[Arc], value: float) -> list[tuple[Arc, Floats]]:
@@ -120,7 +120,7 @@ def attracting(arcs: Sequence[Arc], value: float) -> list[tuple[Arc, Floats]]:
     found: list[tuple[Arc, Floats]] = []
     for arc in arcs:
         if arc.values[0] - slack <= value <= arc.values[-1] + slack and not arc.saddle:
-            state, floor = arc.density(value), _FLOOR * arc.chart.family.typical.scale
+            state, floor = arc.density(value), _FLOOR * arc.corrector.family.typical.scale
             if not any(newton.same(state + floor, other + floor) for _, other in found):
                 found.append((arc, state))
     return sorted(found, key=lambda each: each[1].mean(axis=0).tolist())
@@ -144,69 +144,69 @@ def coincide(one: float, other: float) -> bool:
     return abs(one - other) <= RESOLUTION * max(abs(one), abs(other))
 
 
-def _state_at(chart: Chart, places: Floats, value: float) -> Floats:
+def _state_at(corrector: Corrector, nodes: Floats, value: float) -> Floats:
     """The state at a value, from places along which the value rises."""
-    wanted = min(max(chart.family.coordinate(max(value, chart.family.low)), places[0, -1]), places[-1, -1])
-    after = min(max(int(np.searchsorted(places[:, -1], wanted)), 1), len(places) - 1)
-    start, end = places[after - 1], places[after]
+    wanted = min(max(corrector.family.coordinate(max(value, corrector.family.low)), nodes[0, -1]), nodes[-1, -1])
+    after = min(max(int(np.searchsorted(nodes[:, -1], wanted)), 1), len(nodes) - 1)
+    start, end = nodes[after - 1], nodes[after]
     if wanted in (start[-1], end[-1]):
-        return chart.density(start if wanted == start[-1] else end)
+        return corrector.density(start if wanted == start[-1] else end)
     with np.errstate(all="ignore"):
-        point = chart.correct(start + (wanted - start[-1]) / (end[-1] - start[-1]) * (end - start), -1)
-        if point is None or not 0 <= (point.place - start) @ (end - start) <= (end - start) @ (end - start):
-            point = locate(chart, start, end, lambda point: point.place[-1] - wanted)
-    return chart.density(point.place)
+        point = corrector.correct(start + (wanted - start[-1]) / (end[-1] - start[-1]) * (end - start), -1)
+        if point is None or not 0 <= (point.coordinates - start) @ (end - start) <= (end - start) @ (end - start):
+            point = locate(corrector, start, end, lambda point: point.coordinates[-1] - wanted)
+    return corrector.density(point.coordinates)
 
 
 def _holds(segment: Segment, state: Floats, value: float) -> bool:
-    wanted, floor = segment.chart.family.coordinate(value), _FLOOR * segment.chart.family.typical.scale
-    for pair in pairwise(segment.places):
-        ends = np.array(sorted(pair, key=lambda place: place[-1]))
+    wanted, floor = segment.corrector.family.coordinate(value), _FLOOR * segment.corrector.family.typical.scale
+    for pair in pairwise(segment.nodes):
+        ends = np.array(sorted(pair, key=lambda coordinates: coordinates[-1]))
         near = ends[0, -1] - RESOLUTION <= wanted <= ends[1, -1] + RESOLUTION
-        if near and newton.same(_state_at(segment.chart, ends, value) + floor, state + floor):
+        if near and newton.same(_state_at(segment.corrector, ends, value) + floor, state + floor):
             return True
     return False
 
 
 def _arcs(segment: Segment) -> Iterator[Arc]:
     """A segment cut at its folds and Hopf points. A line of neutral states at one value gives no arc."""
-    chart, places, kinds = segment.chart, segment.places, segment.kinds
+    corrector, nodes, kinds = segment.corrector, segment.nodes, segment.kinds
 
-    def spectrum(place: Floats) -> Array:
-        return chart.balance(place).eigenvalues(chart.density(place))
+    def spectrum(coordinates: Floats) -> Array:
+        return corrector.problem(coordinates).eigenvalues(corrector.density(coordinates))
 
     if coincide(segment.values.min(), segment.values.max()):
         return
-    run, opening, after = [places[0]], kinds[0], None
-    for k, (start, end) in enumerate(pairwise(places)):
+    run, opening, after = [nodes[0]], kinds[0], None
+    for k, (start, end) in enumerate(pairwise(nodes)):
         within = _INSIDE * (kinds[k] != "plain"), 1 - _INSIDE * (kinds[k + 1] != "plain")
-        before = spectrum(between(chart, start, end, within[0]).place) if after is None else after
-        after = spectrum(end if kinds[k + 1] == "plain" else between(chart, start, end, within[1]).place)
+        before = spectrum(between(corrector, start, end, within[0]).coordinates) if after is None else after
+        after = spectrum(end if kinds[k + 1] == "plain" else between(corrector, start, end, within[1]).coordinates)
         fewer, more = sorted([instability(before), instability(after)])
         ranks = range(fewer, min(more, len(before), len(after)))
         for rank in ranks if instability(before) == fewer else reversed(ranks):
             if (rank - fewer) % 2 == 0 and before[rank].real * after[rank].real < 0:
 
                 def growth(point: Point, rank: int = rank) -> float:
-                    return float(spectrum(point.place)[rank].real)
+                    return float(spectrum(point.coordinates)[rank].real)
 
-                crossing = locate(chart, start, end, growth, within).place
+                crossing = locate(corrector, start, end, growth, within).coordinates
                 kind: Kind = "hopf" if spectrum(crossing)[rank].imag else "plain"
-                yield from _arc(chart, [*run, crossing], (opening, kind))
+                yield from _arc(corrector, [*run, crossing], (opening, kind))
                 run, opening = [crossing], kind
         run.append(end)
-        if kinds[k + 1] != "plain" or end is places[-1]:
-            yield from _arc(chart, run, (opening, kinds[k + 1]))
+        if kinds[k + 1] != "plain" or end is nodes[-1]:
+            yield from _arc(corrector, run, (opening, kinds[k + 1]))
             run, opening, after = [end], kinds[k + 1], None
 
 
-def _arc(chart: Chart, run: list[Floats], kinds: tuple[str, str]) -> Iterator[Arc]:
+def _arc(corrector: Corrector, run: list[Floats], kinds: tuple[str, str]) -> Iterator[Arc]:
     if run[0][-1] > run[-1][-1]:
         run, kinds = run[::-1], (kinds[1], kinds[0])
-    values = np.array([chart.value(place) for place in run])
-    for end in (chart.family.low, chart.family.high):
+    values = np.array([corrector.value(coordinates) for coordinates in run])
+    for end in (corrector.family.low, corrector.family.high):
         values[np.isclose(values, end, 1e-12, 0)] = end
     if values[0] < values[-1]:
         middle = float(values[0] + values[-1]) / 2
-        eigenvalues = chart.family.balance(middle).eigenvalues(_state_at(chart, np.array(run), middle))
-        yield Arc(chart, np.array(run), values, kinds, eigenvalues)
+        eigenvalues = corrector.family.problem(middle).eigenvalues(_state_at(corrector, np.array(run), middle))
+        yield Arc(corrector, np.array(run), values, kinds, eigenvalues)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.analysis.steady_state.equations import DIFFERENCE, Balance
+from grazelab.analysis.steady_state.equations import DIFFERENCE, SteadyStateProblem
 from grazelab.core.types import Array, Floats
 
 _LINEAR_BELOW = 0.1  # of a population's scale
@@ -18,30 +18,30 @@ _CONVERGED = 1e-9
 class Family:
     """Models that differ in one value. Its coordinate is a logarithm if the range is positive."""
 
-    balance: Callable[[float], Balance]
+    problem: Callable[[float], SteadyStateProblem]
     low: float
     high: float
 
     @cached_property
-    def typical(self) -> Balance:
+    def typical(self) -> SteadyStateProblem:
         """The model that sets the scales for all of them."""
-        return self.balance((self.low + self.high) / 2)
+        return self.problem((self.low + self.high) / 2)
 
     @cached_property
-    def lasting(self) -> Array:
+    def cannot_vanish(self) -> Array:
         """For each (site, owner), whether it cannot vanish on a path.
 
         That holds if it is fed, and for a resource that always grows when rare because a type III response spares it.
         Such a resource can become rarer than any fixed scale, so that only its logarithm can be followed.
         """
-        lasting: Array = self.typical.fed.copy()
+        cannot_vanish: Array = self.typical.has_inflow.copy()
         if (self.typical.net.links["exponent"] > 1).any():  # only in a chain, whose first link is to its one resource
             spared = [
                 (net.links["exponent"][:, 0] > 1) & (net.patches["growth_rate"] > net.patches["loss"]).all(axis=(1, 2))
-                for net in (self.balance(self.low).net, self.balance(self.high).net)
+                for net in (self.problem(self.low).net, self.problem(self.high).net)
             ]
-            lasting[:, 0] |= np.all(spared, axis=0)
-        return lasting
+            cannot_vanish[:, 0] |= np.all(spared, axis=0)
+        return cannot_vanish
 
     def coordinate(self, value: float) -> float:
         return float(np.log(value)) if self.low > 0 else 4 * value / (self.high - self.low)
@@ -53,11 +53,11 @@ class Family:
 class Point(NamedTuple):
     """A solution, and the Jacobian of the equations there."""
 
-    place: Floats
+    coordinates: Floats
     jacobian: Floats
 
 
-class Chart:
+class Corrector:
     """A place is the amplitude of each unit present, the log profile of each that disperses, and the family's value.
 
     An amplitude is a logarithm if its unit is lasting. Otherwise it turns linear near zero, so that a path arrives at
@@ -68,97 +68,103 @@ class Chart:
         self.family, self.present, typical = family, present, family.typical
         self._sites, self._owners = np.nonzero(present)
         self.units, first, self._unit = np.unique(typical.units[present], return_index=True, return_inverse=True)
-        self.mortal = np.flatnonzero(~family.lasting[present][first])
+        self.can_vanish = np.flatnonzero(~family.cannot_vanish[present][first])
         self._scale = _LINEAR_BELOW * typical.scale[self._owners[first]]
-        self._floor = typical.scale * ~family.lasting
+        self._floor = typical.scale * ~family.cannot_vanish
         self._sizes = np.bincount(self._unit)
         self._spread = np.flatnonzero(self._sizes[self._unit] > 1)
         self._averaging = (np.flatnonzero(self._sizes > 1)[:, None] == self._unit[self._spread]) / len(present)
         self._moved, self._row = np.unique(self._owners, return_inverse=True)
 
-    def place(self, density: Floats, value: float, profile: Floats | None = None) -> Floats:
+    def coordinates(self, density: Floats, value: float, profile: Floats | None = None) -> Floats:
         """The coordinates of a state. `profile` is needed if a unit that is present has just vanished."""
         mean = np.bincount(self._unit, density[self.present]) / self._sizes
         amplitude = np.log(mean / self._scale)
-        amplitude[self.mortal] = np.arcsinh(mean / self._scale)[self.mortal]
+        amplitude[self.can_vanish] = np.arcsinh(mean / self._scale)[self.can_vanish]
         relative = density[self.present] / mean[self._unit] if profile is None else profile[self.present]
         return np.concatenate([amplitude, np.log(relative[self._spread]), [self.family.coordinate(value)]])
 
-    def density(self, place: Floats) -> Floats:
+    def density(self, coordinates: Floats) -> Floats:
         """The (site, owner) state at a place."""
-        density = self.profile(place)
-        density[self.present] *= self._amplitudes(place)[0][self._unit]
+        density = self.profile(coordinates)
+        density[self.present] *= self._amplitudes(coordinates)[0][self._unit]
         return density
 
-    def profile(self, place: Floats) -> Floats:
+    def profile(self, coordinates: Floats) -> Floats:
         """Each density over its unit's mean; zero for a unit that is absent."""
         profile = self.present.astype(float)
-        profile[self._sites[self._spread], self._owners[self._spread]] = np.exp(place[len(self.units) : -1])
+        profile[self._sites[self._spread], self._owners[self._spread]] = np.exp(coordinates[len(self.units) : -1])
         return profile
 
-    def value(self, place: Floats) -> float:
-        return self.family.value(place[-1])
+    def value(self, coordinates: Floats) -> float:
+        return self.family.value(coordinates[-1])
 
-    def balance(self, place: Floats) -> Balance:
-        return self.family.balance(self.value(place))
+    def problem(self, coordinates: Floats) -> SteadyStateProblem:
+        return self.family.problem(self.value(coordinates))
 
-    def invasion(self, place: Floats) -> Floats:
+    def invasion(self, coordinates: Floats) -> Floats:
         """`Balance.invasion` at a place."""
         if self.present.all():
             return np.full(self.present.shape, -np.inf)
-        return self.balance(place).invasion(self.density(place), self.present)
+        return self.problem(coordinates).invasion(self.density(coordinates), self.present)
 
     def correct(self, guess: Floats, normal: Floats | int, iterations: int = 8) -> Point | None:
         """The solution on the plane through `guess` that has this normal, or on which this coordinate is fixed."""
-        place = guess.copy()
-        across = np.eye(len(place))[normal] if isinstance(normal, int) else normal
+        coordinates = guess.copy()
+        across = np.eye(len(coordinates))[normal] if isinstance(normal, int) else normal
         for _ in range(iterations):
-            residual, jacobian = self._linearised(place)
+            residual, jacobian = self._linearised(coordinates)
             try:
                 change = np.linalg.solve(np.vstack([jacobian, across]), np.append(-residual, 0))
             except np.linalg.LinAlgError:
                 return None
             if isinstance(normal, int):
                 change[normal] = 0
-            place += change
+            coordinates += change
             size = np.abs(change).max()
-            if not size < 10 or (place[self.mortal] < -_CONVERGED).any():
+            if not size < 10 or (coordinates[self.can_vanish] < -_CONVERGED).any():
                 return None
             if size < _CONVERGED:
-                return Point(place, jacobian)
+                return Point(coordinates, jacobian)
         return None
 
-    def point(self, place: Floats) -> Point:
+    def point(self, coordinates: Floats) -> Point:
         """A place that is known to be a solution."""
-        return Point(place, self._linearised(place)[1])
+        return Point(coordinates, self._linearised(coordinates)[1])
 
-    def _amplitudes(self, place: Floats) -> tuple[Floats, Floats]:
+    def _amplitudes(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """Each unit's mean density, and its derivative with respect to the coordinate."""
-        mean = np.exp(place[: len(self.units)])
+        mean = np.exp(coordinates[: len(self.units)])
         slope = mean.copy()
-        mean[self.mortal], slope[self.mortal] = np.sinh(np.maximum(place[self.mortal], 0)), np.cosh(place[self.mortal])
+        mean[self.can_vanish], slope[self.can_vanish] = (
+            np.sinh(np.maximum(coordinates[self.can_vanish], 0)),
+            np.cosh(coordinates[self.can_vanish]),
+        )
         return mean * self._scale, slope * self._scale
 
-    def _linearised(self, place: Floats) -> tuple[Floats, Floats]:
+    def _linearised(self, coordinates: Floats) -> tuple[Floats, Floats]:
         sites, owners, spread, count = self._sites, self._owners, self._spread, len(self.units)
-        balance, beside = self.balance(place), self.family.balance(self.family.value(place[-1] + DIFFERENCE))
-        density, profile = self.density(place), self.profile(place)[self.present]
+        problem, beside = (
+            self.problem(coordinates),
+            self.family.problem(self.family.value(coordinates[-1] + DIFFERENCE)),
+        )
+        density, profile = self.density(coordinates), self.profile(coordinates)[self.present]
         # Sites share nothing but dispersal, so one owner can be moved in all of them at once.
         steps = DIFFERENCE * (density + _LINEAR_BELOW * self._floor)
         moved = np.repeat(density[None], len(self._moved) + 1, axis=0)
         moved[np.arange(1, len(moved)), :, self._moved] += steps.T[self._moved]
-        rates = balance.rates(moved)[:, sites, owners]
+        rates = problem.rates(moved)[:, sites, owners]
         residual, drift = rates[0], (beside.rates(density[None])[0, sites, owners] - rates[0]) / DIFFERENCE
         slopes = (rates[1:] - residual)[self._row].T / steps[self.present] * (sites[:, None] == sites)
-        jacobian = np.zeros((len(place) - 1, len(place)))
-        by_unit = (self._unit[:, None] == np.arange(count)) * profile[:, None] * self._amplitudes(place)[1]
+        jacobian = np.zeros((len(coordinates) - 1, len(coordinates)))
+        by_unit = (self._unit[:, None] == np.arange(count)) * profile[:, None] * self._amplitudes(coordinates)[1]
         jacobian[: len(sites), :count], jacobian[: len(sites), -1] = slopes @ by_unit, drift
         if len(spread):
-            dispersal, arriving = balance.net.dispersal, np.expm1(-place[count:-1])
+            dispersal, arriving = problem.net.dispersal, np.expm1(-coordinates[count:-1])
             jacobian[: len(sites), count:-1] = (slopes * density[self.present])[:, spread]
             jacobian[spread, count + np.arange(len(spread))] -= dispersal / profile[spread]
             jacobian[spread, -1] += (beside.net.dispersal - dispersal) / DIFFERENCE * arriving
             jacobian[len(sites) :, count:-1] = self._averaging * profile[spread]
             residual[spread] += dispersal * arriving
-            residual = np.append(residual, self._averaging @ np.expm1(place[count:-1]))
+            residual = np.append(residual, self._averaging @ np.expm1(coordinates[count:-1]))
         return residual, jacobian

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from grazelab.analysis.continuation.corrector import Family
-from grazelab.analysis.steady_state.equations import Balance, Dynamics, one_site
+from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem, one_site
 from grazelab.core.network import Network
 
 _NEAR_ZERO = 1e-9  # of the high end
@@ -22,10 +22,10 @@ def family_of(dynamics: Dynamics, networks: Networks, low: float, high: float, s
     """
 
     @lru_cache(maxsize=4)
-    def balance(value: float) -> Balance:
-        return Balance(dynamics, networks(value) if site is None else one_site(networks(value), site))
+    def problem(value: float) -> SteadyStateProblem:
+        return SteadyStateProblem(dynamics, networks(value) if site is None else one_site(networks(value), site))
 
-    return Family(balance, low or _NEAR_ZERO * high, high)
+    return Family(problem, low or _NEAR_ZERO * high, high)
 
 
 def interpolated(build: Networks, low: float, high: float) -> Networks:

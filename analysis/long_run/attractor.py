@@ -9,16 +9,16 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from grazelab.analysis.long_run.trajectory_cache import Trail
-from grazelab.analysis.steady_state.equations import Balance, is_stable
+from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
+from grazelab.analysis.steady_state.equations import SteadyStateProblem, is_stable
 from grazelab.core.errors import RunError
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import slopes_at
 from grazelab.ode.equations import Model, log_jacobian, model_of
-from grazelab.ode.integrator import Leg, Start, first_start, leg_from
+from grazelab.ode.integrator import RestartState, SolutionSegment, first_start, segment_from
 
-NEAR = 0.03  # distance of every logarithm from a stable state, within which nothing more can be lost
-THERE = 1e-6  # and within which no extreme can change in its first six digits
+BASIN_TOLERANCE = 0.03  # distance of every logarithm from a stable state, within which nothing more can be lost
+CONVERGED_TOLERANCE = 1e-6  # and within which no extreme can change in its first six digits
 
 _FIRST_STRETCH = 40  # typical lifetimes
 _STRETCHES = 36
@@ -32,7 +32,7 @@ _MOMENTS = 8
 Ending = Literal["at rest", "cycling", "unsettled"]
 
 
-class Fate(NamedTuple):
+class Attractor(NamedTuple):
     """The long run. Arrays go by owner: populations, then traits."""
 
     ending: Ending
@@ -42,7 +42,7 @@ class Fate(NamedTuple):
     time: float = 0.0  # after which those that persist set no new extreme
     unbounded: bool = False
 
-    def bounded(self) -> "Fate":
+    def bounded(self) -> "Attractor":
         """The same, for an analysis that has no answer if something grows for ever."""
         if self.unbounded:
             raise RunError(
@@ -52,87 +52,95 @@ class Fate(NamedTuple):
         return self
 
 
-def at_rest(balance: Balance, density: Floats, time: float = 0.0) -> Fate:
+def at_rest(problem: SteadyStateProblem, density: Floats, time: float = 0.0) -> Attractor:
     """The fate of staying at a steady state."""
-    return Fate("at rest", density, balance.rates(density[None, None])[0, 0], density[None], time)
+    return Attractor("at rest", density, problem.rates(density[None, None])[0, 0], density[None], time)
 
 
 def fate(
-    balance: Balance,
+    problem: SteadyStateProblem,
     values: Floats,
     tolerance: float,
-    closeness: float = THERE,
+    closeness: float = CONVERGED_TOLERANCE,
     *,
-    hasty: bool = False,
-    trail: Trail | None = None,
-) -> Fate:
+    stop_early: bool = False,
+    trajectory: TrajectoryCache | None = None,
+) -> Attractor:
     """Follow a state to its end. Coming within `closeness` of a stable state counts as reaching it.
 
-    So does swinging ever less widely around it, once the allowance of work is spent or, if `hasty`, at once. A `trail`
+    So does swinging ever less widely around it, once the allowance of work is spent or, if `stop_early`, at once. A `trajectory`
     is given the legs.
     """
-    model, noise = model_of(balance.net), 100 * tolerance
+    model, noise = model_of(problem.net), 100 * tolerance
     start = first_start(model, values[None])
-    alive, until, steps = np.isfinite(start.logs), _FIRST_STRETCH / balance.pace, 0
+    alive, until, steps = np.isfinite(start.logs), _FIRST_STRETCH / problem.typical_rate, 0
     before = np.full((2, len(values)), np.nan)
     narrowing: list[float] = []  # the ends of the latest stretches that each lay within the range of the one before
     for stretch in range(_STRETCHES):
         began, low, high = start, start.logs, start.logs
-        for leg in legs(model, start, until, tolerance):
-            low, high = np.minimum(low, leg.nodes.logs.min(axis=0)), np.maximum(high, leg.nodes.logs.max(axis=0))
-            start, steps = leg.following, steps + len(leg.nodes.times) * (_IMPLICIT if leg.interpolant else 1)
-            if trail:
-                trail.add(leg)
+        for segment in segments(model, start, until, tolerance):
+            low, high = (
+                np.minimum(low, segment.nodes.logs.min(axis=0)),
+                np.maximum(high, segment.nodes.logs.max(axis=0)),
+            )
+            start, steps = (
+                segment.following,
+                steps + len(segment.nodes.times) * (_IMPLICIT if segment.interpolant else 1),
+            )
+            if trajectory:
+                trajectory.add(segment)
         last = steps > _STEPS or stretch == _STRETCHES - 1
         with np.errstate(invalid="ignore"):
             width, inward = high - low, np.array([low - before[0], before[1] - high])
             middle = high - np.minimum(width / 2, 1)
         falling = ~alive | (high < before[1])
-        gone = ~alive | (falling & (high < np.log(balance.scale) + _GONE) & ~balance.fed[0])
+        gone = ~alive | (falling & (high < np.log(problem.scale) + _GONE) & ~problem.has_inflow[0])
         narrowing = [*narrowing, start.time] if (gone | (inward > -noise).all(axis=0)).all() else []
         time = narrowing[0] if narrowing else start.time
-        near = NEAR if last or len(narrowing) > 1 else max(closeness, noise)
+        near = BASIN_TOLERANCE if last or len(narrowing) > 1 else max(closeness, noise)
         calm, sinking = ~gone & (width < 2 * near), falling & (low < before[0])
-        if (calm | sinking | gone).all() and (rest := _stable_near(balance, model, middle, calm, alive)):
+        if (calm | sinking | gone).all() and (rest := _stable_near(problem, model, middle, calm, alive)):
             distance = np.abs(np.log(rest.density[calm]) - (low[calm], high[calm])).max(initial=0)
             if distance < near:
                 return rest._replace(time=time)
         steady = (gone | (np.abs(inward) <= _REPEATS * width + tolerance).all(axis=0)).all()
-        damped = len(narrowing) > 1 and (hasty or (last and not steady))
+        damped = len(narrowing) > 1 and (stop_early or (last and not steady))
         repeats = steady and stretch >= _BEFORE_CYCLE[0]
-        if (damped or repeats) and (rest := _stable_near(balance, model, middle, ~gone, alive)):
+        if (damped or repeats) and (rest := _stable_near(problem, model, middle, ~gone, alive)):
             if (
                 damped
-                and (np.abs(np.log(rest.density[~gone]) - (low + high)[~gone] / 2) < width[~gone] / 2 + NEAR).all()
+                and (
+                    np.abs(np.log(rest.density[~gone]) - (low + high)[~gone] / 2) < width[~gone] / 2 + BASIN_TOLERANCE
+                ).all()
             ):
                 return rest._replace(time=time)
             repeats &= last or stretch >= _BEFORE_CYCLE[1]
         if repeats or last:
-            ending: Ending = "at rest" if width[~gone].max(initial=0) < max(THERE, noise) else "cycling"
-            density, rates, moments = _averages(balance, model, began, start.time, tolerance)
-            rising = (low > before[1] - noise) & (width > NEAR) & (low > np.log(balance.scale))
-            unbounded = stretch == _STRETCHES - 1 and bool(rising[: balance.net.consumers.shape[1]].any())
+            ending: Ending = "at rest" if width[~gone].max(initial=0) < max(CONVERGED_TOLERANCE, noise) else "cycling"
+            density, rates, moments = _averages(problem, model, began, start.time, tolerance)
+            rising = (low > before[1] - noise) & (width > BASIN_TOLERANCE) & (low > np.log(problem.scale))
+            unbounded = stretch == _STRETCHES - 1 and bool(rising[: problem.net.consumers.shape[1]].any())
             ending = ending if repeats else "unsettled"
-            return Fate(ending, density * ~gone, rates, moments * ~gone, start.time, unbounded)
+            return Attractor(ending, density * ~gone, rates, moments * ~gone, start.time, unbounded)
         before, until = np.array([low, high]), 2 * start.time
     raise AssertionError("the last stretch always decides")
 
 
-def legs(model: Model, start: Start, until: float, tolerance: float) -> Iterator[Leg]:
+def segments(model: Model, start: RestartState, until: float, tolerance: float) -> Iterator[SolutionSegment]:
     """The legs of a trajectory, of which the last passes `until`."""
     while start.time < until:
-        leg = leg_from(model, start, until, tolerance)
-        yield leg
-        start = leg.following
+        segment = segment_from(model, start, until, tolerance)
+        yield segment
+        start = segment.following
 
 
-def course(balance: Balance, values: Floats, times: Floats, tolerance: float) -> Floats:
+def course(problem: SteadyStateProblem, values: Floats, times: Floats, tolerance: float) -> Floats:
     """The natural logarithms, as (time, owner), along the trajectory from a state."""
-    model = model_of(balance.net)
+    model = model_of(problem.net)
     logs = np.empty((len(times), len(values)))
-    for leg in legs(model, first_start(model, values[None]), times[-1], tolerance):
-        if (inside := (times >= leg.start.time) & (times <= leg.following.time)).any():
-            logs[inside] = leg.at(times[inside]).logs
+    for segment in segments(model, first_start(model, values[None]), times[-1], tolerance):
+        if (inside := (times >= segment.start.time) & (times <= segment.following.time)).any():
+            logs[inside] = segment.at(times[inside]).logs
     return logs
 
 
@@ -144,9 +152,11 @@ def stable_among(model: Model, density: Floats) -> bool:
     return not members.any() or is_stable(np.linalg.eigvals(matrix))
 
 
-def _stable_near(balance: Balance, model: Model, logs: Floats, members: Array, alive: Array) -> Fate | None:
+def _stable_near(
+    problem: SteadyStateProblem, model: Model, logs: Floats, members: Array, alive: Array
+) -> Attractor | None:
     """The steady state of some members by Newton's method, if it is stable and nothing else alive can grow in it."""
-    if (balance.fed[0] & ~members).any():
+    if (problem.has_inflow[0] & ~members).any():
         return None
     logs = np.where(members, logs, -np.inf)
     for _ in range(20):
@@ -157,14 +167,14 @@ def _stable_near(balance: Balance, model: Model, logs: Floats, members: Array, a
             return None
         logs[members] += np.clip(step, -1, 1)
         if np.abs(step).max(initial=0) < 1e-8:
-            rest = at_rest(balance, np.exp(logs))
-            closed = (rest.rates[alive & ~members] <= balance.neutral).all()
+            rest = at_rest(problem, np.exp(logs))
+            closed = (rest.rates[alive & ~members] <= problem.neutral).all()
             return rest if closed and stable_among(model, rest.density) else None
     return None
 
 
 def _averages(
-    balance: Balance, model: Model, start: Start, until: float, tolerance: float
+    problem: SteadyStateProblem, model: Model, start: RestartState, until: float, tolerance: float
 ) -> tuple[Floats, Floats, Floats]:
     """The mean state and the mean rates over a stretch, and a few states in it.
 
@@ -175,15 +185,15 @@ def _averages(
     # Multiples of the golden ratio fall on different phases of almost any cycle.
     picks = start.time + length * (np.arange(1, _MOMENTS + 1) * 0.6180339887 % 1)
     moments = np.empty((_MOMENTS, len(start.logs)))
-    for leg in legs(model, start, until, tolerance):
-        if not len(sizes := np.diff(leg.nodes.times)[:, None]):
+    for segment in segments(model, start, until, tolerance):
+        if not len(sizes := np.diff(segment.nodes.times)[:, None]):
             continue
-        times = (leg.nodes.times[:-1, None] + sizes * (offsets + 1) / 2).ravel()
+        times = (segment.nodes.times[:-1, None] + sizes * (offsets + 1) / 2).ravel()
         place = np.clip((times - start.time) / length, 1e-3, 1 - 1e-3)
         weights = (sizes * shares).ravel() * np.exp(-1 / (place * (1 - place)))
-        states = np.exp(leg.at(times).logs)
-        sums += weights @ states, weights @ balance.rates(states[:, None])[:, 0]
+        states = np.exp(segment.at(times).logs)
+        sums += weights @ states, weights @ problem.rates(states[:, None])[:, 0]
         total += weights.sum()
-        if (inside := (picks >= leg.start.time) & (picks <= leg.following.time)).any():
-            moments[inside] = np.exp(leg.at(picks[inside]).logs)
+        if (inside := (picks >= segment.start.time) & (picks <= segment.following.time)).any():
+            moments[inside] = np.exp(segment.at(picks[inside]).logs)
     return sums[0] / total, sums[1] / total, moments

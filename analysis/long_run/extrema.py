@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.analysis.long_run.trajectory_cache import Trail
+from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import Nodes
 from grazelab.ode.equations import Model, model_of
-from grazelab.ode.integrator import Leg, first_start, leg_from
+from grazelab.ode.integrator import SolutionSegment, first_start, segment_from
 
 _NOISE = 100  # tolerances by which a logarithm must rise before a turn counts as a peak
 _SECANT_STEPS = 6
@@ -33,39 +33,41 @@ class Transient(NamedTuple):
 
 
 def transient(
-    net: Network, values: Floats, horizon: float, tolerance: float = 1e-10, trail: Trail | None = None
+    net: Network, values: Floats, horizon: float, tolerance: float = 1e-10, trajectory: TrajectoryCache | None = None
 ) -> Transient:
     """Follow a network from a (site, part) state. Without a map, the parts are the populations and then the traits.
 
-    A `trail` that was left from the same state is used as far as it goes.
+    A `trajectory` that was left from the same state is used as far as it goes.
     """
     model = model_of(net)
     start = first_start(model, np.reshape(values, model.parts.shape).astype(float))
     count = net.consumers.shape[1]
     lowest, highest, after, peak = (np.full((2, count), value) for value in (np.inf, np.inf, np.inf, np.nan))
-    known = trail.until(horizon) if trail else iter(())
+    known = trajectory.until(horizon) if trajectory else iter(())
     while True:
-        leg = next(known, None) or leg_from(model, start, horizon, tolerance)
-        nodes, start = leg.nodes, leg.following
+        segment = next(known, None) or segment_from(model, start, horizon, tolerance)
+        nodes, start = segment.nodes, segment.following
         if start.time >= horizon:
-            nodes.times[-1], nodes.logs[-1], nodes.slopes[-1] = (each[0] for each in leg.at(np.array([horizon], float)))
+            nodes.times[-1], nodes.logs[-1], nodes.slopes[-1] = (
+                each[0] for each in segment.at(np.array([horizon], float))
+            )
         means = _means(model, nodes)
         floor = np.minimum(np.minimum.accumulate(means.logs), lowest[0])
         turning = (means.slopes[:-1] > 0) & (means.slopes[1:] <= 0)
         turning &= np.maximum(means.logs[:-1], means.logs[1:]) > floor[:-1] + _NOISE * tolerance
         if len(new := np.flatnonzero(turning.any(axis=0) & np.isnan(peak[0]))):
-            peak[:, new] = _turns(leg, means, turning.argmax(axis=0)[new], new)
+            peak[:, new] = _turns(segment, means, turning.argmax(axis=0)[new], new)
         always = np.ones(means.logs.shape, bool)
-        _lower(lowest, leg, means, 1, always)
-        _lower(highest, leg, means, -1, always)
-        _lower(after, leg, means, 1, means.times[:, None] >= peak[1])
+        _lower(lowest, segment, means, 1, always)
+        _lower(highest, segment, means, -1, always)
+        _lower(after, segment, means, 1, means.times[:, None] >= peak[1])
         if start.time >= horizon:
             after[:, np.isnan(peak[0])] = np.nan
             end = np.exp(nodes.logs[-1]).reshape(model.parts.shape)
             return Transient(end, Extreme(*lowest), Extreme(-highest[0], highest[1]), Extreme(*peak), Extreme(*after))
 
 
-def _lower(record: Floats, leg: Leg, means: Nodes, sign: int, counted: Array) -> None:
+def _lower(record: Floats, segment: SolutionSegment, means: Nodes, sign: int, counted: Array) -> None:
     """Bring up to date, for each population, the least value of sign x logarithm and its time."""
     logs, slopes = np.where(counted, sign * means.logs, np.inf), sign * means.slopes
     least = logs.min(axis=0)
@@ -76,20 +78,20 @@ def _lower(record: Floats, leg: Leg, means: Nodes, sign: int, counted: Array) ->
     reach = np.diff(means.times)[steps] * (slopes[steps + 1, populations] - slopes[steps, populations])
     contending = logs[steps, populations] - reach < record[0, populations]
     if contending.any():
-        turns = _turns(leg, means, steps[contending], populations[contending])
+        turns = _turns(segment, means, steps[contending], populations[contending])
         for population, log, time in zip(populations[contending].tolist(), *turns.tolist(), strict=True):
             if sign * log < record[0, population]:
                 record[:, population] = sign * log, time
 
 
-def _turns(leg: Leg, means: Nodes, steps: Array, populations: Array) -> Floats:
+def _turns(segment: SolutionSegment, means: Nodes, steps: Array, populations: Array) -> Floats:
     """The logarithm and the time at which a population's slope is zero within a step, by the Illinois method."""
     far, near = means.times[steps], means.times[steps + 1]
     far_slope, near_slope = means.slopes[steps, populations], means.slopes[steps + 1, populations]
     for _ in range(_SECANT_STEPS):
         share = near_slope / (near_slope - far_slope + (near_slope == far_slope))
         times = np.clip(near + share * (far - near), means.times[steps], means.times[steps + 1])
-        _, logs, slopes = _means(leg.model, leg.at(times))
+        _, logs, slopes = _means(segment.model, segment.at(times))
         slope = slopes[np.arange(len(steps)), populations]
         crossed = slope * near_slope < 0
         far, far_slope = np.where(crossed, near, far), np.where(crossed, near_slope, far_slope / 2)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from grazelab.analysis.steady_state.equations import Balance, instability
+from grazelab.analysis.steady_state.equations import SteadyStateProblem, instability
 from grazelab.core.errors import note
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Floats
@@ -34,13 +34,13 @@ class Cycle:
     settled: bool
 
 
-def cycle_near(balance: Balance, density: Floats, names: Sequence[str], tolerance: float) -> Cycle | None:
+def cycle_near(problem: SteadyStateProblem, density: Floats, names: Sequence[str], tolerance: float) -> Cycle | None:
     """The cycle reached from beside a steady state; None if the state is stable or the run finds no cycle."""
-    eigenvalues = balance.eigenvalues(density)
+    eigenvalues = problem.eigenvalues(density)
     if not instability(eigenvalues):
         return None
     kick = 1 + 0.05 * np.cos(2.4 * np.arange(density.size)).reshape(density.shape)
-    stepper = balance.dynamics.start_near(balance.net, density, kick, tolerance)
+    stepper = problem.dynamics.start_near(problem.net, density, kick, tolerance)
     period, members = 2 * np.pi / abs(eigenvalues[0]), np.flatnonzero(density[:, : len(names)].any(axis=0))
     now, wait, previous, cycle = 0.0, 2 * _PERIODS * period, None, None
     for _ in range(_ROUNDS):
@@ -53,7 +53,7 @@ def cycle_near(balance: Balance, density: Floats, names: Sequence[str], toleranc
         now, wait = times[-1], 2 * wait
         turns = _turns(times, logs)
         if len(turns) < 2:
-            if np.ptp(logs, axis=0).max() < _FLAT and not _recovering(balance, density, records[-1]):
+            if np.ptp(logs, axis=0).max() < _FLAT and not _recovering(problem, density, records[-1]):
                 return None
             period, cycle = 2 * period, None
             continue
@@ -67,7 +67,7 @@ def cycle_near(balance: Balance, density: Floats, names: Sequence[str], toleranc
         cycle, previous = Cycle(low, high, middle, period, settled), extremes
         if settled:
             break
-    if not cycle and _recovering(balance, density, records[-1]):
+    if not cycle and _recovering(problem, density, records[-1]):
         note(
             "a run from beside an unstable equilibrium neither rests nor repeats: its troughs deepen or last too long, "
             "as on a heteroclinic cycle. No cycle is given there; use `run` to see it."
@@ -75,11 +75,11 @@ def cycle_near(balance: Balance, density: Floats, names: Sequence[str], toleranc
     return cycle
 
 
-def _recovering(balance: Balance, density: Floats, reached: Floats) -> bool:
+def _recovering(problem: SteadyStateProblem, density: Floats, reached: Floats) -> bool:
     """Whether a run from a steady state only seems to rest, while a member climbs out of a deep trough."""
     state = np.hstack([reached, density[:, reached.shape[1] :]])
-    present = balance.fed | np.isin(balance.units, balance.units[state > _RARE * balance.scale])
-    return bool((balance.invasion(state * present, present)[density > 0] > balance.neutral).any())
+    present = problem.has_inflow | np.isin(problem.units, problem.units[state > _RARE * problem.scale])
+    return bool((problem.invasion(state * present, present)[density > 0] > problem.neutral).any())
 
 
 def _turns(times: Floats, logs: Floats) -> Floats:

@@ -33,7 +33,7 @@ class Dynamics(Protocol):
         """A run from a steady state whose densities are multiplied by `kick`."""
 
 
-class Aid(NamedTuple):
+class HomotopyTerm(NamedTuple):
     """An artificial pull of every density toward `anchor`."""
 
     rate: float
@@ -41,12 +41,12 @@ class Aid(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
+class SteadyStateProblem:
     """The per-capita rates that vanish at a steady state of one site, or of sites coupled by dispersal."""
 
     dynamics: Dynamics
     net: Network
-    aid: Aid | None = None
+    homotopy: HomotopyTerm | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -67,7 +67,7 @@ class Balance:
         if immigration.any():
             count = immigration.shape[1]
             rate[..., :count] += immigration / np.where(immigration > 0, density[..., :count], 1)
-        return rate + self.aid.rate * (self.aid.anchor / density - 1) if self.aid else rate
+        return rate + self.homotopy.rate * (self.homotopy.anchor / density - 1) if self.homotopy else rate
 
     @cached_property
     def units(self) -> Array:
@@ -77,16 +77,16 @@ class Balance:
         return np.unique(labels, return_inverse=True)[1].reshape(self.shape)
 
     @cached_property
-    def fed(self) -> Array:
+    def has_inflow(self) -> Array:
         """For each (site, owner), whether it can never be zero: it arrives from outside, or is a trait."""
-        fed = np.ones(self.shape, bool)
-        if not self.aid:
-            fed[:, : self.net.consumers.shape[1]] = (self.net.consumers["immigration"] > 0).any(axis=0)
-            fed[:, : self.resources] = (self.net.patches["inflow"] > 0).any(axis=1)
-        return fed
+        has_inflow = np.ones(self.shape, bool)
+        if not self.homotopy:
+            has_inflow[:, : self.net.consumers.shape[1]] = (self.net.consumers["immigration"] > 0).any(axis=0)
+            has_inflow[:, : self.resources] = (self.net.patches["inflow"] > 0).any(axis=1)
+        return has_inflow
 
     @cached_property
-    def pace(self) -> float:
+    def typical_rate(self) -> float:
         """A typical rate."""
         patches, consumers = self.net.patches, self.net.consumers
         groups = [patches["growth_rate"] + patches["loss"], consumers["mortality"] + consumers["emigration"]]
@@ -96,7 +96,7 @@ class Balance:
     @property
     def neutral(self) -> float:
         """The largest invasion rate that counts as zero."""
-        return _NEUTRAL * self.pace + _ROUNDING * self.net.dispersal
+        return _NEUTRAL * self.typical_rate + _ROUNDING * self.net.dispersal
 
     @cached_property
     def scale(self) -> Floats:
@@ -107,11 +107,11 @@ class Balance:
         saturation = (links["attack"] * links["handling_time"]) ** (1 / links["exponent"])
         for owners, strength in (
             (links["eater"], links["attack"]),
-            (links["food"], np.maximum(links["attack"] * links["efficiency"], saturation * self.pace)),
+            (links["food"], np.maximum(links["attack"] * links["efficiency"], saturation * self.typical_rate)),
             (net.rivals["source"], net.rivals["strength"]),
         ):
             np.maximum.at(effect, owners.ravel(), strength.ravel())
-        return self.pace / np.where(effect > 0, effect, self.pace)
+        return self.typical_rate / np.where(effect > 0, effect, self.typical_rate)
 
     def invasion(self, density: Floats, present: Array) -> Floats:
         """For each (site, owner) not present, the rate at which it grows when rare; elsewhere minus infinity."""
@@ -129,7 +129,7 @@ class Balance:
     def eigenvalues(self, density: Floats) -> Array:
         """The eigenvalues at a steady state, by falling real part. One that is only the solvers' error is made zero."""
         values = self.dynamics.eigenvalues(self.net, density).astype(complex)
-        values.real[np.abs(values.real) < _NEUTRAL * self.pace / 10] = 0
+        values.real[np.abs(values.real) < _NEUTRAL * self.typical_rate / 10] = 0
         return np.sort_complex(values)[::-1]
 
 

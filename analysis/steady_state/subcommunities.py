@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core import limits
 from grazelab.core.interaction import interaction_slopes
 from grazelab.core.types import Array, Floats
@@ -10,21 +10,21 @@ from grazelab.core.types import Array, Floats
 _DEPENDENT = 1e-11  # distance of a unit vector from the span of others
 
 
-def candidates(balance: Balance) -> Array | None:
+def candidates(problem: SteadyStateProblem) -> Array | None:
     """The sets worth solving, as a (set, owner) mask, or None if there are more than the limit.
 
     Each consumer that lives on its own births sets one condition on the densities. Conditions with dependent gradients
     cannot all be met at an isolated state, which is the principle of competitive exclusion. Every larger set then fails
     too, so a pool of prey that share one resource and one predator is searched in pairs.
     """
-    net, fed = balance.net, balance.fed[0]
-    generic = balance.scale * np.random.default_rng(0).uniform(0.5, 1.5, balance.shape)
+    net, has_inflow = problem.net, problem.has_inflow[0]
+    generic = problem.scale * np.random.default_rng(0).uniform(0.5, 1.5, problem.shape)
     gradients = interaction_slopes(net, generic)[1][0] * generic
     gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
     # A resource limits itself, and a population whose rate is constant is at rest only when absent.
-    gradients = np.hstack([gradients, np.eye(len(fed), balance.resources)])
-    sets = [fed]
-    waiting = [(fed, np.flatnonzero(~fed), gradients[~fed])]
+    gradients = np.hstack([gradients, np.eye(len(has_inflow), problem.resources)])
+    sets = [has_inflow]
+    waiting = [(has_inflow, np.flatnonzero(~has_inflow), gradients[~has_inflow])]
     while waiting:
         members, others, remainders = waiting.pop()
         lengths = np.linalg.norm(remainders, axis=1)
@@ -32,18 +32,18 @@ def candidates(balance: Balance) -> Array | None:
         if len(sets) + len(others) > limits.SUBSETS:
             return None
         for k, newcomer in enumerate(others):
-            sets.append(members | (np.arange(len(fed)) == newcomer))
+            sets.append(members | (np.arange(len(has_inflow)) == newcomer))
             direction, rest = remainders[k] / lengths[k], remainders[k + 1 :]
             waiting.append((sets[-1], others[k + 1 :], rest - np.outer(rest @ direction, direction)))
-    return _viable(balance, np.array(sets), gradients[:, : len(fed)])
+    return _viable(problem, np.array(sets), gradients[:, : len(has_inflow)])
 
 
-def _viable(balance: Balance, sets: Array, gradients: Floats) -> Array:
+def _viable(problem: SteadyStateProblem, sets: Array, gradients: Floats) -> Array:
     """The sets in which each consumer has food, and whose own members are enough to meet their conditions."""
-    links, consumers = balance.net.links[0], balance.net.consumers[0]
+    links, consumers = problem.net.links[0], problem.net.consumers[0]
     diet = np.zeros(gradients.shape)
     diet[links["food"], links["eater"]] = 1
-    breeding = ~balance.fed[0] & (np.arange(len(diet)) >= balance.resources)
+    breeding = ~problem.has_inflow[0] & (np.arange(len(diet)) >= problem.resources)
     needy = breeding.copy()
     needy[: len(consumers)] &= consumers["growth_rate"] == 0
     sets = sets[~(sets & needy & (sets @ diet == 0)).any(axis=1)]

@@ -12,7 +12,7 @@ from webs import (
 
 import grazelab
 from grazelab.analysis.steady_state import isoclines
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.network_builder import network
 from grazelab.ode import steady
 from grazelab.validation.claims.hulot import webs as hulot
@@ -189,11 +189,14 @@ def test_a_run_in_a_landscape_ends_at_the_stable_equilibrium(source, changes):
 
 
 def test_the_isoclines_of_the_chain():
-    balance, a = Balance(steady, network(grazelab.load_scenario("nisbet-predators"))), np.array([0.1, 1.0, 3.0])
+    problem, a = (
+        SteadyStateProblem(steady, network(grazelab.load_scenario("nisbet-predators"))),
+        np.array([0.1, 1.0, 3.0]),
+    )
     harvest = 0.02 + 1.5 * a * (1 - a / 2.4)
-    assert isoclines.production(balance, a) == pytest.approx([*harvest[:2], np.nan], rel=1e-9, nan_ok=True)
-    assert isoclines.intake(balance, a) == pytest.approx(a / (1 + a))
-    grazers = brentq(lambda g: isoclines.grazer_growth(balance, np.array([1.31714264]), np.array([g]))[0], 0.1, 5)
+    assert isoclines.production(problem, a) == pytest.approx([*harvest[:2], np.nan], rel=1e-9, nan_ok=True)
+    assert isoclines.intake(problem, a) == pytest.approx(a / (1 + a))
+    grazers = brentq(lambda g: isoclines.grazer_growth(problem, np.array([1.31714264]), np.array([g]))[0], 0.1, 5)
     assert grazers == pytest.approx(1.60339374, rel=1e-7)
 
 

@@ -10,7 +10,7 @@ from grazelab.core.result import Densities, after_burn_in, time_weights
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.ibm.units import units
-from grazelab.validation.comparison.long_run_means import MARGIN, Estimate, Series
+from grazelab.validation.comparison.long_run_means import MARGIN, LongRunMean, Series
 
 _COMMON = 0.01  # of the density of a species' most abundant competitor
 
@@ -39,7 +39,7 @@ class Difference:
 
     population: str
     before: float
-    change: Estimate
+    change: LongRunMean
 
     @property
     def after(self) -> float:

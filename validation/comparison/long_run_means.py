@@ -18,7 +18,7 @@ _BATCHES = 4
 
 
 @dataclass(frozen=True)
-class Estimate:
+class LongRunMean:
     """A mean with its two errors.
 
     `sampling` is half the width of the 95% confidence interval. `window` is the most that the mean moves if the
@@ -44,13 +44,13 @@ class Series:
     stochastic: bool
 
     @cached_property
-    def estimate(self) -> Estimate:
+    def estimate(self) -> LongRunMean:
         """The mean over the second half."""
-        return Estimate(float(self._means().mean()), self._sampling(), float(np.abs(self._shifts).max()))
+        return LongRunMean(float(self._means().mean()), self._sampling(), float(np.abs(self._shifts).max()))
 
-    def minus(self, other: "Series", confidence: float = 0.95) -> Estimate:
+    def minus(self, other: "Series", confidence: float = 0.95) -> LongRunMean:
         """The difference of two means. Drift that both share cancels."""
-        return Estimate(
+        return LongRunMean(
             self.estimate.mean - other.estimate.mean,
             math.hypot(self._sampling(confidence), other._sampling(confidence)),
             float(np.abs(self._shifts - other._shifts).max()),

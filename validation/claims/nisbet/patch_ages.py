@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 from grazelab.analysis.bifurcation.api import dynamics_of, equilibria
 from grazelab.analysis.steady_state import isoclines
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.network_builder import network
 from grazelab.core.types import Array, Floats
 from grazelab.experiments.running import run
@@ -87,7 +87,7 @@ def yields(effort: Effort) -> Yields:
     """The steady production at 200 densities of producers up to K = 2.4, in both tiers. The PDE's is set beside a
     direct integration of eq. A.5 at nine rates of grazing.
     """
-    balances = {tier: Balance(dynamics_of(tier), network(chain({}))) for tier in TIERS}
+    balances = {tier: SteadyStateProblem(dynamics_of(tier), network(chain({}))) for tier in TIERS}
     production = {tier: isoclines.production(balances[tier], PRODUCERS) for tier in TIERS}
     intake, means = isoclines.intake(balances["ode"], PRODUCERS), _mean_biomass(EMPTYING)
     return Yields(

@@ -11,7 +11,7 @@ from numpy.polynomial import Polynomial
 from grazelab.analysis.bifurcation.api import dynamics_of, equilibria
 from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
 from grazelab.analysis.steady_state import isoclines
-from grazelab.analysis.steady_state.equations import Balance
+from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.network_builder import network
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Floats
@@ -107,14 +107,14 @@ def _draw_panel(ax: Axes, pair: list[Equilibria], *, as_rates: bool) -> None:
     producers = pair[-1].scenario[CAPACITY] * 1.05 * np.linspace(0, 1, 301)[1:] ** 2
     top = 0.0
     for found, line in zip(pair, ":-", strict=True):
-        balance = Balance(dynamics_of("ode"), network(found.scenario))
-        gain, intake = isoclines.production(balance, producers), isoclines.intake(balance, producers)
+        problem = SteadyStateProblem(dynamics_of("ode"), network(found.scenario))
+        gain, intake = isoclines.production(problem, producers), isoclines.intake(problem, producers)
         curve = gain if as_rates else gain / intake
         ax.plot(producers, curve, line, color=COLOURS["producers"])
         top = max(top, np.nanmax(curve[len(curve) // 4 :]))
         for state in found:
             x, y = densities(state)
-            y *= isoclines.intake(balance, np.array([x]))[0] if as_rates else 1
+            y *= isoclines.intake(problem, np.array([x]))[0] if as_rates else 1
             face = "black" if state.stable else "white"
             ax.plot(x, y, "s" if state.stable else "o", color="black", markerfacecolor=face, zorder=3, clip_on=False)
     herd = pair[-1].scenario.settings.grazers
