@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from grazelab.cli.gradient_tables import needs_cycles, print_gradient
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from, scenario_from
-from grazelab.cli.printing import print_json, print_table, say, say_written
+from grazelab.cli.printing import say_written
 from grazelab.core.errors import InputError
 
 
@@ -43,21 +44,12 @@ def command(
 
         check_figure(output, force=force)
     note_unfelt(chosen, tier, overrides, None)
-    cycles = cycles and bool(output or as_json)  # the table does not show them
+    cycles = cycles and needs_cycles(figure=bool(output), as_json=as_json)
     if isinstance(span, Span):
         found = gradient(chosen, key, span.low, span.high, tier=tier, cycles=cycles)
     else:
         found = gradient(chosen, key, span[0], span[-1], tier=tier, points=len(span), cycles=cycles)
-    if as_json:
-        print_json(found.to_dict())
-    elif found.events:
-        rows = [
-            (f"{each.at:.9g}", each.kind, each.population or ("" if each.site is None else f"site {each.site}"))
-            for each in found.events
-        ]
-        print_table((key, "event", "of" if any(row[-1] for row in rows) else ""), rows)
-    if not found.events:
-        say("There is no threshold in this range.")
+    print_gradient(found, key, as_json=as_json)
     if output:
         plot(found, output=output, force=force)
         say_written(output)
