@@ -35,7 +35,7 @@ class TracedCohorts(NamedTuple):
     maps: Floats  # (class, 4): alpha, beta, gamma, delta
 
 
-def new_trail(classes: int, panel: float, spare: int) -> TracedCohorts:
+def new_traced_cohorts(classes: int, panel: float, spare: int) -> TracedCohorts:
     """Room for the longest trace with panels of this width, and for `spare` more cohorts."""
     room = PANEL_NODES * (int(MOST_FOLDS / panel) + 2) + spare
     return TracedCohorts(np.empty((classes, room)), np.empty((classes, room)), np.empty(room), np.empty((classes, 4)))
@@ -119,7 +119,7 @@ def trace(
     neglect: float,
     traced: TracedCohorts,
 ) -> tuple[int, float, int]:
-    """Fill the trail with the patches emptied in the first part `upto` of a step, and extend its maps over that time.
+    """Fill `traced` with the patches emptied in the first part `upto` of a step, and extend its maps over that time.
 
     `log_mean` and `emptying` are polynomials in the fraction of the step. A panel is `panel` e-folding times wide.
     The trace ends early, as FORGOTTEN, once what older patches held (at most `ceiling`) can change the mean by no more

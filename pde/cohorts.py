@@ -22,7 +22,7 @@ class Patches(NamedTuple):
     weight: Floats  # (stock, class, cohort), by rising biomass
     biomass: Floats  # (stock, class, cohort)
     kept: Array  # (stock, class): how many cohorts there are; 0 where all patches are alike
-    found: Array  # (class,): how many cohorts the last census left in the trail
+    found: Array  # (class,): how many cohorts the last census left in `traced`
     traced: TracedCohorts
     panel: float
     neglect: float
@@ -30,7 +30,7 @@ class Patches(NamedTuple):
 
 @compiled
 def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, span: float, upto: float) -> bool:
-    """Fill the trail with all of a stock's cohorts at the fraction `upto` of a step. False if that is too far."""
+    """Fill `traced` with all of a stock's cohorts at the fraction `upto` of a step. False if that is too far."""
     optimise_for_size()
     traced = patches.traced
     weight, biomass, _, maps = traced

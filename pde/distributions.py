@@ -5,7 +5,7 @@ from numpy.polynomial.polynomial import polyval
 
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array, Floats
-from grazelab.pde.characteristics import REACHED_START, TINY, new_trail, trace
+from grazelab.pde.characteristics import REACHED_START, TINY, new_traced_cohorts, trace
 from grazelab.pde.cohorts import Patches, census
 from grazelab.pde.regrowth import ceiling, fastest_rate
 from grazelab.pde.time_stepping import SPAN, Steps, locate
@@ -79,27 +79,27 @@ def _share_below(
     classes = len(patches.share)
     upto = float(locate(clock, np.array([time]))[1][0])
     census(patches, stock, log_mean[-1], emptying[-1], clock[-1, SPAN], upto)
-    trail = new_trail(classes, _PANEL, 1)
-    trail.maps[:] = 1, 0, 0, 1
+    traced = new_traced_cohorts(classes, _PANEL, 1)
+    traced.maps[:] = 1, 0, 0, 1
     biomass, older, rest = [np.zeros((classes, 1))], [np.ones(1)], 1.0
     for step in reversed(range(len(clock))):
         course = log_mean[step], emptying[step], clock[step, SPAN], upto
         count, unvisited, ending = trace(
-            patches.laws[stock], patches.share, *course, patches.ceiling[stock], _PANEL, _NEGLECT, trail
+            patches.laws[stock], patches.share, *course, patches.ceiling[stock], _PANEL, _NEGLECT, traced
         )
         count -= count > 0 and ending != REACHED_START
-        biomass.append(trail.biomass[:, :count].copy())
-        older.append(rest * trail.older[:count])
+        biomass.append(traced.biomass[:, :count].copy())
+        older.append(rest * traced.older[:count])
         rest, upto = rest * unvisited, 1.0
-        trail.maps[:] = np.maximum(trail.maps / trail.maps[:, 2:].sum(axis=1, keepdims=True), [0, 0, 0, TINY])
+        traced.maps[:] = np.maximum(traced.maps / traced.maps[:, 2:].sum(axis=1, keepdims=True), [0, 0, 0, TINY])
         if ending != REACHED_START or rest < _NEGLECT:
             break
-    traced = np.column_stack([*biomass, trail.maps[:, 1] / trail.maps[:, 3]])
+    recent = np.column_stack([*biomass, traced.maps[:, 1] / traced.maps[:, 3]])
     younger = 1 - np.concatenate([*older, [rest]])
     below = np.zeros(len(levels))
     for kind, found in enumerate(patches.found):
-        weight, held = patches.traced.weight[kind, :found], patches.trail.biomass[kind, :found]
+        weight, held = patches.traced.weight[kind, :found], patches.traced.biomass[kind, :found]
         of_cohorts = np.maximum(weight @ (held[:, None] < levels) / weight.sum(), 1 - rest)
-        of_trace = np.interp(levels, np.maximum.accumulate(traced[kind]), younger)
-        below += patches.share[kind] * np.where(levels <= traced[kind].max(), of_trace, of_cohorts)
+        of_trace = np.interp(levels, np.maximum.accumulate(recent[kind]), younger)
+        below += patches.share[kind] * np.where(levels <= recent[kind].max(), of_trace, of_cohorts)
     return np.maximum.accumulate(np.clip(below, 0, 1))

@@ -9,7 +9,7 @@ from grazelab.core import limits
 from grazelab.core.network import Network
 from grazelab.core.stepper import RunStoppedError, Snapshot
 from grazelab.core.types import Array, Floats
-from grazelab.pde.characteristics import MOST_FOLDS, new_trail
+from grazelab.pde.characteristics import MOST_FOLDS, new_traced_cohorts
 from grazelab.pde.cohorts import MOST_COHORTS, Patches
 from grazelab.pde.equations import Community
 from grazelab.pde.radau import STAGES, new_system
@@ -51,7 +51,7 @@ class Solution:
             biomass=biomass,
             kept=np.repeat(followed.reshape(-1, 1), classes, axis=1).astype(np.int64),
             found=np.zeros(classes, np.int64),
-            traced=new_trail(classes, panel, MOST_COHORTS),
+            traced=new_traced_cohorts(classes, panel, MOST_COHORTS),
             panel=panel,
             neglect=tolerance / 1000,
         )
