@@ -7,6 +7,7 @@ from importlib import resources
 
 from matplotlib.figure import Figure
 
+from grazelab.viz.fonts import add_fallback_fonts
 from grazelab.viz.plotting import data_uri
 
 
@@ -34,6 +35,7 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
 
 def picture(figure: Figure, description: str) -> Html:
     """A figure as an embedded image; the description is for those who cannot see it."""
+    add_fallback_fonts(figure)
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=110)
     return tag("img", src=data_uri(png.getvalue(), "image/png"), alt=description)

@@ -15,7 +15,10 @@ from matplotlib.image import AxesImage
 from grazelab.core.result import Result
 from grazelab.core.types import Array
 from grazelab.viz import style
+from grazelab.viz.fonts import add_fallback_fonts
+from grazelab.viz.labels import time_label
 from grazelab.viz.lattice_scene import LatticeScene
+from grazelab.viz.panels import axis_groups, label_density
 from grazelab.viz.patch_scene import PatchScene
 from grazelab.viz.series import draw_series, title_of
 
@@ -32,26 +35,29 @@ class Stage:
         dpi = min(math.sqrt(width * height / 64), width / 6, height / 4.5)
         self.figure = Figure(figsize=((width + 0.01) / dpi, (height + 0.01) / dpi), dpi=dpi, layout="constrained")
         self.canvas: Any = FigureCanvasAgg(self.figure)  # whose methods have no annotations
-        self.scene, series = self._lay_out(width / height)
-        draw_series(series, result, range(len(result.populations)))
-        series.spines[["top", "right"]].set_visible(False)
-        self._cursor = series.axvline(0, color="#303030", linewidth=1.2, clip_on=False, in_layout=False)
-        self._add_legend(series.get_legend_handles_labels()[0])
-        title = title_of(result, int(width / dpi * 8) - 14)
+        self.scene, place = self._lay_out(width / height)
+        series = self._draw_series(place)
+        self._cursors = [ax.axvline(0, color="#303030", linewidth=1.2, clip_on=False, in_layout=False) for ax in series]
+        self._add_legend([line for ax in series for line in ax.get_legend_handles_labels()[0]])
+        self._time_unit = style.label(result.scenario.time_unit, 12)
+        title = title_of(result, int(width / dpi * 8) - 14 - len(self._time_unit))
         self.figure.suptitle(title, x=0.15 / width * dpi, horizontalalignment="left", fontweight="bold")
         self._clock = self.figure.text(
             1 - 0.15 / width * dpi, 1 - 0.05 / height * dpi, "", ha="right", va="top", size=12
         )
         times = result.snapshot_time
         self._decimals = next((count for count in range(12) if np.allclose(times.round(count), times, 1e-9, 0)), 12)
-        self.moving: list[Artist] = [*self.scene.moving, self._cursor, self._clock]
+        self.moving: list[Artist] = [*self.scene.moving, *self._cursors, self._clock]
+        self._clock.set_text(self._time_unit)
+        add_fallback_fonts(self.figure)
 
     def show(self, index: int) -> None:
         """Move the scene, the cursor and the clock to a snapshot."""
         time = float(self._result.snapshot_time[index])
         self.scene.show(self._result.snapshot(index))
-        self._cursor.set_xdata([time, time])
-        self._clock.set_text(f"t = {time:.{self._decimals}f}")
+        for cursor in self._cursors:
+            cursor.set_xdata([time, time])
+        self._clock.set_text(f"t = {time:.{self._decimals}f} {self._time_unit}".rstrip())
 
     def frames(self) -> Iterator[Array]:
         """Each snapshot as an RGBA picture. All are the same array, so use one before asking for the next."""
@@ -98,6 +104,27 @@ class Stage:
             return LatticeScene(field, result.scenario, sample, open_ended=open_ended), series
         panels = self.figure.subplot_mosaic("ab;ss" if frame_shape > 1 else "a;b;s")
         return PatchScene({"age": panels["a"], "biomass": panels["b"]}, result.scenario, sample), panels["s"]
+
+    def _draw_series(self, place: Axes) -> list[Axes]:
+        """Put the run's series in the place of some axes: stacked, or side by side if the place is a low strip."""
+        result, cell = self._result, place.get_subplotspec()
+        assert cell
+        groups = axis_groups(result.scenario, result.density, range(len(result.populations)))
+        width, height = place.get_position().size * self.figure.get_size_inches()
+        stacked = height > width / 2
+        place.remove()
+        grid = cell.subgridspec(*((len(groups), 1) if stacked else (1, len(groups))))
+        panels = [self.figure.add_subplot(grid[index]) for index in range(len(groups))]
+        for ax, group in zip(panels, groups, strict=True):
+            draw_series(ax, result, group)
+            label_density(ax, result.scenario, group, width=max(int(12 * height / grid.nrows), 14))
+            ax.spines[["top", "right"]].set_visible(False)
+            if stacked and ax is not panels[-1]:
+                ax.tick_params(labelbottom=False)
+            else:
+                ax.set_xlabel(style.axis_label(time_label(result.scenario)))
+        self.figure.align_ylabels(panels)
+        return panels
 
     def _add_legend(self, lines: list[Artist]) -> None:
         # Where a population has a marker of the same name and colour, that stands for its line too.

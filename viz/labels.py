@@ -99,6 +99,11 @@ def time_label(scenario: Scenario, words: str = "Time") -> str:
     return with_unit(words, scenario.time_unit)
 
 
+def time_text(scenario: Scenario, *times: float) -> str:
+    """A time, or the span between two, with its unit: "50 to 100 day"."""
+    return f"{' to '.join(f'{time:g}' for time in times)} {scenario.time_unit}".rstrip()
+
+
 def key_label(scenario: Scenario, key: str) -> str:
     """A dotted key in words, with its unit.
 

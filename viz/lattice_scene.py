@@ -16,12 +16,15 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array
 from grazelab.viz import style
+from grazelab.viz.labels import density_unit, key_unit, key_words, with_unit
 from grazelab.viz.plotting import figure_of
 
 # A web's field is paler, since the colours of many species have to be told apart over it.
 _CHAIN_FIELD = LinearSegmentedColormap.from_list("biomass", ["#f7f4e4", "#b5d6a0", "#4fa372", "#0d4f3c"])
 _WEB_FIELD = LinearSegmentedColormap.from_list("resource", ["#fdfdf8", "#d3e3cc", "#84ab92"])
 _MOST_MARKERS = 7000
+_PREY_TO_A_PREDATOR = 8  # markers, at the least, unless there are only
+_FEW_PREDATORS = 60
 _MOST_CELLS = 1024  # along a side; more than a frame has pixels for
 _MOST_ELONGATED = 8
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -35,22 +38,30 @@ class LatticeScene:
 
     def __init__(self, ax: Axes, scenario: Scenario, sample: Iterable[Snapshot], *, open_ended: bool = False) -> None:
         self._ax, self._scenario = ax, scenario
-        top, crowd = 0.0, 1
+        self._hunters = _hunters(scenario)
+        top, grazers, hunters = 0.0, 1, 0
         for snapshot in sample:
             biomass = snapshot.fields["biomass"]
             top = max(top, float(np.nanmax(_coarse(biomass))))
-            crowd = max(crowd, len(snapshot.individuals.get("x", ())))
+            hunting = int(np.isin(snapshot.individuals.get("population", ()), self._hunters).sum())
+            grazers, hunters = max(grazers, len(snapshot.individuals.get("x", ())) - hunting), max(hunters, hunting)
         height, width = biomass.shape
         self._draw_field(biomass, top or 1.0, open_ended=open_ended)
-        # Markers are sized, and then thinned, to leave most of the field in view.
+        # Markers are sized, and then thinned, to leave most of the field in view. Predators are drawn over their prey,
+        # and each may stand for far fewer animals, so they are thinned until they leave the prey in view too.
         room = max(min(width / height, height / width), 1 / 3)
-        self._one_in = math.ceil(crowd / (_MOST_MARKERS * room))
-        size = float(np.clip(130 * (room * self._one_in / crowd) ** 0.5, 1.8, 7))
+        one_in = math.ceil(grazers / (_MOST_MARKERS * room))
+        hunters_one_in = math.ceil(hunters / max(grazers / one_in / _PREY_TO_A_PREDATOR, _FEW_PREDATORS)) or 1
+        self._one_in = np.full(len(scenario.populations), one_in)
+        self._one_in[self._hunters] = hunters_one_in
+        size = float(np.clip(130 * (room / (grazers / one_in + hunters / hunters_one_in)) ** 0.5, 1.8, 7))
         self._markers = self._draw_markers(size, split_by_hunger="sated" in snapshot.individuals)
         self.moving: list[Artist] = [self._image, *self._markers.values(), *self._draw_sites(width)]
         self.handles: list[Artist] = [_enlarged(markers) for markers in self._markers.values()]
-        if self._one_in > 1:
-            self.handles.append(Line2D([], [], linestyle="none", label=f"(1 in {self._one_in} shown)"))
+        thinned = {"grazers": one_in, "predators": hunters_one_in} if self._hunters else {"": one_in}
+        for kind, count in thinned.items():
+            if count > 1:
+                self.handles.append(Line2D([], [], linestyle="none", label=f"({f'1 in {count} {kind}'.strip()} shown)"))
 
     def show(self, snapshot: Snapshot) -> None:
         """Put a snapshot's patches and individuals in place."""
@@ -60,9 +71,9 @@ class LatticeScene:
         population = columns.get("population", np.ones(len(x)))
         # Chosen by id, so that the same individuals are followed from frame to frame. A remainder would not do:
         # ids are dealt out to species and sites in turn, so it would pick some of those whole.
-        shown = columns.get("id", np.arange(len(x))) * _GOLDEN_RATIO % 1 < 1 / self._one_in
+        rank = columns.get("id", np.arange(len(x))) * _GOLDEN_RATIO % 1
         for (index, sated), markers in self._markers.items():
-            these = shown & (population == index)
+            these = (rank < 1 / self._one_in[index]) & (population == index)
             if sated is not None:
                 these &= columns["sated"].astype(bool) == sated
             markers.set_data(x[these], y[these])
@@ -85,7 +96,8 @@ class LatticeScene:
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.spines[:].set_visible(False)
-        label = "Producer biomass" if settings.producers else "Resource biomass"
+        unit = density_unit(self._scenario, self._scenario.populations[: len(settings.resources) or 1])
+        label = style.axis_label(with_unit("Producer biomass" if settings.producers else "Resource biomass", unit), 36)
         if max(width, height) > _MOST_CELLS:
             label += f"\n(means over {_block(width)} \u00d7 {_block(height)} patches)"
         length, thickness = max(1, 0.25 / shape), 0.035 * max(shape, 0.6)
@@ -100,10 +112,8 @@ class LatticeScene:
         colours = style.colours(populations)
         markers: dict[tuple[int, bool | None], Line2D] = {}
         for index, name in list(enumerate(populations))[len(settings.resources) or 1 :]:
-            if settings.producers:
-                hunter, states = index > 1, [False, True] if split_by_hunger else [None]
-            else:
-                hunter, states = any(food in settings.species for food in settings.species[name].eats), [None]
+            hunter = index in self._hunters
+            states = [False, True] if settings.producers and split_by_hunger else [None]
             for sated in states:
                 hollow = sated is False
                 looks: dict[str, Any] = {
@@ -125,12 +135,19 @@ class LatticeScene:
         rows, columns = np.divmod(np.arange(space.site_count(settings)), width // settings.ibm.size[0])
         borders = (np.column_stack([columns, rows])[:, None] + corners).reshape(-1, 2) * settings.ibm.size
         assert settings.landscape
-        values = space.site_values(settings)
-        self._ax.set_xlabel(
-            f"x (patches)\nSites, row by row: {style.label(settings.landscape.parameter, 36)} "
-            f"from {values[0]:.3g} to {values[-1]:.3g}"
-        )
+        values, key = space.site_values(settings), settings.landscape.parameter
+        span = f"from {values[0]:.3g} to {values[-1]:.3g} {key_unit(self._scenario, key)}".rstrip()
+        sites = style.axis_label(f"Sites, row by row: {key_words(key)} {span}", 60)
+        self._ax.set_xlabel(f"x (patches)\n{sites}")
         return [*self._ax.plot(*borders.T, color="#303030", linewidth=0.8, zorder=3)]
+
+
+def _hunters(scenario: Scenario) -> list[int]:
+    """The populations that eat animals."""
+    species = scenario.settings.species
+    if scenario.settings.producers:
+        return list(range(2, len(scenario.populations)))
+    return [scenario.populations.index(name) for name, each in species.items() if species.keys() & each.eats]
 
 
 def _enlarged(markers: Line2D) -> Line2D:

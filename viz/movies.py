@@ -27,6 +27,7 @@ _SIDES = (64, 4096)
 _FASTEST = {".mp4": 120, ".gif": 50}
 _BYTES_A_PIXEL = 0.02
 _LARGEST_INLINE = 25 * 2**20
+_CONTROLS_HEIGHT = 80  # pixels
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,11 @@ class Movie:
         if self.path.suffix.lower() == ".gif":
             return f'<img alt="Patch dynamics" {style} src="{data_uri(self.path.read_bytes(), "image/gif")}">'
         source = data_uri(self.path.read_bytes(), "video/mp4")
-        return f'<video controls autoplay loop muted playsinline {style} poster="{poster}" src="{source}"></video>'
+        # A browser lays its controls over the foot of the element, so the element is made taller than the picture.
+        width, height = Image.open(io.BytesIO(self._poster)).size
+        tall = f"width: 100%; height: calc({100 * height / width:.2f}cqw + {_CONTROLS_HEIGHT}px); object-position: top"
+        video = f'<video controls autoplay loop muted playsinline style="{tall}" poster="{poster}" src="{source}">'
+        return f'<div style="container-type: inline-size; width: 100%; max-width: {width}px">{video}</video></div>'
 
 
 def movie(

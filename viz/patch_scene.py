@@ -13,9 +13,9 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Floats
 from grazelab.viz import style
+from grazelab.viz.labels import density_unit, time_label, with_unit
 
 _VISIBLE = 0.002  # share of a panel's height
-_LABELS = {"age": "Time since a patch was emptied", "biomass": "Biomass of a patch"}
 
 
 class PatchScene:
@@ -27,12 +27,17 @@ class PatchScene:
     def __init__(self, panels: dict[str, Axes], scenario: Scenario, sample: Iterable[Snapshot]) -> None:
         snapshots, colours = list(sample), style.colours(scenario.populations)
         pooled = ", all sites" if space.site_count(scenario.settings) > 1 else ""
+        resources = scenario.populations[: len(scenario.settings.resources) or 1]
+        labels = {
+            "age": time_label(scenario, "Time since a patch was emptied"),
+            "biomass": with_unit("Biomass of a patch", density_unit(scenario, resources)),
+        }
         self._outlines: dict[str, list[Polygon]] = {}
         for kind, ax in panels.items():
             edges = snapshots[0].fields[f"{kind}_edges"]
             # At the start every patch is in one bin. That spike is cut off, or it would flatten all later frames.
             tallest = np.quantile([_heights(snapshot, kind).max() for snapshot in snapshots], 0.75, method="lower")
-            ax.set(xlabel=_LABELS[kind], ylabel=f"Probability density{pooled}")
+            ax.set(xlabel=style.axis_label(labels[kind], 44), ylabel=f"Probability density{pooled}")
             ax.set(xlim=(0, _reach(snapshots, kind, _VISIBLE * tallest)), ylim=(0, 1.25 * tallest or 1))
             ax.spines[["top", "right"]].set_visible(False)
             self._outlines[kind] = [

@@ -16,6 +16,7 @@ from grazelab.core.errors import InputError, suggest
 from grazelab.core.load_scenario import bundled, load_scenario
 from grazelab.core.outputs import check_output, writing
 from grazelab.core.types import PathLike
+from grazelab.viz.fonts import add_fallback_fonts
 
 # The module that defines a kind of result, and the module that registers its figure with `draw`. The second is
 # imported only when needed, so that drawing a run loads no solver.
@@ -59,8 +60,10 @@ def plot(
     figure = figure_of(drawn)
     if path:
         save_figure(figure, path)
-    elif ax is None:
-        _hand_to_pyplot(figure)
+    else:
+        add_fallback_fonts(ax or figure)
+        if ax is None:
+            _hand_to_pyplot(figure)
     return drawn
 
 
@@ -85,6 +88,7 @@ def check_figure(output: PathLike, *, force: bool) -> Path:
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure to a path that `check_figure` passed. A failure leaves what was there."""
+    add_fallback_fonts(figure)
     with writing(path) as draft:
         figure.savefig(draft, dpi=150)
 

@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from grazelab.core.errors import InputError
 from grazelab.core.result import Result, after_burn_in, time_weights
 from grazelab.viz import style
+from grazelab.viz.labels import key_label, time_label, time_text
 from grazelab.viz.lattice_scene import LatticeScene
+from grazelab.viz.panels import label_density, line_labels, stacked_panels
 from grazelab.viz.patch_scene import PatchScene
 from grazelab.viz.plotting import draw, figure_of
 from grazelab.viz.series import chosen, draw_series, scale_density, title_of
@@ -34,15 +36,15 @@ def draw_run(
     if burn_in is not None and not sites:
         raise InputError("burn_in is for means, but a run's series is drawn whole. Add sites, or leave burn_in out.")
     columns, kept = chosen(result.populations, populations), after_burn_in(result.time, burn_in)
-    if ax is None:
-        _, ax = style.new_figure(size=(8 if len(columns) <= 20 else 10, 4.2))
-        ax.set_title(title_of(result), loc="left")
+    width = 8 if len(columns) <= 20 else 10
     if sites:
-        _draw_sites(ax, result, columns, kept, log)
-    else:
-        draw_series(ax, result, columns, log=log)
-    style.legend(ax)
-    return ax
+        return _draw_sites(ax, result, columns, kept, log, width)
+    panels = stacked_panels(result.scenario, result.density, columns, ax, title=title_of(result), width=width)
+    for panel, group in panels:
+        draw_series(panel, result, group, log=log)
+        style.legend(panel)
+    panels[-1][0].set_xlabel(style.axis_label(time_label(result.scenario)))
+    return panels[0][0]
 
 
 def check_snapshots(result: Result) -> None:
@@ -56,8 +58,8 @@ def check_snapshots(result: Result) -> None:
         raise InputError(f"{source}: its snapshots have no field named biomass, so there is no lattice to show.")
 
 
-def _draw_sites(ax: Axes, result: Result, columns: list[int], kept: slice, log: bool | None) -> None:
-    landscape = result.scenario.settings.landscape
+def _draw_sites(ax: Axes | None, result: Result, columns: list[int], kept: slice, log: bool | None, width: int) -> Axes:
+    scenario, landscape = result.scenario, result.scenario.settings.landscape
     if result.site_density is None or landscape is None:
         raise InputError(
             f"{result.path or result.scenario.source}: is not divided into sites. Leave that option out, or run a "
@@ -65,14 +67,16 @@ def _draw_sites(ax: Axes, result: Result, columns: list[int], kept: slice, log: 
         )
     time, order = result.time[kept], np.argsort(result.site_values, kind="stable")
     means = np.tensordot(time_weights(time), result.site_density[kept], 1)[order]
-    colours = style.colours(result.populations)
-    for column in columns:
-        name = result.populations[column]
-        line = "o-" if len(order) <= 40 else "-"
-        ax.plot(result.site_values[order], means[:, column], line, ms=4, color=colours[name], label=style.label(name))
-    ax.set_xlabel(f"{style.label(landscape.parameter, 60)} in the site")
-    ax.set_ylabel(f"Mean density, time {time[0]:g} to {time[-1]:g}")
-    scale_density(ax, means[:, columns], log=bool(log))
+    colours, line = list(style.colours(result.populations).values()), "o-" if len(order) <= 40 else "-"
+    panels = stacked_panels(scenario, means, columns, ax, title=title_of(result), width=width)
+    for panel, group in panels:
+        for column, label in line_labels(scenario, group).items():
+            panel.plot(result.site_values[order], means[:, column], line, ms=4, color=colours[column], label=label)
+        label_density(panel, scenario, group, "Mean density")
+        scale_density(panel, means[:, group], log=bool(log))
+        style.legend(panel, title=style.literal(f"Time {time_text(scenario, time[0], time[-1])}"))
+    panels[-1][0].set_xlabel(style.axis_label(f"In the site: {key_label(scenario, landscape.parameter)}", 64))
+    return panels[0][0]
 
 
 def _draw_snapshot(result: Result, ax: Axes | None, time: float) -> Axes:
@@ -96,7 +100,7 @@ def _draw_snapshot(result: Result, ax: Axes | None, time: float) -> Axes:
         handles = scene.moving[: len(snapshot.fields["age_edges"])]
     scene.show(snapshot)
     if own:
-        figure_of(ax).suptitle(f"{title_of(result)}, t = {times[index]:g}")
+        figure_of(ax).suptitle(f"{title_of(result)}, t = {style.literal(time_text(result.scenario, times[index]))}")
         style.legend_below(figure_of(ax), handles)
     else:
         style.legend_under(ax, handles)

@@ -9,6 +9,7 @@ from grazelab.core.errors import InputError, suggest
 from grazelab.core.result import Densities, Result
 from grazelab.core.types import Floats
 from grazelab.viz import style
+from grazelab.viz.panels import label_density, line_labels
 
 
 def chosen(populations: Sequence[str], wanted: str | Sequence[str] | None) -> list[int]:
@@ -38,13 +39,13 @@ def title_of(result: Densities, width: int = 60) -> str:
 
 
 def draw_series(ax: Axes, result: Result, columns: Sequence[int], *, log: bool | None = None) -> None:
-    """A labelled line for each of some populations."""
-    colours = style.colours(result.populations)
-    for column in columns:
-        name = result.populations[column]
-        width = 1.6 if len(columns) <= 12 else 1
-        ax.plot(result.time, result.density[:, column], color=colours[name], linewidth=width, label=style.label(name))
-    ax.set(xlabel="Time", ylabel="Density", xlim=(0, result.scenario.settings.run.duration))
+    """A labelled line for each of some populations. The x axis is left to be named, since panels may share it."""
+    colours, width = style.colours(result.populations), 1.6 if len(columns) <= 12 else 1
+    for column, label in line_labels(result.scenario, columns).items():
+        colour = colours[result.populations[column]]
+        ax.plot(result.time, result.density[:, column], color=colour, linewidth=width, label=label)
+    ax.set_xlim(0, result.scenario.settings.run.duration)
+    label_density(ax, result.scenario, columns)
     scale_density(ax, result.density[:, columns], log=log)
 
 

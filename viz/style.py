@@ -1,6 +1,7 @@
 """The look that all figures share. Figures are made without pyplot, so drawing changes no global state."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -99,6 +100,16 @@ def _legend_looks(handles: Sequence[Artist]) -> dict[str, Any]:
 
 def label(text: str, width: int = 28) -> str:
     """A user's text as a label that leaves room for the figure: literal, with the middle left out if it is long."""
-    if len(text) > width:
-        text = f"{text[: width * 2 // 3]}…{text[1 - (width - width * 2 // 3) :]}"
-    return literal(text)
+    return literal(shortened(text, width))
+
+
+def shortened(text: str, width: int = 28) -> str:
+    """Text with the middle left out if it is long."""
+    return text if len(text) <= width else f"{text[: width * 2 // 3]}…{text[1 - (width - width * 2 // 3) :]}"
+
+
+def axis_label(text: str, width: int = 40) -> str:
+    """A label from `labels`, literal and in lines of about `width` letters. The first break comes before the unit."""
+    words, bracket, unit = text.partition(" (")
+    parts = [text] if len(text) <= width else [words, bracket.strip() + unit]
+    return literal("\n".join(line for part in parts for line in textwrap.wrap(shortened(part, 3 * width), width)))

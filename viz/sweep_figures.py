@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.colors import LogNorm, Normalize
@@ -13,9 +14,12 @@ from matplotlib.patches import Patch
 
 from grazelab.core.errors import InputError, note
 from grazelab.core.result import after_burn_in
+from grazelab.core.scenario import Scenario
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Array, Floats
 from grazelab.viz import style
+from grazelab.viz.labels import key_label, time_label, time_text, with_unit
+from grazelab.viz.panels import label_density, line_labels, stacked_panels
 from grazelab.viz.plotting import draw, figure_of
 from grazelab.viz.series import chosen, most_abundant, scale_density, title_of
 
@@ -33,61 +37,68 @@ def draw_sweep(
     burn_in: float | None = None,
 ) -> Axes:
     """Series if nothing varies, response curves for one parameter, maps for two, and scatter plots for more."""
-    columns = chosen(sweep.populations, populations)
+    scenario, columns = sweep.scenario, chosen(sweep.populations, populations)
     if not sweep.finished.any():
         raise InputError(f"{sweep.path or sweep.scenario.source}: no run has finished. `grazelab info` tells why.")
     if missing := int((~sweep.finished).sum()):
         note(f"{missing:,} of {sweep.finished.size:,} runs failed or are not finished, and are left out of the figure.")
-    scales = [_Scale.of(key, values) for key, values in sweep.parameters.items()]
+    scales = [_Scale.of(key_label(scenario, key), values) for key, values in sweep.parameters.items()]
     scales = [scale for scale in scales if len(scale.levels) > 1]
     if not scales and burn_in is not None:
         raise InputError("burn_in is for means, but nothing varies in this sweep, so its series are drawn whole.")
     kept = after_burn_in(sweep.time, burn_in)
     means = np.where(sweep.finished[..., None], sweep.means(burn_in), np.nan)
-    label = f"Mean density, time {sweep.time[kept][0]:g} to {sweep.time[-1]:g}"
+    window = style.literal(time_text(scenario, sweep.time[kept][0], sweep.time[-1]))
     if len(scales) > 1:
         names = _limited(sweep, columns, means, _MOST_MAPS if len(scales) == 2 else _MOST_ROWS)
         responses = {name: _mean(means[..., sweep.populations.index(name)], 1) for name in names}
+        label = f"Mean density, time {window}"
         if ax and (len(names) > 1 or len(scales) > 2):
             raise InputError("This sweep needs several panels. Leave out ax, or name one population of a map.")
         panels = (
-            _draw_maps(ax, scales, responses, label, bool(log))
+            _draw_maps(ax, scales, responses, scenario, label, bool(log))
             if len(scales) == 2
-            else _draw_scatters(scales, responses, style.colours(sweep.populations), label, bool(log))
+            else _draw_scatters(scales, responses, scenario, label, bool(log))
         )
         if ax is None:
             figure_of(panels[0]).suptitle(title_of(sweep))
         return panels[0]
-    if ax is None:
-        _, ax = style.new_figure(size=(8.6 if len(columns) <= 16 else 11, 4.2))
-        ax.set_title(title_of(sweep), loc="left")
-    if scales:
-        _draw_responses(ax, sweep, scales[0], columns, means, kept, log)
-        ax.set_ylabel(label)
-    else:
-        _draw_replicates(ax, sweep, columns, log)
-    return ax
+    sizes, width = means if scales else sweep.density[sweep.finished], 8.6 if len(columns) <= 16 else 11
+    stack = stacked_panels(scenario, sizes, columns, ax, title=title_of(sweep), width=width)
+    key: list[Artist] = [*_band_key(means.shape[1] if scales else len(sizes))]
+    if extremes := bool(scales) and len(columns) <= 8:
+        key.append(Line2D([], [], color="grey", linewidth=0.8, linestyle=":", label="lowest and highest\nthrough time"))
+    for index, (panel, group) in enumerate(stack):
+        if scales:
+            _draw_responses(panel, sweep, scales[0], group, means, kept if extremes else None, log)
+        else:
+            _draw_replicates(panel, sweep, group, log)
+        handles = panel.get_legend_handles_labels()[0] + key * (index == 0)
+        style.legend(panel, handles, title=f"Time {window}" if scales and not index else None)
+        if index < len(stack) - 1:
+            panel.set_xlabel("")
+    return stack[0][0]
 
 
 @dataclass(frozen=True)
 class _Scale:
     """Where a parameter's values lie on an axis. Words, lists and infinities are spaced evenly, with `labels`."""
 
-    key: str
+    title: str
     levels: Floats
     level_of_point: Array
     labels: list[str] | None
 
     @classmethod
-    def of(cls, key: str, values: Array) -> "_Scale":
+    def of(cls, title: str, values: Array) -> "_Scale":
         if values.dtype.kind in "iuf":
             levels, index = np.unique(values.astype(float), return_inverse=True)
             if np.isfinite(levels).all():
-                return cls(key, levels, index, None)
-            return cls(key, np.arange(len(levels), dtype=float), index, [f"{level:g}" for level in levels])
+                return cls(title, levels, index, None)
+            return cls(title, np.arange(len(levels), dtype=float), index, [f"{level:g}" for level in levels])
         words = {word: index for index, word in enumerate(dict.fromkeys(map(str, values)))}
         index = np.array([words[str(value)] for value in values])
-        return cls(key, np.arange(len(words), dtype=float), index, list(words))
+        return cls(title, np.arange(len(words), dtype=float), index, list(words))
 
     @property
     def positions(self) -> Floats:
@@ -106,39 +117,38 @@ class _Scale:
         between = (padded[1:] + padded[:-1]) / 2
         return np.asarray(np.exp(between) if self.is_log else between)
 
-    def mark(self, ax: Axes, axis: str) -> None:
-        """Label the x or the y axis."""
-        ax.set(**{f"{axis}label": style.label(self.key, 40)} | ({f"{axis}scale": "log"} if self.is_log else {}))
+    def mark(self, ax: Axes, axis: str, width: int) -> None:
+        """Label the x or the y axis, in lines of about `width` letters."""
+        scale = {f"{axis}scale": "log"} if self.is_log else {}
+        ax.set(**{f"{axis}label": style.axis_label(self.title, width)} | scale)
         if self.labels:
             getattr(ax, f"set_{axis}ticks")(self.levels, [style.label(label, 14) for label in self.labels])
 
 
 def _draw_replicates(ax: Axes, sweep: SweepResult, columns: list[int], log: bool | None) -> None:
-    runs, colours = sweep.density[sweep.finished], style.colours(sweep.populations)
-    for column in columns:
-        name, values = sweep.populations[column], runs[..., column]
-        style.band(ax, sweep.time, values, color=colours[name], label=style.label(name))
-    ax.set(xlabel="Time", ylabel="Density", xlim=(0, sweep.time[-1]))
+    runs, colours = sweep.density[sweep.finished], list(style.colours(sweep.populations).values())
+    for column, label in line_labels(sweep.scenario, columns).items():
+        style.band(ax, sweep.time, runs[..., column], color=colours[column], label=label)
+    ax.set(xlabel=style.axis_label(time_label(sweep.scenario)), xlim=(0, sweep.time[-1]))
+    label_density(ax, sweep.scenario, columns)
     scale_density(ax, runs.mean(axis=0)[:, columns], log=log)
-    style.legend(ax, ax.get_legend_handles_labels()[0] + _band_key(len(runs)))
 
 
 def _draw_responses(
-    ax: Axes, sweep: SweepResult, scale: _Scale, columns: list[int], means: Floats, kept: slice, log: bool | None
+    ax: Axes, sweep: SweepResult, scale: _Scale, columns: list[int], means: Floats, kept: slice | None, log: bool | None
 ) -> None:
-    """Replicates' means as a band, and thin lines for the extremes through time, which a mean hides in a cycle."""
-    order, colours = np.argsort(scale.positions, kind="stable"), style.colours(sweep.populations)
-    x, late, few = scale.positions[order], sweep.density[:, :, kept], len(columns) <= 8
-    extremes = [np.where(sweep.finished[..., None], pick(late, axis=2), np.nan) for pick in (np.min, np.max)]
-    for column in columns:
-        name, marker = sweep.populations[column], "o" if few and len(x) <= 40 else ""
-        style.band(ax, x, means[order, :, column].T, color=colours[name], label=style.label(name), marker=marker, ms=4)
-        for extreme in extremes if few else ():
-            ax.plot(x, _mean(extreme[order, :, column], 1), color=colours[name], linewidth=0.8, linestyle=":")
-    scale.mark(ax, "x")
+    """Replicates' means as a band, and thin lines for the extremes in the `kept` times, which show a cycle."""
+    order, colours = np.argsort(scale.positions, kind="stable"), list(style.colours(sweep.populations).values())
+    x, picks = scale.positions[order], (np.min, np.max) if kept else ()
+    extremes = [np.where(sweep.finished[..., None], pick(sweep.density[:, :, kept], axis=2), np.nan) for pick in picks]
+    for column, label in line_labels(sweep.scenario, columns).items():
+        marker = "o" if kept and len(x) <= 40 else ""
+        style.band(ax, x, means[order, :, column].T, color=colours[column], label=label, marker=marker, ms=4)
+        for extreme in extremes:
+            ax.plot(x, _mean(extreme[order, :, column], 1), color=colours[column], linewidth=0.8, linestyle=":")
+    scale.mark(ax, "x", 64)
+    label_density(ax, sweep.scenario, columns, "Mean density")
     scale_density(ax, _mean(means[order][..., columns], 1), log=bool(log))
-    key = [Line2D([], [], color="grey", linewidth=0.8, linestyle=":", label="lowest and highest\nthrough time")]
-    style.legend(ax, ax.get_legend_handles_labels()[0] + _band_key(means.shape[1]) + key * few)
 
 
 def _band_key(replicates: int) -> list[Patch]:
@@ -146,7 +156,7 @@ def _band_key(replicates: int) -> list[Patch]:
 
 
 def _draw_maps(
-    ax: Axes | None, scales: list[_Scale], responses: Mapping[str, Floats], label: str, log: bool
+    ax: Axes | None, scales: list[_Scale], responses: Mapping[str, Floats], scenario: Scenario, label: str, log: bool
 ) -> list[Axes]:
     """A heat map for each population, or coloured points if the design is not a grid."""
     across, up = scales
@@ -164,17 +174,18 @@ def _draw_maps(
             drawn = panel.pcolormesh(across.edges(), up.edges(), heights, norm=norm, rasterized=True)
         else:
             drawn = panel.scatter(across.positions, up.positions, _dot_area(values), values, norm=norm, linewidths=0)
-        across.mark(panel, "x")
-        up.mark(panel, "y")
-        panel.set_title(style.label(name), fontsize="medium")
+        across.mark(panel, "x", 36)
+        up.mark(panel, "y", 36)
+        panel.set_title(style.axis_label(with_unit(style.shortened(name), scenario.units[name]), 36), fontsize="medium")
         figure_of(panel).colorbar(drawn, ax=panel).set_label(label, fontsize="small")
     return panels
 
 
 def _draw_scatters(
-    scales: list[_Scale], responses: Mapping[str, Floats], colours: Mapping[str, str], label: str, log: bool
+    scales: list[_Scale], responses: Mapping[str, Floats], scenario: Scenario, label: str, log: bool
 ) -> list[Axes]:
     """Each population against each parameter, with the mean in each level or tenth of the parameter's range."""
+    colours = style.colours(scenario.populations)
     size = (1 + 2.8 * len(scales), 1.4 + 2.1 * len(responses))
     figure, grid = style.new_figure(len(responses), len(scales), size=size, sharex="col", sharey="row", squeeze=False)
     for row, (name, values) in zip(grid, responses.items(), strict=True):
@@ -188,9 +199,10 @@ def _draw_scatters(
             group = scale.level_of_point[done] * groups // levels
             trend = [(x[group == each].mean(), y[group == each].mean()) for each in np.unique(group)]
             panel.plot(*zip(*trend, strict=True), color="#303030", linewidth=1.2)
-            scale.mark(panel, "x")
+            scale.mark(panel, "x", 30)
             panel.label_outer()
-        row[0].set(ylabel=style.label(name, 22), yscale="log" if log and (values > 0).any() else "linear")
+        ylabel = style.axis_label(with_unit(style.shortened(name, 22), scenario.units[name]), 22)
+        row[0].set(ylabel=ylabel, yscale="log" if log and (values > 0).any() else "linear")
     figure.supylabel(label, fontsize="medium")
     return list(grid.flat)
 

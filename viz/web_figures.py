@@ -61,7 +61,7 @@ def draw_scenario(
             **(upright if crowds[k] > _CROWD else beside),
         )
     top = int(places[:, 1].max())
-    ax.set(xlim=(0, 1.05), ylim=(0.7, top + 0.3), xticks=[], yticks=range(1, top + 1), ylabel="trophic level")
+    ax.set(xlim=(0, 1.05), ylim=(0.7, top + 0.3), xticks=[], yticks=range(1, top + 1), ylabel="Trophic level")
     ax.set_title(style.label(scenario.title, 60))
     ax.spines["bottom"].set_visible(False)
     style.legend(ax, [Line2D([], [], color="0.35", ls=line, label=key) for key, line in _LINES.items() if key in used])

@@ -19,6 +19,7 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.ode.equations import model_of
 from grazelab.viz import style
+from grazelab.viz.labels import density_label
 
 _ARROW = 0.16  # of the axes
 
@@ -61,7 +62,8 @@ def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | No
     for point in supply:
         panel.plot(*point[:, None], "k*", markersize=13, zorder=5, clip_on=False)
     for letter, factor, top in zip("xyz", factors, reach, strict=False):
-        panel.set(**{f"{letter}lim": (0, top), f"{letter}label": style.label(names[factor])})
+        label = style.axis_label(density_label(scenario, names[factor]), 30 if solid else 44)
+        panel.set(**{f"{letter}lim": (0, top), f"{letter}label": label})
     panel.set_title(style.label(scenario.title, 60))
     if solid:
         panel.view_init(22, -55)

@@ -2,13 +2,13 @@
 
 import threading
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from grazelab.core.errors import GrazelabError, GrazelabWarning
+from grazelab.core.errors import GrazelabError
+from grazelab.core.notes import keeping_notes
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Stepper, record_times
 from grazelab.core.types import Floats
@@ -65,11 +65,8 @@ class LiveRun:
 
     @contextmanager
     def _keeping_notes(self) -> Iterator[None]:
-        with _listening, warnings.catch_warnings(record=True) as notes:
-            warnings.simplefilter("always", GrazelabWarning)
+        with _listening, keeping_notes(self.remarks):
             yield
-        said = [str(note.message) for note in notes if issubclass(note.category, GrazelabWarning)]
-        self.remarks = list(dict.fromkeys(self.remarks + said))
 
     def _ibm_densities(self) -> Floats:
         return np.array(list(self.ibm.densities.values()))

@@ -18,10 +18,11 @@ from grazelab.ibm.mesa_base import mesa
 from grazelab.viewer import bundle
 from grazelab.viewer.live import LiveRun
 from grazelab.viewer.pictures import CurvesPicture, LatticePicture
-from grazelab.viewer.sliders import Knob, knobs, turned
+from grazelab.viewer.sliders import Slider, sliders, with_positions
+from grazelab.viz.labels import time_text
 
 _START = load_scenario(os.environ["GRAZELAB_VIEW"])
-_KNOBS = knobs(_START)
+_SLIDERS = sliders(_START)
 _STYLE = resources.files("grazelab.viewer").joinpath("page.css").read_text(encoding="utf-8")
 _drawing = threading.Lock()  # matplotlib shares its fonts between threads
 
@@ -71,25 +72,25 @@ def Status(model: Shown) -> None:
     update_counter.get()
     run = model.run
     ending = "" if run.ibm.running else " (finished)"
-    solara.Text(f"t = {run.ibm.clock:g} of {run.times[-1]:g}{ending}", classes=["clock"])
+    solara.Text(f"t = {run.ibm.clock:g} of {time_text(run.scenario, run.times[-1])}{ending}", classes=["clock"])
     for remark in run.remarks:
         _message(remark, "info")
 
 
 @solara.component
-def Slider(knob: Knob, value: float, on_value: Any) -> None:
+def SliderControl(slider: Slider, value: float, on_value: Any) -> None:
     # The run restarts when the handle is let go, and not at each value that it passes.
-    index, set_index = solara.use_state(knob.values.index(value))
+    index, set_index = solara.use_state(slider.values.index(value))
 
     def settle(_widget: Any, _event: str, chosen: int) -> None:
-        if not on_value(knob.values[chosen]):
-            set_index(knob.values.index(value))
+        if not on_value(slider.values[chosen]):
+            set_index(slider.values.index(value))
 
-    with solara.Div(classes=["knob"]):
-        solara.Text(f"{knob.label}: {knob.values[index]:g}", classes=["knob-value"])
-        solara.Text(knob.meaning, classes=["knob-meaning"])
+    with solara.Div(classes=["setting"]):
+        solara.Text(f"{slider.label}: {slider.values[index]:g} {slider.unit}".rstrip(), classes=["setting-value"])
+        solara.Text(slider.meaning, classes=["setting-meaning"])
         handle = solara.v.Slider(
-            v_model=index, on_v_model=set_index, min=0, max=len(knob.values) - 1, hide_details=True
+            v_model=index, on_v_model=set_index, min=0, max=len(slider.values) - 1, hide_details=True
         )
         solara.v.use_event(handle, "change", settle)
 
@@ -97,15 +98,15 @@ def Slider(knob: Knob, value: float, on_value: Any) -> None:
 @solara.component
 def Page() -> None:
     scenario = solara.use_reactive(_START)
-    positions = solara.use_reactive({knob: knob.start for knob in _KNOBS})
+    positions = solara.use_reactive({slider: slider.start for slider in _SLIDERS})
     refusal = solara.use_reactive("")
     arguments = {"current": scenario.peek, "rendering": reacton.core.get_render_context().thread_lock}
     model = solara.use_reactive(solara.use_memo(lambda: Shown(**arguments), []))
 
-    def restart(new_positions: dict[Knob, float], seed: int) -> bool:
+    def restart(new_positions: dict[Slider, float], seed: int) -> bool:
         before = scenario.peek()
         try:
-            scenario.set(turned(_START, new_positions).with_values({"run.seed": seed}))
+            scenario.set(with_positions(_START, new_positions).with_values({"run.seed": seed}))
             model.set(Shown(**arguments))
         except GrazelabError as error:
             scenario.set(before)
@@ -126,8 +127,12 @@ def Page() -> None:
     SolaraViz(model, components=[(Lattice, 0), (Curves, 0)], model_params=arguments, name=_START.title)
     with solara.Sidebar(), solara.Card(classes=["scenario"]):
         Status(model.value)
-        for knob in _KNOBS:
-            Slider(knob, positions.value[knob], lambda at, knob=knob: restart(positions.peek() | {knob: at}, seed))
+        for slider in _SLIDERS:
+            SliderControl(
+                slider,
+                positions.value[slider],
+                lambda at, slider=slider: restart(positions.peek() | {slider: at}, seed),
+            )
         solara.InputText("Seed", str(seed), lambda text: restart(positions.peek(), _whole(text)))
         if refusal.value:
             _message(refusal.value, "error")

@@ -16,7 +16,10 @@ from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Floats
 from grazelab.viewer.live import LiveRun
 from grazelab.viz import style
+from grazelab.viz.fonts import add_fallback_fonts
+from grazelab.viz.labels import time_label
 from grazelab.viz.lattice_scene import LatticeScene
+from grazelab.viz.panels import axis_groups, label_density, line_labels
 
 _SIZE = (5.6, 5.4)
 _DPI = 120
@@ -61,31 +64,40 @@ class CurvesPicture:
     def png(self) -> bytes:
         """The curves so far, with a cursor at the IBM's time."""
         curves = self._run.curves()
-        if _peak(curves) > self._top:
+        if (_peaks(curves) > self._tops).any():
             self._lay_out(curves)
         for tier, density in curves.items():
-            for line, column in zip(self._lines[tier], density.T, strict=True):
-                line.set_data(self._run.times[: len(column)], column)
-        self._cursor.set_xdata([self._run.ibm.clock] * 2)
+            for column, line in self._lines[tier].items():
+                line.set_data(self._run.times[: len(density)], density[:, column])
+        for cursor in self._cursors:
+            cursor.set_xdata([self._run.ibm.clock] * 2)
         return self._painter.png()
 
     def _lay_out(self, curves: dict[str, Floats]) -> None:
-        self._top = 1.15 * _peak(curves)
-        figure, ax = style.new_figure(size=_SIZE)
-        ax.set(xlabel="Time", ylabel="Density", xlim=(0, self._run.times[-1]), ylim=(0, self._top or 1))
-        colours = style.colours(self._run.scenario.populations)
-        self._lines = {
-            tier: [ax.plot([], [], color=colour, **_LINES[tier])[0] for colour in colours.values()] for tier in curves
-        }
-        self._cursor = ax.axvline(0, color=_INK, linewidth=0.8)
+        scenario, self._tops = self._run.scenario, 1.15 * _peaks(curves)
+        groups = axis_groups(scenario, self._tops, range(len(self._tops)))
+        figure, grid = style.new_figure(len(groups), size=_SIZE, sharex=True, squeeze=False)
+        colours = list(style.colours(scenario.populations).values())
         keys = [Line2D([], [], color=_INK, label=style.TIER_NAMES[tier], **_LINES[tier]) for tier in curves]
-        keys += [Line2D([], [], color=colour, linewidth=5, label=style.label(name)) for name, colour in colours.items()]
+        self._lines: dict[str, dict[int, Line2D]] = {tier: {} for tier in curves}
+        for ax, group in zip(figure.axes, groups, strict=True):
+            self._tops[group] = top = self._tops[group].max()
+            ax.set(xlim=(0, self._run.times[-1]), ylim=(0, top or 1))
+            label_density(ax, scenario, group, width=54 // len(groups))
+            for column, label in line_labels(scenario, group).items():
+                keys.append(Line2D([], [], color=colours[column], linewidth=5, label=label))
+                for tier, lines in self._lines.items():
+                    (lines[column],) = ax.plot([], [], color=colours[column], **_LINES[tier])
+        grid[-1, 0].set_xlabel(style.axis_label(time_label(scenario)))
+        figure.align_ylabels()
+        self._cursors = [ax.axvline(0, color=_INK, linewidth=0.8) for ax in figure.axes]
         style.legend_below(figure, keys)
-        self._painter = _Painter(figure, ax.get_lines())
+        self._painter = _Painter(figure, [line for ax in figure.axes for line in ax.get_lines()])
 
 
-def _peak(curves: dict[str, Floats]) -> float:
-    return max(float(density.max()) for density in curves.values())
+def _peaks(curves: dict[str, Floats]) -> Floats:
+    """Each population's highest density so far, in any tier."""
+    return np.asarray(np.concatenate(list(curves.values())).max(axis=0))
 
 
 class _Painter:
@@ -93,6 +105,7 @@ class _Painter:
 
     def __init__(self, figure: Figure, moving: Sequence[Artist]) -> None:
         figure.set_dpi(_DPI)
+        add_fallback_fonts(figure)
         self._canvas, self._moving = FigureCanvasAgg(figure), moving
         for artist in moving:
             artist.set_animated(True)

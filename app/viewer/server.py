@@ -10,7 +10,6 @@ import webbrowser
 from importlib import metadata
 from pathlib import Path
 
-from grazelab.cli.printing import say
 from grazelab.core.errors import InputError, RunError
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.seeds import chosen_seed
@@ -36,7 +35,7 @@ def view(scenario: ScenarioLike, *, seed: int | None = None, port: int = 8765, b
     with tempfile.TemporaryDirectory(prefix="grazelab-view-") as folder:
         for name, content in contents.items():
             Path(folder, name).write_bytes(content)
-        say("Starting the viewer. The first time, compiling the models takes a while.")
+        _say("Starting the viewer. The first time, compiling the models takes a while.")
         with contextlib.suppress(KeyboardInterrupt):
             _serve(folder, next(iter(contents)), port, browser=browser)
 
@@ -57,15 +56,19 @@ def _serve(folder: str, name: str, port: int, *, browser: bool) -> None:
         try:
             for line in server.stdout:
                 if line.strip() != READY:
-                    say(line.rstrip())
+                    _say(line.rstrip())
                     continue
                 print(address := f"http://{HOST}:{port}/", flush=True)
-                say("The viewer is at the address above. Press Ctrl-C to stop it.")
+                _say("The viewer is at the address above. Press Ctrl-C to stop it.")
                 if browser:
                     webbrowser.open(address)
         finally:
             server.kill()
     raise RunError("The viewer's server stopped. Its reason, if it gave one, is above.")
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)
 
 
 def _check_extra() -> None:

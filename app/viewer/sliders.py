@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key, split_key
+from grazelab.viz.labels import key_unit
 
 _FACTORS = (0.1, 0.15, 0.2, 0.25, 0.33, 0.42, 0.5, 0.6, 0.7, 0.8, 0.9, 1.1, 1.25, 1.4, 1.6, 1.8, 2, 2.5, 3, 4, 5)
 _RATES = (0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
@@ -16,7 +17,7 @@ _MOST_RESOURCES = 3
 
 
 @dataclass(frozen=True)
-class Knob:
+class Slider:
     """One slider. `values` rise and include `start`, the scenario's own; `changes` gives the keys that a value sets."""
 
     label: str
@@ -24,23 +25,27 @@ class Knob:
     start: float
     values: tuple[float, ...]
     changes: Callable[[float], dict[str, float]]
+    unit: str = ""
 
 
-def knobs(scenario: Scenario) -> list[Knob]:
+def sliders(scenario: Scenario) -> list[Slider]:
     """The sliders of a scenario. A key that its landscape replaces has none, since it would do nothing."""
     landscape = scenario.settings.landscape
     replaced = _quantity(landscape.parameter) if landscape else None
     keyed = _chain_keys(scenario) if scenario.settings.producers else _web_keys(scenario)
     return [
-        *_landscape_knobs(scenario),
-        *(_knob(scenario, label, key, values) for label, key, values in keyed if _quantity(key) != replaced),
+        *_landscape_sliders(scenario),
+        *(_slider(scenario, label, key, values) for label, key, values in keyed if _quantity(key) != replaced),
     ]
 
 
-def turned(scenario: Scenario, positions: Mapping[Knob, float]) -> Scenario:
+def with_positions(scenario: Scenario, positions: Mapping[Slider, float]) -> Scenario:
     """The scenario with its sliders at these values."""
     changes = {
-        key: value for knob, at in positions.items() if at != knob.start for key, value in knob.changes(at).items()
+        key: value
+        for slider, at in positions.items()
+        if at != slider.start
+        for key, value in slider.changes(at).items()
     }
     return scenario.with_values(changes)
 
@@ -66,13 +71,13 @@ def _web_keys(scenario: Scenario) -> _Keyed:
         yield f"Mixing{whose}", join_key(("resources", name, "mixing")), _MIXING
 
 
-def _landscape_knobs(scenario: Scenario) -> Iterator[Knob]:
+def _landscape_sliders(scenario: Scenario) -> Iterator[Slider]:
     landscape = scenario.settings.landscape
     if landscape is None:
         return
     first, *_, last = split_key(landscape.parameter)
     productive = first in ("producers", "resources") and last in (*_PRODUCTIVITY, "immigration", "growth_rate")
-    yield Knob(
+    yield Slider(
         "Productivity" if productive else "Landscape",
         f"times {landscape.parameter}",
         1.0,
@@ -82,12 +87,13 @@ def _landscape_knobs(scenario: Scenario) -> Iterator[Knob]:
         },
     )
     if landscape.map is None:  # a map is one site, so there is nowhere to disperse to
-        yield _knob(scenario, "Dispersal", "landscape.dispersal", _RATES)
+        yield _slider(scenario, "Dispersal", "landscape.dispersal", _RATES)
 
 
-def _knob(scenario: Scenario, label: str, key: str, values: Iterable[float]) -> Knob:
+def _slider(scenario: Scenario, label: str, key: str, values: Iterable[float]) -> Slider:
     start = float(scenario[key])
-    return Knob(label, key, start, tuple(sorted({start, *map(float, values)})), lambda value: {key: value})
+    stops = tuple(sorted({start, *map(float, values)}))
+    return Slider(label, key, start, stops, lambda value: {key: value}, key_unit(scenario, key))
 
 
 def _around(value: float) -> Iterable[float]:

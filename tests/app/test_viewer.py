@@ -4,6 +4,7 @@ import io
 import socket
 import zipfile
 from importlib import metadata
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ import grazelab
 from grazelab.core.stepper import RunStoppedError
 from grazelab.viewer import bundle, live, server
 from grazelab.viewer.pictures import CurvesPicture, LatticePicture
-from grazelab.viewer.sliders import knobs, turned
+from grazelab.viewer.sliders import sliders, with_positions
 
 SMALL = grazelab.load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 12, "run.seed": 4})
 
@@ -34,16 +35,20 @@ SMALL = grazelab.load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 1
 )
 def test_each_value_of_each_slider_makes_another_scenario(name, changes, labels):
     scenario = grazelab.load_scenario(name, changes)
-    assert [knob.label for knob in knobs(scenario)] == labels
-    for knob in knobs(scenario):
-        assert turned(scenario, {knob: knob.start}) == scenario
-        assert len({turned(scenario, {knob: value}).to_toml() for value in knob.values}) == len(knob.values) > 5
+    assert [slider.label for slider in sliders(scenario)] == labels
+    for slider in sliders(scenario):
+        assert with_positions(scenario, {slider: slider.start}) == scenario
+        assert (
+            len({with_positions(scenario, {slider: value}).to_toml() for value in slider.values})
+            == len(slider.values)
+            > 5
+        )
 
 
 def test_productivity_multiplies_the_values_after_their_shift():
     landscape = {"parameter": "producers.carrying_capacity", "values": [1, 2], "scale": 2, "shift": 1}
     scenario = SMALL.with_values({"landscape": landscape})
-    tripled = turned(scenario, {knobs(scenario)[0]: 3})
+    tripled = with_positions(scenario, {sliders(scenario)[0]: 3})
     assert (tripled["landscape.scale"], tripled["landscape.shift"]) == (6, 3)
 
 
@@ -82,6 +87,19 @@ def test_notes_and_a_stopped_ibm_become_remarks(monkeypatch):
 def test_the_ode_shows_where_it_lies_on_the_pde():
     lines = CurvesPicture(live.LiveRun(SMALL))._lines
     assert lines["ode"][0].get_linewidth() > 1.5 * lines["pde"][0].get_linewidth()
+
+
+def test_sliders_and_curves_carry_the_units():
+    scenario = SMALL.with_values({"producers.unit": "mg", "grazers.unit": "larvae", "run.time_unit": "day"})
+    assert [slider.unit for slider in sliders(scenario)] == ["mg", "", "per day", "larvae per day"]
+    upper, lower = (line.axes for line in CurvesPicture(live.LiveRun(scenario))._lines["ibm"].values())
+    assert (upper.get_ylabel(), lower.get_xlabel()) == ("Density of producers (mg)", "Time (day)")
+
+
+def test_the_viewer_does_not_import_the_command_line():
+    sources = list(Path(server.__file__).parent.glob("*.py"))
+    assert len(sources) > 5
+    assert [path.name for path in sources if "grazelab.cli" in path.read_text(encoding="utf-8")] == []
 
 
 @pytest.mark.parametrize("kind", [LatticePicture, CurvesPicture])

@@ -34,7 +34,7 @@ def picture(page, name, wanted=lambda pixels: True):
 
 
 def slide(page, label, key):
-    page.locator(".knob", has_text=label).get_by_role("slider").press(key)
+    page.locator(".setting", has_text=label).get_by_role("slider").press(key)
 
 
 def press(page, name):

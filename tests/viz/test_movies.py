@@ -5,6 +5,7 @@ import imageio_ffmpeg
 import numpy as np
 import pytest
 from made_up_runs import lattice, run_of, web
+from matplotlib.text import Text
 
 import grazelab
 from grazelab.viz import encoding
@@ -68,6 +69,29 @@ def test_a_crowd_is_thinned_evenly_and_the_legend_says_so():
     stage.show(0)
     assert [len(markers.get_xdata()) for markers in stage.scene.moving[1:]] == pytest.approx([2000] * 3, rel=0.01)
     assert stage.figure.legends[0].get_texts()[-1].get_text() == "(1 in 3 shown)"
+
+
+def test_predators_as_many_as_their_prey_are_thinned_and_a_few_are_all_shown():
+    def stage_with(predators):
+        places = np.linspace(0, 1, 4000 + predators, endpoint=False)
+        stage = Stage(
+            run_of("nisbet-predators", None, [lattice([[1]], places, places, [1] * 4000 + [2] * predators)]), SIZE
+        )
+        stage.show(0)
+        drawn = {markers.get_label(): len(markers.get_xdata()) for markers in stage.scene.moving[1:]}
+        return drawn["grazers, hungry"], drawn["predators, hungry"], stage.figure.legends[0].get_texts()[-1].get_text()
+
+    assert stage_with(4000) == (4000, pytest.approx(500, abs=3), "(1 in 8 predators shown)")
+    assert stage_with(50) == (4000, 50, "predators, sated")
+
+
+def test_a_movie_names_its_units_and_gives_each_an_axis_with_a_cursor():
+    units = {"producers.unit": "mg", "grazers.unit": "larvae", "run.time_unit": "day"}
+    stage = Stage(run_of(grazelab.load_scenario("nisbet-fig2", units), None, [lattice([[1]])] * 2), (1280, 720))
+    stage.show(1)
+    texts = {text.get_text().replace("\n", " ") for text in stage.figure.findobj(Text)}
+    assert {"t = 100 day", "Time (day)", "Producer biomass (mg)", "Density of grazers (larvae)"} <= texts
+    assert [ax.lines[-1].get_xdata()[0] for ax in stage.figure.axes[1:]] == [100, 100]
 
 
 def test_a_movie_plays_inline(tmp_path):

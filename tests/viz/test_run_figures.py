@@ -23,9 +23,37 @@ def test_series_are_drawn_on_the_axes_given_with_the_same_colours_in_any_selecti
     [([1, 2, 1], "linear"), ([1, 1e-9, 1e-20], "linear"), ([1, 1e-27, 1], "log"), ([1e-3, 2e-3, 1e-3], "log")],
 )
 def test_the_scale_is_logarithmic_when_a_linear_one_would_hide_something(grazers, scale):
-    ax = grazelab.plot(run_of(density=np.column_stack([np.ones(3), grazers])))
+    ax = grazelab.plot(run_of(density=np.column_stack([np.ones(3), grazers])), ax=Figure().subplots())
     assert ax.get_yscale() == scale
     assert ax.get_ylim()[0] < min(grazers)
+
+
+def entries(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_populations_of_unlike_size_get_their_own_axes_and_rare_competitors_do_not():
+    figure = grazelab.plot(run_of("nisbet-predators", np.tile([30, 600, 20], (5, 1)))).figure
+    assert [entries(ax) for ax in figure.axes] == [["producers", "predators"], ["grazers"]]
+    assert [ax.get_ylabel() for ax in figure.axes] == ["Density", "Density of grazers"]
+    (ax,) = grazelab.plot(run_of(web("AB"), np.tile([1, 1, 1e-4], (5, 1)))).figure.axes
+    assert ax.get_yscale() == "log"
+
+
+def test_each_unit_has_its_own_axis_or_else_is_named_in_the_legend():
+    units = {"producers.unit": "mg/m²", "grazers.unit": "$/m²$", "run.time_unit": "day"}
+    result = run_of(grazelab.load_scenario("nisbet-fig2", units))
+    upper, lower = grazelab.plot(result).figure.axes
+    assert upper.get_ylabel() == "Density of producers\n(mg/m²)"
+    assert (lower.get_ylabel(), lower.get_xlabel()) == ("Density of grazers\n(\\$/m²\\$)", "Time (day)")
+    together = grazelab.plot(result, ax=Figure().subplots())
+    assert (together.get_ylabel(), entries(together)[0]) == ("Density", "producers (mg/m²)")
+
+
+def test_more_units_than_panels_lose_no_population():
+    scenario = web("ABCDEF").with_values({f"species.{name}.unit": name.lower() for name in "ABCDEF"})
+    panels = grazelab.plot(run_of(scenario)).figure.axes
+    assert [entries(ax) for ax in panels] == [["R"], ["A"], ["B"], ["C (c)", "D (d)", "E (e)", "F (f)"]]
 
 
 def test_fifty_awkward_names_stay_text_inside_the_figure(tmp_path):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from made_up_runs import sweep_of
@@ -10,6 +12,15 @@ def test_a_response_curve_is_the_mean_of_replicates_in_a_band_of_their_range():
     ax = grazelab.plot(sweep_of({"k": [2.0, 1.0]}, [[5, 9], [1, 3]]), populations="producers")
     assert ax.lines[0].get_xydata().tolist() == [[1, 2], [2, 7]]
     assert set(map(tuple, ax.collections[0].get_paths()[0].vertices)) == {(1, 1), (1, 3), (2, 5), (2, 9)}
+
+
+def test_axes_name_the_varied_keys_in_words_with_units():
+    units = {"producers.unit": "mg", "grazers.unit": "larvae", "run.time_unit": "day"}
+    sweep = sweep_of({"grazers.immigration": [1.0, 2.0]}, [[1], [2]])
+    upper, lower = grazelab.plot(replace(sweep, scenario=sweep.scenario.with_values(units))).figure.axes
+    assert lower.get_xlabel() == "Immigration of grazers (larvae per day)"
+    assert upper.get_ylabel().replace("\n", " ") == "Mean density of producers (mg)"
+    assert upper.get_legend().get_title().get_text() == "Time 50 to 100 day"
 
 
 def test_runs_that_did_not_finish_are_left_out_with_a_note():

@@ -58,10 +58,10 @@ def test_two_enemies_make_planes_and_three_need_a_choice(tmp_path):
         return grazelab.load_scenario("leibold-keystone", more)
 
     options = {"kind": "isoclines", "output": tmp_path / "figure.png", "force": True}
-    assert grazelab.plot(with_enemies("Q"), **options).get_zlabel() == "Q"
+    assert grazelab.plot(with_enemies("Q"), **options).get_zlabel() == "Density of Q"
     with pytest.raises(InputError, match="R, P, Q and S"):
         grazelab.plot(with_enemies("Q", "S"), **options)
-    assert grazelab.plot(with_enemies("Q", "S"), axes=["R", "S"], **options).get_ylabel() == "S"
+    assert grazelab.plot(with_enemies("Q", "S"), axes=["R", "S"], **options).get_ylabel() == "Density of S"
 
 
 def test_the_plane_shows_the_gains_of_equation_6(tmp_path):
