@@ -1,17 +1,20 @@
 """Compilation with numba: cached, free of the GIL, and never stale."""
 
 import ast
+import contextlib
 import functools
 import hashlib
 import importlib.util
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import register_jitable
 
+from grazelab.core.errors import note
 from grazelab.core.progress import explain_wait
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -30,6 +33,38 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """numba's cache, which would let a full quota or a damaged file end the run."""
+
+    _FAULTS = (OSError, EOFError, pickle.UnpicklingError)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except self._FAULTS:
+            self._forget()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            super().save_overload(*arguments)
+        except self._FAULTS as error:
+            self._forget()  # the index is written first, and may now point to the code of an older numba
+            _note_unsaved(getattr(error, "strerror", None) or "the cache is damaged")
+
+    def _forget(self) -> None:
+        with contextlib.suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
+
+
+@functools.cache
+def _note_unsaved(cause: str) -> None:
+    note(
+        f"The compiled code could not be kept ({cause}), so the next run will compile it again. Make room, or set the "
+        "environment variable NUMBA_CACHE_DIR to a folder that has some."
+    )
+
+
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk.
 
@@ -37,10 +72,10 @@ def compiled(function: Function) -> Function:
     name, so we add to that a digest of every grazelab module that the function's module imports, however indirectly.
     """
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, error_model="numpy"))
-    except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy"))
+    dispatcher: Any = numba.njit(function, nogil=True, error_model="numpy")
+    with contextlib.suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
+        dispatcher._cache = _Cache(function)  # as cache=True does, but with our class
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 KERNEL = """
 from grazelab.core.jit import compiled
 from grazelab.probe_middle import relayed
@@ -26,13 +28,13 @@ print(kernel(), len(kernel.stats.cache_hits))
 """
 
 
-def probe(folder, value, stderr=None, **environment):
+def probe(folder, value, stderr=None, before="", **environment):
     """The kernel's result in a new process, and whether it came from the cache."""
     for name, text in (("kernel", KERNEL), ("middle", MIDDLE), ("leaf", f"VALUE = {value}")):
         path = folder / f"probe_{name}.py"
         if not path.exists() or path.read_text() != text:
             path.write_text(text)
-    command = [sys.executable, "-B", "-c", CALL, str(folder)]
+    command = [sys.executable, "-B", "-c", before + CALL, str(folder)]
     done = subprocess.run(command, stdout=subprocess.PIPE, stderr=stderr, env=os.environ | environment, check=True)
     return tuple(map(int, done.stdout.split()))
 
@@ -48,6 +50,20 @@ def test_code_runs_where_no_cache_can_be_written(tmp_path):
     assert probe(tmp_path, 3, **nowhere) == (3, 0)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_cache_that_is_full_or_damaged_costs_only_a_compilation(tmp_path):
+    quota = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"  # room for the index alone
+    with (tmp_path / "said").open("w") as said:
+        assert probe(tmp_path, 4, said, before=quota) == (4, 0)
+    assert "could not be kept (File too large)" in (tmp_path / "said").read_text()
+    elsewhere = {"NUMBA_CACHE_DIR": str(tmp_path / "roomy")}
+    assert probe(tmp_path, 4, **elsewhere) == (4, 0)
+    (index,) = (tmp_path / "roomy").rglob("*.nbi")
+    index.write_bytes(index.read_bytes()[:50])
+    assert [probe(tmp_path, 4, **elsewhere) for _ in range(2)] == [(4, 0), (4, 1)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 def test_only_a_terminal_is_told_of_compiling(tmp_path, capfd):
     probe(tmp_path, 1)
     assert not capfd.readouterr().err
