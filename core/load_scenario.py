@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from grazelab.core import limits, toml
+from grazelab.core.console import quoted
 from grazelab.core.decoding import read_text
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.maps import read_map
@@ -41,7 +42,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
             raise InputError(f"{name}: is neither a file nor a bundled scenario. {suggest(name, choices)}")
         return load_scenario(bundled_scenario(name), overrides)
     if path.suffix.lower() == ".h5":
-        raise InputError(f"{name}: is a result file. `grazelab info {name} --scenario` prints the scenario it holds.")
+        raise InputError(f"{name}: is a result file. `grazelab info {quoted(name)} --scenario` prints its scenario.")
     text = read_text(path, limits.SCENARIO_BYTES)
     given = changed(toml.parse(text, name), overrides, name)
     overridden = [split_key(key) for key in overrides]

@@ -22,6 +22,10 @@ if TYPE_CHECKING:
     import pandas
     import xarray
 
+# Times this close, as a share of the duration, are the same time: records are at rounded times, and a burn-in may be
+# rounded too. The limit on the number of records keeps them further apart.
+_TIME_TOLERANCE = 1e-9
+
 
 class UnknownPopulationError(InputError, KeyError):
     """A result was asked for a population that it does not have."""
@@ -68,7 +72,7 @@ class Densities(ABC):
         try:
             import xarray
         except ImportError:
-            raise InputError("to_xarray needs xarray. Install it with: pip install 'grazelab[xarray]'") from None
+            raise InputError('to_xarray needs xarray. Install it with: pip install "grazelab[xarray]"') from None
         variables = {"density": ((*leading, "time", "population"), self.density)}
         coordinates = {"time": self.time, "population": list(self.populations)} | coordinates
         if self.site_density is not None:
@@ -150,10 +154,12 @@ def after_burn_in(time: Floats, burn_in: float | None) -> slice:
     """The records from `burn_in` on; by default those of the second half."""
     if not len(time):
         raise InputError("This run was stopped before its first record. Finish it with `grazelab resume`.")
-    start = time[-1] / 2 if burn_in is None else burn_in
-    if not isinstance(start, Real) or not 0 <= float(start) <= time[-1]:
-        raise InputError(f"The burn-in is {burn_in!r:.40}, but must be a time from 0 to {time[-1]:g}, the last record.")
-    return slice(int(np.searchsorted(time, float(start))), None)
+    start, slack = time[-1] / 2 if burn_in is None else burn_in, _TIME_TOLERANCE * time[-1]
+    if not isinstance(start, Real) or not 0 <= float(start) <= time[-1] + slack:
+        raise InputError(
+            f"The burn-in is {burn_in!r:.40}, but must be a time from 0 to {time[-1]:.10g}, the last record."
+        )
+    return slice(min(int(np.searchsorted(time, float(start) - slack)), len(time) - 1), None)
 
 
 def time_weights(time: Floats) -> Array:

@@ -22,7 +22,7 @@ def dask_pool(scenario: Scenario, tier: Tier, scheduler: Any) -> Iterator[Pool]:
     try:
         import distributed
     except ImportError:
-        raise InputError("A scheduler needs Dask. Install it with: pip install 'grazelab[dask]'") from None
+        raise InputError('A scheduler needs Dask. Install it with: pip install "grazelab[dask]"') from None
     with ExitStack() as stack:
         if isinstance(scheduler, str):
             try:

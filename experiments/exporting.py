@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from grazelab.core.console import utf8_stdout
 from grazelab.core.errors import InputError, RunError, note
 from grazelab.core.load_result import load
 from grazelab.core.outputs import check_output, writing
@@ -62,8 +63,9 @@ def export(
 
 def _print(rows: Iterator[list[Any]]) -> None:
     try:
-        _write(sys.stdout, rows)
-        sys.stdout.flush()
+        with utf8_stdout():
+            _write(sys.stdout, rows)
+            sys.stdout.flush()
     except BrokenPipeError:  # the reader has seen enough
         raise
     except OSError as error:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from grazelab.core.console import quoted
 from grazelab.core.errors import InputError, note
 from grazelab.core.load_result import load
 from grazelab.core.result import Result
@@ -65,7 +66,7 @@ def _finish_run(so_far: Result, output: access.Output) -> None:
         except (LookupError, ValueError, TypeError) as error:
             raise InputError(
                 f"{path}: its checkpoint does not fit this grazelab ({error!r:.100}). "
-                f"Repeat the run with `grazelab run {path} -o NEW.h5`."
+                f"Repeat the run with `grazelab run {quoted(path)} -o NEW.h5`."
             ) from None
         course.take_up(checkpoint.time, so_far.density[:, None] if so_far.site_density is None else so_far.site_density)
     del checkpoint

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from grazelab.core.console import utf8_stdout
 from grazelab.core.errors import GrazelabError, GrazelabWarning, InputError
 
 _COMMANDS = (
@@ -48,7 +49,7 @@ def main() -> None:
             said.add(str(message))
             print(f"Note: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), utf8_stdout():
         warnings.showwarning = show
         try:
             build()(prog_name="grazelab")

@@ -3,7 +3,6 @@
 import io
 import os
 import secrets
-import shlex
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -12,6 +11,7 @@ from typing import Self, TypeVar
 
 import h5py
 
+from grazelab.core.console import quoted
 from grazelab.core.errors import InputError, RunError
 from grazelab.core.outputs import check_output
 from grazelab.core.store import locks
@@ -39,7 +39,7 @@ def check_result_output(output: PathLike, *, force: bool, size: float = 0) -> Pa
 
 def resume_hint(path: Path) -> str:
     """The sentence that tells how to finish a file."""
-    return f"What was finished is kept; go on with `grazelab resume {shlex.quote(str(path))}`."
+    return f"What was finished is kept; go on with `grazelab resume {quoted(path)}`."
 
 
 def read(path: Path, reader: Callable[[h5py.File], T]) -> T:

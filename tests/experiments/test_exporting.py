@@ -83,3 +83,21 @@ def test_printing_to_a_full_disk_is_a_failure_with_a_message(monkeypatch):
     monkeypatch.setattr("sys.stdout", SimpleNamespace(write=write))
     with pytest.raises(grazelab.RunError, match="No space left"):
         grazelab.export(result)
+
+
+@pytest.mark.parametrize("duration", [2 / 3, 1 / 7, 0.7 * 3, 1e-5 / 3, 100 / 7])
+@pytest.mark.parametrize("share", [None, 1 / 4, 1 / 2, 3 / 4, 1])
+def test_a_record_at_the_burn_in_is_kept_however_it_was_rounded(exported, duration, share):
+    times = {"run.duration": duration, "run.record_every": duration / 4, "run.snapshot_every": 0}
+    result = grazelab.run(grazelab.load_scenario("nisbet-fig2", times))
+    ramp = dataclasses.replace(result, density=np.repeat(np.linspace(0, 1, 5)[:, None], 2, axis=1))
+    burn_in = share and float(f"{share * duration:.11g}")
+    assert ramp.means(burn_in)[0] == pytest.approx((1 + (share or 0.5)) / 2)
+    assert exported(ramp, summary=True, burn_in=burn_in)["min"][0] == (share or 0.5)
+
+
+def test_the_mean_of_a_short_run_has_its_midpoint():
+    short = grazelab.load_scenario("nisbet-fig2", {"run.duration": 2 / 3, "run.record_every": 1 / 6})
+    result = grazelab.run(short, "ode")
+    assert result.means()[0] == pytest.approx(result["producers"][2:] @ [1 / 4, 1 / 2, 1 / 4])
+    assert result.means()[0] == pytest.approx(0.757, abs=5e-4)
