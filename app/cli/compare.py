@@ -1,15 +1,20 @@
 """grazelab compare"""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from grazelab.cli.interrupts import stoppable
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, Seed, Workers, scenario_from
 from grazelab.cli.printing import print_json, print_table, say_written
+
+if TYPE_CHECKING:
+    from grazelab.validation.comparison.api import Comparison
+    from grazelab.validation.comparison.tables import Mean
 
 
 def command(
@@ -32,25 +37,48 @@ def command(
     """Run a scenario in all three tiers, and report why they differ."""
     chosen = scenario_from(scenario, changes)
     from grazelab.validation.comparison.api import compare
-    from grazelab.validation.comparison.report import rounded, wide_table
 
     with stoppable(None):
         found = compare(
             chosen, output, seed=seed, replicates=replicates, workers=workers, controls=controls, force=force
         )
     if as_json:
-        facts = {name: getattr(found, name) for name in ("seed", "left_out", "summary", "cautions")}
-        print_json(facts | {name: [asdict(each) for each in getattr(found, name)] for name in ("means", "causes")})
+        facts = {name: getattr(found, name) for name in ("seed", "left_out", "notes", "summary", "cautions")}
+        tables = {name: [asdict(each) for each in getattr(found, name)] for name in ("means", "mixed_means", "causes")}
+        print_json(facts | tables)
     else:
-        duration, (models, rows) = chosen.settings.run.duration, wide_table(found.means)
-        print(f"{chosen.title}: means from time {duration / 2:g} to {duration:g} (seed {found.seed})\n")
-        cells = ([name, *(f"{rounded(each)} ({each.behaviour})" for each in row)] for name, row in rows.items())
-        print_table(["", *models], cells)
-        print()
-        for sentence in (*found.summary, *found.cautions):
-            print(textwrap.fill(sentence, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False))
-        if found.causes:
-            print()
-            print_table(["Cause", "Verdict"], ([cause.name, cause.verdict] for cause in found.causes))
+        _print_findings(found)
     if found.report:
         say_written(found.report)
+
+
+def _print_findings(found: "Comparison") -> None:
+    from grazelab.validation.comparison.regrowth import warning
+    from grazelab.viz.labels import time_text
+
+    first, window = warning(found._evidence), time_text(found.scenario, *found._evidence.window)
+    _print_sentences(first)
+    if found.mixed_means:
+        _print_means("With the patches mixed:", found.mixed_means)
+    title = f"{found.scenario.title}{', as written' if first else ''}"
+    _print_means(f"{title}: means from time {window} (seed {found.seed})\n", found.means)
+    _print_sentences([*found.summary[len(first) :], *found.cautions])
+    if found.causes:
+        print_table(["Cause", "Kind", "Verdict"], ([cause.name, cause.kind, cause.verdict] for cause in found.causes))
+
+
+def _print_means(heading: str, means: Sequence["Mean"]) -> None:
+    from grazelab.validation.comparison.tables import rounded, wide_table
+
+    models, rows = wide_table(means)
+    print(heading)
+    cells = ([name, *(f"{rounded(each)} ({each.behaviour})" for each in row)] for name, row in rows.items())
+    print_table(["", *models], cells)
+    print()
+
+
+def _print_sentences(sentences: Sequence[str]) -> None:
+    for sentence in sentences:
+        print(textwrap.fill(sentence, 100, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False))
+    if sentences:
+        print()

@@ -9,11 +9,12 @@ from made_up_runs import run_of, web
 from matplotlib.figure import Figure
 
 import grazelab
-from grazelab.validation.comparison import api as comparison
-from grazelab.validation.comparison import controls, precompile
-from grazelab.validation.comparison.causes import MAIN, PARTING, Evidence, causes, cautions, summary
+from grazelab.validation.comparison import controls, precompile, tier_runs
+from grazelab.validation.comparison.causes import MAIN, PARTING, causes
 from grazelab.validation.comparison.controls import Control
 from grazelab.validation.comparison.ensembles import Measures
+from grazelab.validation.comparison.evidence import Evidence
+from grazelab.validation.comparison.findings import cautions, summary
 
 SHORT = {"run.duration": 4, "run.snapshot_every": 2, "ibm.size": 32}
 SET_SHORT = [part for key, value in SHORT.items() for part in ("--set", f"{key}={value}")]
@@ -145,13 +146,6 @@ def test_a_damped_swing_that_both_tiers_share_is_not_a_cycle_of_the_ibm():
     assert "cycle" not in sentence
 
 
-def test_a_long_step_is_warned_of():
-    # 30 grazers with an attack rate of 1 empty patches at a rate of 30, on top of their turnover.
-    scenario = web(["A"]).with_values({"species.A.eats.R.attack": 1, "resources.R.turnover": 1})
-    (caution,) = cautions(evidence_of(scenario, {"IBM": [level(1, 30)] * 2}))
-    assert "R is eaten or lost, times ibm.dt, is 0.31." in caution
-
-
 def test_the_report_gives_the_times_that_were_averaged_over():
     found = compared(SHORT | {"run.record_every": 1.5}, replicates=2, controls="none")
     assert "Long-run means, time 3 to 4" in found._repr_html_()
@@ -224,11 +218,11 @@ def test_a_tier_without_a_form_is_left_out_and_its_old_files_go(cli, tmp_path):
 
 def test_a_comparison_that_stops_leaves_no_earlier_report_beside_its_runs(tmp_path, monkeypatch):
     def fail(*_, **__):
-        raise grazelab.RunError
+        raise KeyboardInterrupt
 
     (tmp_path / "report.html").write_text("old")
-    monkeypatch.setattr(comparison, "replicated", fail)
-    with pytest.raises(grazelab.RunError):
+    monkeypatch.setattr(tier_runs, "replicated", fail)
+    with pytest.raises(KeyboardInterrupt):
         compared(SHORT, output=tmp_path, force=True)
     assert [path.name for path in tmp_path.iterdir()] == ["ode.h5"]
 
@@ -236,7 +230,6 @@ def test_a_comparison_that_stops_leaves_no_earlier_report_beside_its_runs(tmp_pa
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (["-o", "new", "--set", "grazers.emigration=150"], "probability per step"),
         (["-o", "new", "--controls", "al"], "Did you mean all"),
         (["-o", "new", "--seed", "-1"], "seed"),
         (["-o", "new", "--replicates", "900000"], "limit"),
@@ -245,7 +238,7 @@ def test_a_comparison_that_stops_leaves_no_earlier_report_beside_its_runs(tmp_pa
     ],
 )
 def test_bad_input_is_refused_before_any_run(cli, tmp_path, monkeypatch, options, message):
-    monkeypatch.setattr(comparison, "run", None)
+    monkeypatch.setattr(tier_runs, "run", None)
     (tmp_path / "full/report.html").mkdir(parents=True)
     outcome = cli("compare", "nisbet-fig2", *options)
     assert (outcome.code, message in outcome.err) == (2, True)

@@ -1,14 +1,14 @@
 """`compare`: one scenario in every tier, with the reasons why they differ."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from grazelab.core import limits, space
-from grazelab.core.errors import InputError, UnsupportedError, note, suggest
+from grazelab.core.errors import InputError, suggest
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.outputs import check_folder, check_output, writing
 from grazelab.core.result import Result
@@ -17,38 +17,62 @@ from grazelab.core.seeds import chosen_seed
 from grazelab.core.stepper import record_times, snapshot_times
 from grazelab.core.store.access import check_result_output
 from grazelab.core.sweep_result import SweepResult
-from grazelab.core.types import PathLike, Tier
+from grazelab.core.types import PathLike
 from grazelab.experiments.designs import check_size, counted
-from grazelab.experiments.running import run
-from grazelab.experiments.tiers import tier_module
-from grazelab.validation.comparison import figures, report
-from grazelab.validation.comparison.causes import Cause, Evidence, causes, cautions, summary
-from grazelab.validation.comparison.controls import QUICK_WORK, Control, replicated, run_controls, work
+from grazelab.validation.comparison import figures, regrowth, report
+from grazelab.validation.comparison.causes import Cause, causes
+from grazelab.validation.comparison.controls import Control, run_controls
 from grazelab.validation.comparison.ensembles import Measures
-from grazelab.validation.comparison.precompile import compiling_pde
-from grazelab.validation.comparison.report import Mean
+from grazelab.validation.comparison.evidence import Evidence
+from grazelab.validation.comparison.findings import cautions, summary
+from grazelab.validation.comparison.tables import Mean, means_of, write_means
+from grazelab.validation.comparison.tier_runs import ORDER, REPLICATES, TierRuns
 from grazelab.validation.html_report import joined, page, tag
 from grazelab.viz.movies import movie
 from grazelab.viz.plotting import draw, save_figure
 from grazelab.viz.series import chosen
 
-_TIERS: tuple[Tier, ...] = ("ode", "pde", "ibm")
-_REPLICATES = (4, 16)
 _CONTROLS = ("quick", "all", "none")
-_RUN_FILES = tuple(f"{name}.h5" for name in (*_TIERS, "replicates"))
+_RUN_FILES = tuple(f"{name}.h5" for name in (*ORDER, "replicates"))
 _FILES = ("report.html", "tiers.png", "means.csv", "controls.csv", "movie.mp4", *_RUN_FILES)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Comparison:
-    """What `compare` found. It shows itself in a notebook, and `plot` draws it."""
+    """What `compare` found. It shows itself in a notebook, and `plot` draws it.
+
+    Attributes
+    ----------
+    scenario, seed
+        All that is needed to repeat it.
+    runs
+        One run of each tier, by name. The IBM's is its first replicate, with snapshots.
+    replicates
+        All the IBM's replicates, as a sweep.
+    left_out
+        Why each tier that did not run could not.
+    notes
+        The notes given while the tiers ran.
+    means
+        The long-run mean of each quantity in each model.
+    mixed_means
+        If emptied patches cannot regrow, the same with the patches mixed; otherwise empty.
+    summary, cautions
+        The findings, and what limits them, as sentences.
+    causes
+        Each possible reason for the tiers to differ, with its verdict.
+    report
+        The path of report.html, if there was an `output`.
+    """
 
     scenario: Scenario
     seed: int
-    runs: Mapping[str, Result]  # by tier; the IBM's is its first replicate, with snapshots
-    replicates: SweepResult | None  # of the IBM
-    left_out: Mapping[str, str]  # the reason, by tier
+    runs: Mapping[str, Result]
+    replicates: SweepResult | None
+    left_out: Mapping[str, str]
+    notes: Sequence[str]
     means: Sequence[Mean]
+    mixed_means: Sequence[Mean]
     summary: Sequence[str]
     cautions: Sequence[str]
     causes: Sequence[Cause]
@@ -60,7 +84,7 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         series = figures.series_figure(self._evidence, figures.shown(self._evidence))
-        parts = report.overview(self._evidence, self.means, self.left_out, series)
+        parts = report.overview(self._evidence, series)
         return tag("div", joined(parts), class_="tex2jax_ignore mathjax_ignore")
 
 
@@ -77,10 +101,38 @@ def compare(
 ) -> Comparison:
     """Run a scenario as the ODE, the PDE and the IBM, and find out why they differ.
 
-    `output` is a folder for the runs, a figure, tables, a movie and report.html. By default the IBM has 16
-    `replicates`, or down to 4 if it is large. `controls` are further IBM runs that each test one cause of difference:
-    the "quick" ones, "all" or "none". `extra` maps labels to finished runs of your own, or to lists of replicates, to
-    set beside the tiers. A tier that has no form for the scenario is left out, with a note.
+    A tier that cannot run the scenario is left out, with a note. If emptied patches cannot regrow, the tiers are also
+    run with the patches mixed.
+
+    Parameters
+    ----------
+    scenario
+        A scenario, its file, or the name of a bundled one.
+    output
+        A folder for the runs, a figure, tables, a movie and report.html. Without it nothing is written.
+    seed
+        Fixes every number. If absent it is the scenario's, or else drawn.
+    replicates
+        Of the IBM. By default 16, or down to 4 if a run is large.
+    workers
+        Cores to use; all by default. The numbers do not depend on it.
+    controls
+        Further IBM runs that each test one cause of difference: the "quick" ones, "all" or "none".
+    extra
+        Finished runs of your own to set beside the tiers. It maps each label to a run, or to a list of replicates.
+    force
+        Replace the files of an earlier comparison in `output`.
+
+    Returns
+    -------
+    Comparison
+        The runs, their long-run means, and the findings in words.
+
+    Examples
+    --------
+    >>> small = load_scenario("nisbet-fig2", {"run.duration": 5, "ibm.size": 32})
+    >>> list(compare(small, seed=1, replicates=2, controls="none").runs)
+    ['ode', 'pde', 'ibm']
     """
     scenario = load_scenario(scenario)
     seed = chosen_seed(scenario, seed)
@@ -89,35 +141,36 @@ def compare(
     workers = None if workers is None else counted("workers", workers)
     if replicates is not None:
         check_size(replicates := counted("replicates", replicates))
-    left_out = _check_tiers(scenario)
-    _check_memory(scenario, replicates or _REPLICATES[1])
+    tiers = TierRuns(scenario)
+    has_ibm = "ibm" not in tiers.left_out
+    _check_memory(scenario, (replicates or REPLICATES[1]) if has_ibm else 1)
     measures = Measures(scenario)
     own = {label: measures.ensemble(label, runs) for label, runs in _checked_extra(scenario, extra or {}).items()}
-    folder = None if output is None else _checked_folder(scenario, output, force, "ibm" not in left_out)
-    for tier, reason in left_out.items():
-        note(f"The {tier.upper()} is left out. {reason}")
-
+    folder = None if output is None else _checked_folder(scenario, output, force, has_ibm)
     if folder:
         for name in _FILES:  # or, were this comparison to stop, an earlier report would pass for that of its runs
             (folder / name).unlink(missing_ok=True)
 
-    tiers = [tier for tier in _TIERS if tier not in left_out]
-    runs, ibm = _run_tiers(scenario, tiers, folder, seed=seed, replicates=replicates, workers=workers)
-    models = {
-        tier.upper(): measures.ensemble(tier.upper(), [ibm if ibm and tier == "ibm" else runs[tier]]) for tier in tiers
-    }
+    tiers.run(folder, seed=seed, replicates=replicates, workers=workers)
+    evidence = tiers.evidence(measures)
+    mixed = None
+    if set(tiers.runs) != {"ode"}:
+        mixed = regrowth.run_mixed(scenario, measures, seed=seed, replicates=replicates, workers=workers)
     tested: list[Control] = []
-    if ibm and controls != "none":
-        tested = run_controls(ibm, models, measures, quick=controls == "quick", workers=workers)
-    evidence = Evidence(scenario, measures, models | own, tested, runs.get("ibm"))
+    # Controls on patches that cannot regrow would only explain how a system that was not meant dies away.
+    if tiers.replicates and (controls == "all" or (controls == "quick" and not mixed)):
+        tested = run_controls(tiers.replicates, evidence.models, measures, quick=controls == "quick", workers=workers)
+    evidence = replace(evidence, models={**evidence.models, **own}, controls=tested, mixed=mixed)
     comparison = Comparison(
         scenario=scenario,
         seed=seed,
-        runs=runs,
-        replicates=ibm,
-        left_out=left_out,
-        means=[row for model in evidence.models.values() for row in report.means_of(model)],
-        summary=summary(evidence),
+        runs=tiers.runs,
+        replicates=tiers.replicates,
+        left_out=tiers.left_out,
+        notes=tiers.notes,
+        means=means_of(evidence.models.values(), measures),
+        mixed_means=means_of(mixed.models.values(), measures) if mixed else [],
+        summary=[*regrowth.warning(evidence), *summary(evidence)],
         cautions=cautions(evidence),
         causes=causes(evidence),
         report=folder and folder / "report.html",
@@ -146,49 +199,6 @@ def draw_comparison(
     return ax
 
 
-def _run_tiers(
-    scenario: Scenario,
-    tiers: Sequence[Tier],
-    folder: Path | None,
-    *,
-    seed: int,
-    replicates: int | None,
-    workers: int | None,
-) -> tuple[dict[str, Result], SweepResult | None]:
-    """One run of each tier, and the IBM's replicates."""
-
-    def file(name: str) -> Path | None:
-        return folder and folder / f"{name}.h5"
-
-    runs: dict[str, Result] = {}
-    ibm = None
-    scenario = scenario.with_values({"title": scenario.title})  # or a stored run would take its own file's name
-    with compiling_pde(wanted="pde" in tiers and workers != 1):
-        if "ode" in tiers:
-            runs["ode"] = run(scenario, "ode", output=file("ode"))
-        if "ibm" in tiers:
-            affordable = QUICK_WORK / work(scenario, runs["ode"]) if runs else 0
-            count = replicates or int(np.clip(affordable, *_REPLICATES))
-            ibm = replicated(scenario, count, seed, workers, output=file("replicates"))
-            runs["ibm"] = run(scenario.with_values({"run.seed": int(ibm.seeds[0, 0])}), "ibm", output=file("ibm"))
-    if "pde" in tiers:
-        runs["pde"] = run(scenario, "pde", output=file("pde"))
-    return {tier: runs[tier] for tier in tiers}, ibm
-
-
-def _check_tiers(scenario: Scenario) -> dict[str, str]:
-    """Why each tier that has no form for the scenario has none. Any other fault is the user's to mend."""
-    reasons: dict[str, str] = {}
-    for tier in _TIERS:
-        try:
-            tier_module(tier).check(scenario)
-        except UnsupportedError as error:
-            reasons[tier] = str(error)
-    if len(reasons) == len(_TIERS):
-        raise UnsupportedError(f"No tier can run this scenario. {reasons['ode']}")
-    return reasons
-
-
 def _check_memory(scenario: Scenario, replicates: int) -> None:
     each = len(record_times(scenario.settings.run)) * space.site_count(scenario.settings) * len(scenario.populations)
     if each * replicates > limits.RECORDED_VALUES:
@@ -204,7 +214,7 @@ def _checked_extra(scenario: Scenario, extra: Mapping[str, Result | Sequence[Res
     checked = {}
     for label, given in extra.items():
         runs = list(given) if isinstance(given, Sequence) else [given]
-        if not isinstance(label, str) or label.strip().lower() in ("", *_TIERS):
+        if not isinstance(label, str) or label.strip().lower() in ("", *ORDER):
             raise InputError(f"extra: {label!r:.40} cannot be a label. Give some text other than the name of a tier.")
         if not runs or not all(isinstance(each, Result) and each.complete for each in runs):
             raise InputError(f"extra: {label} is not a finished run. Give a Result, or a list of them.")
@@ -237,13 +247,15 @@ def _write(comparison: Comparison, folder: Path) -> None:
     evidence, runs = comparison._evidence, comparison.runs
     series = figures.series_figure(evidence, figures.shown(evidence))
     save_figure(series, folder / "tiers.png")
-    report.write_means(folder / "means.csv", comparison.means)
-    if rows := [row for control in evidence.controls if control.ensemble for row in report.means_of(control.ensemble)]:
-        report.write_means(folder / "controls.csv", rows)
+    write_means(folder / "means.csv", comparison.means)
+    rows = [replace(row, model=f"{row.model}, mixed") for row in comparison.mixed_means]
+    rows += means_of([control.ensemble for control in evidence.controls if control.ensemble], evidence.measures)
+    if rows:
+        write_means(folder / "controls.csv", rows)
     film = None
     if filmed := [result for result in runs.values() if len(result.snapshot_time)]:
         film = movie(filmed[-1], folder / "movie.mp4")
-    body = report.overview(evidence, comparison.means, comparison.left_out, series)
+    body = report.overview(evidence, series)
     body += report.appendix(evidence, comparison.seed, film)
     with writing(folder / "report.html") as draft:
         draft.write_text(page(comparison.scenario.title, *body), encoding="utf-8")

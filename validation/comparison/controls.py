@@ -77,8 +77,8 @@ def run_controls(
     """Run the controls that apply, given how the tiers came out. `quick` leaves out the costly ones."""
     scenario, replicates = ibm.scenario, ibm.seeds.size
     budget = max(QUICK_WORK, 0.8 * replicates * work(scenario, ibm)) if quick else np.inf
-    crowd = max(sum(model.mean(name) for name in measures.consumers) for model in models.values())
-    crowd /= measures.one_individual
+    crowd = max(sum(measures.individuals(model, name) for name in measures.consumers) for model in models.values())
+    crowd /= measures.sites
     # Four times very few individuals are still very few.
     zoom = int(np.clip(np.ceil(np.sqrt(_ENOUGH_IN_A_SITE / crowd)), 2, 256)) if crowd else 2
     plans = list(_plans(scenario, zoom))

@@ -5,14 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grazelab.core import network_builder, space
+from grazelab.core import space
+from grazelab.core.errors import InputError
 from grazelab.core.result import Densities, after_burn_in, time_weights
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.ibm.units import units
+from grazelab.ibm.units import individuals_per_density
 from grazelab.validation.comparison.long_run_means import MARGIN, LongRunMean, Series
 
 _COMMON = 0.01  # of the density of a species' most abundant competitor
+_PRESENT = 1e-4  # of a species' initial density, where the IBM has no size of individual for it
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,8 @@ class Difference:
 
     population: str
     before: float
+    after: float
     change: LongRunMean
-
-    @property
-    def after(self) -> float:
-        """The mean in the second model."""
-        return max(self.before + self.change.mean, 0.0)
 
     @property
     def is_clear(self) -> bool:
@@ -64,11 +62,22 @@ class Measures:
             for name, species in settings.species.items()
             if species.eats and all(food in settings.resources for food in species.eats)
         ]
+        self.consumers, self.units = self._names[self._resources :], scenario.units
         # The deterministic tiers never reach zero, so they are held to the least that the IBM can count.
-        self.one_individual = 1 / units(scenario, network_builder.network(scenario)).per_density
-        self.consumers = self._names[self._resources :]
+        try:
+            self.least = {name: 1 / count for name, count in individuals_per_density(scenario).items()}
+        except InputError:
+            self.least = {name: _PRESENT * (each.initial or 1) for name, each in settings.species.items()}
+        grazers = [self._names[index] for index in self._grazers]
+        # Densities in different units have no total.
+        self._total = self._unused("all grazers") if len(grazers) > 1 and self._share_a_unit(grazers) else ""
+        if self._total:
+            self.units[self._total] = self.units[grazers[0]]
         diets = {name: set(species.eats) or {""} for name, species in settings.species.items()}
-        self._competitors = {name: [other for other in diets if diets[other] & diet] for name, diet in diets.items()}
+        self._competitors = {
+            name: [other for other in diets if diets[other] & diet and self._share_a_unit([name, other])]
+            for name, diet in diets.items()
+        }
         self.richness: list[str] = []
         if self._web and len(self.consumers) > 1:
             kinds = ("local richness", "regional richness") if self.sites > 1 else ("richness",)
@@ -80,10 +89,11 @@ class Measures:
         stored = [run.density if run.site_density is None else run.site_density for run in runs]
         density = np.concatenate([each.reshape(-1, *shape) for each in stored])
         local = {name: density[..., index] for index, name in enumerate(self._names)}
-        if len(self._grazers) > 1:
-            local[self._unused("all grazers")] = density[..., self._grazers].sum(axis=-1)
-        present = density[..., self._resources :] >= self.one_individual * (1 - 1e-9)
+        if self._total:
+            local[self._total] = density[..., self._grazers].sum(axis=-1)
         if self.richness:
+            least = np.array([self.least[name] for name in self.consumers])
+            present = density[..., self._resources :] >= least * (1 - 1e-9)
             local[self.richness[0]] = present.sum(axis=-1).astype(float)
         overall = {name: values.mean(axis=-1) for name, values in local.items()}
         if len(self.richness) > 1:
@@ -102,17 +112,20 @@ class Measures:
         that neither a large web nor many controls show differences by chance.
         """
         sizes = {name: max(before.mean(name), after.mean(name)) for name in (*self._names, *self.richness)}
-        consumers, rare = [sizes[name] for name in self.consumers], self.rare(before, after)
-        names = [name for name, size in sizes.items() if size > 0 and name not in rare]
+        rare = self.rare(before, after)
+        gone = [name for name in sizes if all(model.series[name].is_gone for model in (before, after))]
+        names = [name for name in sizes if name not in (*rare, *gone)]
         confidence = 1 - 0.05 / max(len(names) * among, 1)
         found = [
-            Difference(name, before.mean(name), after.series[name].minus(before.series[name], confidence))
+            Difference(
+                name, before.mean(name), after.mean(name), after.series[name].minus(before.series[name], confidence)
+            )
             for name in names
         ]
 
         def weight(each: Difference) -> float:
-            shared = self._web and each.population in self.consumers
-            return abs(each.change.mean) / (sum(consumers) if shared else sizes[each.population])
+            rivals = self._competitors.get(each.population, [each.population])
+            return abs(each.change.mean) / sum(sizes[name] for name in rivals)
 
         return sorted(found, key=weight, reverse=True)
 
@@ -143,7 +156,10 @@ class Measures:
 
     def individuals(self, ensemble: Ensemble, population: str) -> float:
         """The long-run mean number of a consumer, over all sites."""
-        return ensemble.mean(population) * self.sites / self.one_individual
+        return ensemble.mean(population) * self.sites / self.least[population]
+
+    def _share_a_unit(self, names: Sequence[str]) -> bool:
+        return len({self.units[name] for name in names}) == 1
 
     def _unused(self, name: str) -> str:
         return self._unused(f"({name})") if name in self._names else name

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,9 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from grazelab.core import space
-from grazelab.validation.comparison.causes import Evidence
+from grazelab.validation.comparison.causes import causes
+from grazelab.validation.comparison.clauses import number
 from grazelab.validation.comparison.ensembles import Ensemble
+from grazelab.validation.comparison.evidence import Evidence
+from grazelab.validation.comparison.long_run_means import MARGIN
 from grazelab.viz import style
+from grazelab.viz.labels import key_label, time_label, with_unit
 from grazelab.viz.plotting import figure_of
 from grazelab.viz.series import most_abundant, scale_density
 
@@ -22,6 +26,15 @@ MOST_PANELS = 12
 _DARK, _OTHER = "#1c2428", "#5b6770"
 _OWN_COLOURS = ("#882255", "#332288", "#999933", "#44AA99")
 _OWN_DASHES = ("-.", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)))
+
+
+class _Row(NamedTuple):
+    """A model in the figure of the controls."""
+
+    label: str
+    model: Ensemble
+    is_tier: bool
+    sets_scale: bool  # the IBM, the tier that it tends to, and the controls that explain the gap between them
 
 
 def shown(evidence: Evidence, most: int = MOST_PANELS) -> list[str]:
@@ -40,7 +53,7 @@ def series_figure(evidence: Evidence, quantities: Sequence[str], log: bool | Non
         ax.axvspan(*evidence.window, color="#f1f3f4", linewidth=0, zorder=0)
         for model, looks in _looks(evidence, _colour(evidence, quantity)):
             style.band(ax, model.first.time, model.series[quantity].values, **looks)
-        _label(ax, evidence, quantity, "Time")
+        _label(ax, evidence, quantity, time_label(evidence.scenario))
         ax.set_xlim(0, duration)
         _scale(ax, [model.series[quantity].values.mean(axis=0) for model in evidence.models.values()], log)
     window = Patch(color="#e6e9eb", label="time averaged over")
@@ -54,10 +67,14 @@ def draw_together(ax: Axes, evidence: Evidence, quantities: Sequence[str], log: 
         for model, looks in _looks(evidence, _OTHER):
             looks["color"] = _colour(evidence, quantity)
             style.band(ax, model.first.time, model.series[quantity].values, **looks)
-    ax.set(xlabel="Time", ylabel="Density", xlim=(0, evidence.scenario.settings.run.duration))
+    units = {quantity: evidence.measures.units.get(quantity, "") for quantity in quantities}
+    shared = units[quantities[0]] if len(set(units.values())) == 1 else ""
+    ax.set_xlabel(style.axis_label(time_label(evidence.scenario)))
+    ax.set(ylabel=style.axis_label(with_unit("Density", shared)), xlim=(0, evidence.scenario.settings.run.duration))
     models = evidence.models.values()
     _scale(ax, [model.series[quantity].values.mean(axis=0) for model in models for quantity in quantities], log)
-    names = [Patch(color=_colour(evidence, quantity), label=style.label(quantity)) for quantity in quantities]
+    labels = {name: with_unit(style.label(name), "" if shared else style.label(unit)) for name, unit in units.items()}
+    names = [Patch(color=_colour(evidence, name), label=label) for name, label in labels.items()]
     dashes = [Line2D([], [], label=style.label(model.label), **looks) for model, looks in _looks(evidence, _DARK)]
     style.legend(ax, [*dashes, *names])
 
@@ -73,7 +90,7 @@ def sites_figure(evidence: Evidence) -> Figure:
         for model, looks in _looks(evidence, _colour(evidence, quantity)):
             marker = "o" if model.first.stochastic and len(values) <= 40 else ""
             style.band(ax, values[order], model.site_series[quantity][:, order], marker=marker, markersize=3, **looks)
-        _label(ax, evidence, quantity, style.label(settings.landscape.parameter, 36))
+        _label(ax, evidence, quantity, key_label(evidence.scenario, settings.landscape.parameter), "Mean density")
         ax.set_ylim(bottom=0)
     style.legend_below(figure_of(panels[0]), key(evidence))
     return figure_of(panels[0])
@@ -84,34 +101,57 @@ def controls_figure(evidence: Evidence) -> Figure:
     ibm, nearest = evidence.models["IBM"], evidence.nearest
     leading = [each.population for each in evidence.measures.differences(nearest or ibm, ibm)][:3]
     names = [name for name in ibm.series if name in leading] or shown(evidence)[:1]
-    rows = [(style.label(model.label), model) for model in evidence.models.values()]
-    tiers = len(rows)
-    for control in evidence.controls:
+    rows = [
+        _Row(style.label(label), model, True, label == "IBM" or model is nearest)
+        for label, model in evidence.models.items()
+    ]
+    kinds = {cause.name: cause.kind for cause in causes(evidence)}
+    for control in sorted(evidence.controls, key=lambda control: [*kinds, control.cause].index(control.cause)):
         if control.counterpart and evidence.scenario.grid is not None:  # only on a map does mixing change the ODE
-            rows.append(("ODE, mixed", control.counterpart))
+            rows.append(_Row("ODE, mixed", control.counterpart, False, False))
         if control.ensemble:
-            rows.append(
-                ("IBM, mixed" if control.counterpart else f"control: {control.cause.lower()}", control.ensemble)
-            )
-    figure, (panels,) = style.new_figure(1, len(names), size=(9.6, 1.1 + 0.3 * len(rows)), sharey=True, squeeze=False)
+            label = "IBM, mixed" if control.counterpart else f"control: {control.cause.lower()}"
+            rows.append(_Row(label, control.ensemble, False, not control.counterpart))
+    figure, (panels,) = style.new_figure(1, len(names), size=(9.6, 1.3 + 0.3 * len(rows)), sharey=True, squeeze=False)
     for ax, name in zip(panels, names, strict=True):
-        for model, looks in _looks(evidence, _colour(evidence, name)):
-            ax.axvline(model.mean(name), **looks | {"linewidth": 0.9, "alpha": 0.6})
-        for row, (_, model) in enumerate(rows):
-            estimate, colour = (
-                model.series[name].estimate,
-                _colour(evidence, name) if model.first.stochastic else _DARK,
-            )
-            face = colour if row < tiers else "white"
-            ax.errorbar(estimate.mean, row, xerr=estimate.uncertainty, fmt="o", color=colour, markerfacecolor=face)
+        _draw_means(ax, evidence, name, rows)
         ax.set_title(style.label(name), loc="left", fontweight="bold", fontsize="medium")
-        ax.set_xlabel("Long-run mean")
-        ax.locator_params(axis="x", nbins=5)
+        ax.set_xlabel(style.axis_label(with_unit("Long-run mean", evidence.measures.units.get(name, "")), 32))
+        ax.locator_params(axis="x", nbins=4)
+        ax.ticklabel_format(axis="x", useOffset=False)
         ax.grid(axis="y", color="#eceff0")
         ax.tick_params(left=False)
-    panels[0].set_yticks(range(len(rows)), [label for label, _ in rows])
+    panels[0].set_yticks(range(len(rows)), [row.label for row in rows])
     panels[0].set_ylim(len(rows) - 0.5, -0.5)
     return figure
+
+
+def _draw_means(ax: Axes, evidence: Evidence, name: str, rows: Sequence[_Row]) -> None:
+    """A point and its uncertainty in each row. One so far off that it would squeeze the controls becomes an arrow."""
+    estimates = [row.model.series[name].estimate for row in rows]
+    ends = np.array([(each.mean - each.uncertainty, each.mean + each.uncertainty) for each in estimates]).clip(0)
+    needed = ends[[row.sets_scale for row in rows]]
+    reach = max(np.ptp(needed), 2 * MARGIN * needed.max()) or np.inf
+    near = np.array([needed.min() - reach <= each.mean <= needed.max() + reach for each in estimates])
+    low, high = ends[near].min(), ends[near].max()
+    margin = 0.08 * (high - low or high or 1)
+    ax.set_xlim(low - margin, high + margin)
+    for model, looks in _looks(evidence, _colour(evidence, name)):
+        ax.axvline(model.mean(name), **looks | {"linewidth": 0.9, "alpha": 0.6})
+    for place, (row, estimate) in enumerate(zip(rows, estimates, strict=True)):
+        colour = _colour(evidence, name) if row.model.first.stochastic else _DARK
+        if near[place]:
+            face = colour if row.is_tier else "white"
+            ax.errorbar(estimate.mean, place, xerr=estimate.uncertainty, fmt="o", color=colour, markerfacecolor=face)
+            continue
+        above = estimate.mean > high
+        text = f"{number(estimate.mean)} →" if above else f"← {number(estimate.mean)}"
+        where: dict[str, Any] = {
+            "transform": ax.get_yaxis_transform(),
+            "ha": "right" if above else "left",
+            "va": "center",
+        }
+        ax.text(0.99 if above else 0.01, place, text, color=_DARK, bbox={"color": "white", "pad": 1}, **where)
 
 
 def key(evidence: Evidence) -> list[Artist]:
@@ -144,9 +184,10 @@ def _colour(evidence: Evidence, quantity: str) -> str:
     return style.colours(evidence.scenario.populations).get(quantity, _OTHER)
 
 
-def _label(ax: Axes, evidence: Evidence, quantity: str, across: str) -> None:
+def _label(ax: Axes, evidence: Evidence, quantity: str, across: str, up: str = "Density") -> None:
     ax.set_title(style.label(quantity), loc="left", fontweight="bold", fontsize="medium")
-    ax.set(xlabel=across, ylabel="Species" if quantity in evidence.measures.richness else "Density")
+    up = "Species" if quantity in evidence.measures.richness else with_unit(up, evidence.measures.units[quantity])
+    ax.set(xlabel=style.axis_label(across, 34), ylabel=style.axis_label(up, 26))
 
 
 def _scale(ax: Axes, lines: Sequence[Any], log: bool | None) -> None:

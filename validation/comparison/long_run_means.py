@@ -15,6 +15,7 @@ MARGIN = 0.02  # a relative difference below this is not worth a sentence
 STEADY = ("settled", "no clear trend", "absent")
 _STILL = 0.005  # relative movement that counts as none
 _BATCHES = 4
+_VANISHED = 1e-6  # of a quantity's peak
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,11 @@ class Series:
     def lost(self) -> int:
         """The number of replicates that end at zero."""
         return int((self.values[:, -1] == 0).sum())
+
+    @cached_property
+    def is_gone(self) -> bool:
+        """Whether the quantity is zero in the second half, or as good as zero in a run that cannot reach it."""
+        return not self.estimate.mean or (not self.stochastic and self.behaviour() == "near 0")
 
     def behaviour(self) -> str:
         """What the quantity does in the second half, in a word or two."""
@@ -150,7 +156,9 @@ def _smooth_behaviour(whole: Floats, late: Floats) -> str:
         ratio = swings[-1] / swings[-3 if len(swings) > 2 else -2]
         damped = ratio < 0.9 or swings[-1] < 0.5 * swings[np.array(turns[1:]) >= middle].max()
         return "damped oscillation" if damped else "cycling"
-    return "still rising" if late[-1] > late.mean() else "still falling"
+    if late[-1] > late.mean():
+        return "still rising"
+    return "near 0" if late.max() < _VANISHED * whole.max() else "still falling"
 
 
 def _turning_points(values: Floats, least: float) -> list[int]:

@@ -1,122 +1,72 @@
-"""A comparison as a table and as a web page."""
+"""A comparison as a web page."""
 
-import csv
-import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Mapping
 from importlib.metadata import version
-from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from grazelab.core.outputs import writing
-from grazelab.experiments.exporting import csv_cell
-from grazelab.validation.comparison import figures
-from grazelab.validation.comparison.causes import MAIN, PARTING, Evidence, causes, cautions, number, summary
-from grazelab.validation.comparison.ensembles import Ensemble
+from grazelab.core.phrases import listed
+from grazelab.ibm.units import describe_scales
+from grazelab.validation.comparison import figures, regrowth
+from grazelab.validation.comparison.causes import BEHAVIOUR, BIOLOGY, COMBINED, MAIN, NUMERICAL, PARTING, causes
+from grazelab.validation.comparison.clauses import number
+from grazelab.validation.comparison.evidence import Evidence
+from grazelab.validation.comparison.findings import cautions, summary
 from grazelab.validation.comparison.long_run_means import MARGIN, STEADY
+from grazelab.validation.comparison.tables import Mean, means_of, rounded, wide_table
 from grazelab.validation.html_report import Html, picture, table, tag
+from grazelab.viz.labels import time_text
 from grazelab.viz.movies import Movie
 
-
-@dataclass(frozen=True)
-class Mean:
-    """One quantity in one model, over the second half of the run.
-
-    `uncertainty` is the larger of `sampling_error`, half the 95% confidence interval, and `window_error`, the most
-    that the mean moves if the averaging starts later. `sd` is the standard deviation through time.
-    """
-
-    model: str
-    quantity: str
-    mean: float
-    uncertainty: float
-    sampling_error: float
-    window_error: float
-    sd: float
-    replicates: int
-    behaviour: str
-
-
-def means_of(model: Ensemble) -> Iterator[Mean]:
-    """A model's rows of the table."""
-    for quantity, series in model.series.items():
-        each = series.estimate
-        errors = each.uncertainty, each.sampling, each.window
-        yield Mean(model.label, quantity, each.mean, *errors, series.spread(), len(series.values), series.behaviour())
+_TIERS = {
+    "ODE": "(ordinary differential equations) treats the habitat as well mixed, so every consumer meets the mean "
+    "density of its food. ",
+    "PDE": "(a partial differential equation) adds patchiness: a visit by a consumer empties a patch, and the patch "
+    "then has to regrow. ",
+    "IBM": "(individual-based model) follows each animal over a lattice of such patches, which adds chance and "
+    "individual behaviour.",
+}
+_KINDS = {
+    BIOLOGY: ("Biology", "This follows from the scenario's rates, and from no setting of the simulator."),
+    BEHAVIOUR: (
+        "Behaviour that only the IBM has",
+        "These are assumptions about the animals, made under [ibm]. An effect of one is biology only as far as its "
+        "setting is true of your animals; a setting that the scenario does not state is a default, not a measurement.",
+    ),
+    NUMERICAL: (
+        "Numerical settings",
+        "These belong to the simulation. An effect of one is an artefact, unless the lattice was chosen to hold the "
+        "real area and the real number of animals.",
+    ),
+    COMBINED: ("Behaviour and numerical settings together", "With all of them weakened, the IBM should near the PDE."),
+}
 
 
-def write_means(path: Path, means: Sequence[Mean]) -> None:
-    """Write rows as tidy CSV."""
-    with writing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        header = [each.name for each in fields(Mean)]
-        csv.writer(file, lineterminator="\n").writerows([header, *(map(csv_cell, astuple(row)) for row in means)])
-
-
-def wide_table(means: Sequence[Mean]) -> tuple[list[str], dict[str, list[Mean]]]:
-    """The models, and for each quantity its mean in each of them."""
-    rows: dict[str, list[Mean]] = {}
-    for row in means:
-        rows.setdefault(row.quantity, []).append(row)
-    return list(dict.fromkeys(row.model for row in means)), rows
-
-
-def rounded(row: Mean) -> str:
-    """A mean with its uncertainty, to the digits that the uncertainty leaves, and never more than four."""
-    if not row.mean or row.uncertainty < 5e-5 * row.mean:
-        return f"{row.mean:.4g}"
-    power = math.floor(math.log10(row.mean))
-    if not -4 <= power < 6:
-        return f"{row.mean:.2g} ± {row.uncertainty:.2g}"
-    decimals = max(min(1 - math.floor(math.log10(row.uncertainty)), 3 - power), 0)
-    return f"{row.mean:.{decimals}f} ± {max(row.uncertainty, 10.0**-decimals):.{decimals}f}"
-
-
-def overview(evidence: Evidence, means: Sequence[Mean], left_out: Mapping[str, str], series: Figure) -> list[Html]:
-    """What was found: the sentences, the overlaid series, the table and the causes."""
-    measures = evidence.measures
-    (start, end), (models, rows) = evidence.window, wide_table(means)
-    parts = [tag("ul", *(tag("li", sentence) for sentence in summary(evidence)))]
-    parts += [_caution(f"The {tier.upper()} is left out. {reason}") for tier, reason in left_out.items()]
+def overview(evidence: Evidence, series: Figure) -> list[Html]:
+    """What the tiers are and what to know before reading on; then the findings, the table and the causes."""
+    opening = [part for name, text in _TIERS.items() for part in ("The ", tag("b", name), f" {text}")]
+    parts = [tag("p", "One scenario was given to three models, called tiers. ", *opening)]
+    parts += [*_without_regrowth(evidence), *_notes(evidence)]
+    parts.append(tag("h2", "Findings for the scenario as written" if evidence.mixed else "Findings"))
+    parts.append(tag("ul", *(tag("li", sentence) for sentence in summary(evidence))))
     parts.append(picture(series, "Each population through time, in every tier"))
-    if len(rows) > figures.MOST_PANELS:
+    if len(next(iter(evidence.models.values())).series) > figures.MOST_PANELS:
         parts.append(_quiet("Only the most abundant populations are drawn. The table has them all."))
     parts += [
-        tag("h2", f"Long-run means, time {start:g} to {end:g}"),
-        table(["", *models], ([tag("b", quantity), *map(_cell, row)] for quantity, row in rows.items())),
+        tag("h2", f"Long-run means, time {time_text(evidence.scenario, *evidence.window)}"),
+        _table_of_means(evidence),
         *map(_caution, cautions(evidence)),
         _quiet(
             "± is the larger of the 95% confidence interval (over replicates, or over four stretches of a lone random "
             "run) and the most that the mean moves if the averaging starts later."
         ),
     ]
-    if measures.richness:
-        parts.append(
-            _quiet(
-                f"In every tier a species counts as present in a site at a density of {number(measures.one_individual)}"
-                " or more, which is one individual of the IBM. Predators count; resources do not."
-            )
-        )
-    if measures.sites > 1:
+    if evidence.measures.richness:
+        parts.append(_quiet(_presence(evidence)))
+    if evidence.measures.sites > 1:
         parts += [tag("h2", "Site by site"), picture(figures.sites_figure(evidence), "Long-run means in each site")]
-    if found := causes(evidence):
-        parts.append(tag("h2", "Why the tiers differ here"))
-    for cause in found:
-        strong = cause.verdict in (PARTING, MAIN)
-        parts += [
-            tag("h3", cause.name, ": ", tag("span", cause.verdict, class_="verdict strong" if strong else "verdict")),
-            tag("p", *_with_options(cause.evidence)),
-        ]
-    if any(control.ensemble for control in evidence.controls):
-        parts += [
-            picture(figures.controls_figure(evidence), "Long-run means of the tiers and of the control runs"),
-            _quiet(
-                "Each control is the IBM with one change. A difference is called clear if it exceeds both its "
-                f"uncertainty and {MARGIN:.0%}. Causes interact, so their shares need not add up."
-            ),
-        ]
-    return parts
+    return parts + _causes(evidence)
 
 
 def appendix(evidence: Evidence, seed: int, film: Movie | None) -> list[Html]:
@@ -125,7 +75,8 @@ def appendix(evidence: Evidence, seed: int, film: Movie | None) -> list[Html]:
     if film:
         parts.append(Html(film._repr_html_()))
     else:
-        parts.append(tag("p", "There is no movie, since no run has snapshots of patches."))
+        why = "only the ODE ran" if scenario.settings.run.snapshot_every else "run.snapshot_every is 0"
+        parts.append(tag("p", f"There is no movie, since {why}."))
     parts += [tag("h2", "What was run"), tag("p", f"grazelab {version('grazelab')}, seed {seed}.")]
     if ran := [(control, control.ensemble) for control in evidence.controls if control.ensemble]:
         rows = (
@@ -135,6 +86,71 @@ def appendix(evidence: Evidence, seed: int, film: Movie | None) -> list[Html]:
         if scenario.grid is not None:
             parts.append(_quiet("On a larger lattice the map is repeated side by side."))
     return [*parts, tag("details", tag("summary", "The scenario"), tag("pre", scenario.to_toml()))]
+
+
+def _without_regrowth(evidence: Evidence) -> list[Html]:
+    if not (sentences := regrowth.warning(evidence)):
+        return []
+    parts = [tag("h2", "Emptied patches cannot regrow"), *map(_caution, sentences)]
+    if (mixed := evidence.mixed) and mixed.models:
+        series = figures.series_figure(mixed, figures.shown(mixed))
+        series.suptitle("With the patches mixed")
+        parts += [picture(series, "Each population through time, with the patches mixed"), _table_of_means(mixed)]
+        parts += map(_caution, cautions(mixed))
+    return parts
+
+
+def _notes(evidence: Evidence) -> list[Html]:
+    """Every note of every run. Those of the further runs are folded away, since the user did not choose them."""
+    further = {"With the patches mixed": evidence.mixed.notes} if evidence.mixed else {}
+    further |= {f"With {control.action}": getattr(control, "notes", ()) for control in evidence.controls}
+    new = [f"{run}: {text}" for run, notes in further.items() for text in notes if text not in evidence.notes]
+    parts = [_caution(text) for text in evidence.notes]
+    if new:
+        items = tag("ul", *(tag("li", text) for text in new))
+        parts.append(tag("details", tag("summary", f"Notes from the control runs ({len(new)})"), items, class_="quiet"))
+    return [tag("h2", "Notes from the runs"), *parts] if parts else []
+
+
+def _table_of_means(evidence: Evidence) -> Html:
+    models, rows = wide_table(means_of(evidence.models.values(), evidence.measures))
+    return table(["", *models], ([tag("b", quantity), *map(_cell, row)] for quantity, row in rows.items()))
+
+
+def _presence(evidence: Evidence) -> str:
+    least, units = evidence.measures.least, evidence.measures.units
+    densities = {name: f"{number(density)} {units[name]}".rstrip() for name, density in least.items()}
+    distinct = set(densities.values())
+    levels = (
+        distinct.pop() if len(distinct) == 1 else listed([f"{text} for {name}" for name, text in densities.items()])
+    )
+    why = ", which is one individual of the IBM" if "IBM" in evidence.models else ""
+    return (
+        f"In every tier a species counts as present in a site from a density of {levels}{why}. "
+        "Predators count; resources do not."
+    )
+
+
+def _causes(evidence: Evidence) -> list[Html]:
+    found, parts = causes(evidence), []
+    for kind in dict.fromkeys(cause.kind for cause in found):
+        heading, meaning = _KINDS[kind]
+        parts += [tag("h3", heading), _quiet(meaning)]
+        if kind == NUMERICAL:
+            parts.append(table(["In the IBM", "Stands for"], describe_scales(evidence.scenario).items()))
+        for cause in (each for each in found if each.kind == kind):
+            looks = "verdict strong" if cause.verdict in (PARTING, MAIN) else "verdict"
+            parts.append(tag("h4", cause.name, ": ", tag("span", cause.verdict, class_=looks)))
+            parts.append(tag("p", *_with_options(cause.evidence)))
+    if any(control.ensemble for control in evidence.controls):
+        parts += [
+            picture(figures.controls_figure(evidence), "Long-run means of the tiers and of the control runs"),
+            _quiet(
+                "Each control is the IBM with one change. A difference is called clear if it exceeds both its "
+                f"uncertainty and {MARGIN:.0%}. Causes interact, so their shares need not add up."
+            ),
+        ]
+    return [tag("h2", "What can make the tiers differ, and what does here"), *parts] if parts else []
 
 
 def _settings(changes: Mapping[str, object]) -> str:
