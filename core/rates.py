@@ -24,6 +24,12 @@ def specific_growth(biomass: Number, growth_rate: Number, capacity: Number, loss
 
 
 @inlined
+def search_effort(food: Number, exponent: Number) -> Number:
+    """The factor on an attack rate at a density of food. An exponent above 1 makes the response type III."""
+    return food ** (exponent - 1)
+
+
+@inlined
 def emigration_rate(
     base: float, food_sensitivity: float, food: Number, predator_sensitivity: float, predators: Number
 ) -> Number:
@@ -85,7 +91,7 @@ def clearances(net: Network, site: int, density: Array, clearance: Array, work: 
         link = links[k]
         clearance[k] = link["attack"] / work[link["food"]]
         if link["exponent"] != 1:
-            clearance[k] *= density[link["food"]] ** (link["exponent"] - 1)
+            clearance[k] *= search_effort(density[link["food"]], link["exponent"])
     for refuge in net.refuges[site]:
         outside = exposure(refuge["exposure"], refuge["sensitivity"], density[refuge["predator"]])
         clearance[refuge["link"]] *= 1 - outside if refuge["inside"] else outside

@@ -7,11 +7,11 @@ import numpy as np
 from grazelab.core import limits
 from grazelab.core.errors import InputError, UnsupportedError, note
 from grazelab.core.network import Network
+from grazelab.core.regrowth import ungrazed_level
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.ibm import Ibm
 from grazelab.core.schema.keys import join_key
 from grazelab.core.types import Floats
-from grazelab.ibm.growth import ungrazed_level
 from grazelab.ibm.units import Units, extreme_laws, gut_delay, loss_rates, richest_patch, units
 
 FEWER = "Lower ibm.size, ibm.population_scale or ibm.dt, so that each individual stands for more."

@@ -6,6 +6,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from grazelab.core.rates import search_effort
 from grazelab.core.types import Array
 from grazelab.ibm import storage as st
 from grazelab.ibm.births import give_birth
@@ -71,7 +72,7 @@ def hunt(demes: Array, own: int, link: Record, census: Array, breeding: bool | N
     is kept in proportion to its own rate. `until_kill` is the wait for the next attempt.
     """
     deme, prey = demes[own], demes[link["target"]]
-    keenest = highest(deme, st.ESTIMATE) ** (link["exponent"] - 1) if link["exponent"] != 1 else 1.0
+    keenest = search_effort(highest(deme, st.ESTIMATE), link["exponent"]) if link["exponent"] != 1 else 1.0
     chance = link["chance"] * len(census) / deme["per_density"]  # for one hunter and one of its neighbours
     if keenest * chance > 1:
         keenest, deme["overrun"] = 1 / chance, 1

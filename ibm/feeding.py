@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from grazelab.core.rates import exposure
+from grazelab.core.rates import exposure, search_effort
 from grazelab.ibm import storage as st
 from grazelab.ibm.jit import counter_hash, fast_sum, force_inline, inline_fma, jitable
 from grazelab.ibm.lattice import Lattice, visit
@@ -46,7 +46,7 @@ def effort(deme: Record, link: Record, member: int) -> float:
         outside = time_outside(deme, member)
         share = outside if link["place"] == st.OUTSIDE else 1 - outside
     if link["exponent"] != 1:
-        share *= float_column(deme, st.ESTIMATE)[member] ** (link["exponent"] - 1)
+        share *= search_effort(float_column(deme, st.ESTIMATE)[member], link["exponent"])
     return share
 
 

@@ -1,12 +1,11 @@
 """The regrowth of a patch. A field is one resource in one site."""
 
-from typing import Any
-
 import numpy as np
 
 from grazelab.core import network_builder, space
 from grazelab.core.network import PATCH, Network
 from grazelab.core.rates import patch_growth
+from grazelab.core.regrowth import Terms, ungrazed_level
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import split_key
 from grazelab.core.types import Array, Floats
@@ -17,17 +16,6 @@ LAW = np.dtype([(name, "f8") for name in (*(PATCH.names or ()), "ceiling", "dt")
 # Nisbet et al. cut a patch back to K, against overshoot. Inflow holds a patch above K in the other tiers, so the cut
 # is kept only while it takes no more than this share off an ungrazed patch.
 LARGEST_CUT = 0.02
-
-Terms = tuple[float, float, float, float, float]  # inflow, growth rate, 1/capacity, loss, initial
-
-
-def ungrazed_level(law: Any) -> Floats:
-    """The biomass at which a patch that is not empty settles; infinite if it grows for ever."""
-    net, crowding = law["growth_rate"] - law["loss"], law["growth_rate"] / np.asarray(law["capacity"])
-    root = np.sqrt(net**2 + 4 * law["inflow"] * crowding)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        level = np.where(net > 0, (root + net) / (2 * crowding), 2 * law["inflow"] / (root - net))
-    return np.where(np.isnan(level), 0.0, level)
 
 
 def map_varies(scenario: Scenario) -> bool:
@@ -104,41 +92,3 @@ def regrow_all(biomass: Floats, mean: float, law: Record) -> None:
     mixing, ceiling, dt = law["mixing"], law["ceiling"], law["dt"]
     for i in range(len(biomass)):
         biomass[i] = euler_step(biomass[i], mean, rates, mixing, ceiling, dt)
-
-
-@inline_fma
-def settling_rate(terms: Terms) -> float:
-    """The rate at which an unmixed patch closes in on its equilibrium."""
-    return float(np.sqrt((terms[1] - terms[3]) ** 2 + _source(terms)))
-
-
-@inline_fma
-def exact_growth(biomass: float, time: float, terms: Terms, rate: float) -> float:
-    """An unmixed patch after any time: the solution of its Riccati equation, arranged so that nothing cancels."""
-    inflow, net, crowding = terms[0], terms[1] - terms[3], terms[1] * terms[2]
-    wide = rate + abs(net)
-    up, down = (wide * wide, _source(terms)) if net >= 0 else (_source(terms), wide * wide)
-    whole, left, gone = _decay(rate * time)
-    return (biomass * (whole * up + left * down) + gone * (2 * wide * inflow)) / (
-        whole * down + left * up + gone * (2 * wide * crowding * biomass)
-    )
-
-
-@inline_fma
-def _source(terms: Terms) -> float:
-    return 4 * terms[0] * terms[1] * terms[2] + 1e-150  # never zero, so linear growth needs no case of its own
-
-
-@inline_fma
-def _decay(exponent: float) -> tuple[float, float, float]:
-    """Numbers in the ratio 1 : exp(-x) : 1 - exp(-x). The library's exp would stop a loop from vectorising.
-
-    Whole halvings are taken out, and the rest is the (5, 5) Pade approximant, which is good to 1e-15 there.
-    """
-    exponent = min(exponent, 400.0)
-    halvings = np.rint(exponent * (1 / np.log(2.0)))
-    rest = halvings * np.log(2.0) - exponent
-    square = rest * rest
-    even, odd = 30240 + square * (3360 + square * 30), rest * (15120 + square * (420 + square))
-    scale = np.int64((1023 - np.int32(halvings)) << 52).view(np.float64)
-    return even - odd, scale * (even + odd), (1 - scale) * even - (1 + scale) * odd

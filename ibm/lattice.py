@@ -9,18 +9,17 @@ from numba.extending import overload
 
 from grazelab.core.jit import NO_REFCOUNT, compiled
 from grazelab.core.network import Network
+from grazelab.core.regrowth import exact_growth, settling_rate
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.cohorts import Cohorts, cohorts
 from grazelab.ibm.growth import (
     euler_step,
-    exact_growth,
     field_laws,
     map_terms,
     map_varies,
     patch_terms,
     regrow_all,
-    settling_rate,
     terms_of,
 )
 from grazelab.ibm.jit import BATCH, aligned, fast_sum, jitable

@@ -6,10 +6,10 @@ import numpy as np
 
 from grazelab.core import network_builder, rates, space
 from grazelab.core.network import NOBODY, Network, records
+from grazelab.core.regrowth import ungrazed_level
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ibm import storage as st
-from grazelab.ibm.growth import ungrazed_level
 
 WEB_SCALE = 10.0  # a closed web of a few hundred individuals soon loses species by chance
 
@@ -31,7 +31,7 @@ def units(scenario: Scenario, net: Network) -> Units:
     ibm, is_chain = scenario.settings.ibm, scenario.settings.producers is not None
     if is_chain:
         grazing = net.links[:, 0]
-        attacks = grazing["attack"] * richest_patch(scenario, net)[:, 0] ** (grazing["exponent"] - 1)
+        attacks = grazing["attack"] * rates.search_effort(richest_patch(scenario, net)[:, 0], grazing["exponent"])
     else:
         attacks = np.append(net.links["attack"], net.rivals["strength"])
     scale = ibm.population_scale or (1.0 if is_chain else WEB_SCALE)

@@ -1,4 +1,4 @@
-"""The well-mixed tier at rest: what `balance.Dynamics` asks of a tier."""
+"""The well-mixed tier at rest: what the search for steady states asks of a tier."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from grazelab.core import rates
 from grazelab.core.interaction import interaction
 from grazelab.core.jit import compiled, inlined
 from grazelab.core.network import Network
+from grazelab.core.regrowth import steady_biomass
 from grazelab.core.stepper import Stepper
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import Model, jacobian, model_of
@@ -56,14 +57,11 @@ def _steady_values(model: Model, density: Floats) -> Floats:
 
 @inlined
 def _relative_biomass(part: Array, mean: float, emptying: float) -> float:
-    """The steady biomass of a class of patches over the site's mean: the positive root of a quadratic."""
+    """The steady biomass of a class of patches over the site's mean."""
     gain = part["exchange"] + (part["inflow"] / mean if part["inflow"] > 0 else 0.0)
     growth = part["growth_rate"] - part["loss"] - part["exchange"] - emptying
     crowding = mean * part["growth_rate"] / part["capacity"]
-    root = np.sqrt(growth**2 + 4 * gain * crowding)
-    if growth < 0:
-        return float(2 * gain / (root - growth))
-    return float((root + growth) / (2 * crowding)) if crowding > 0 else np.inf
+    return steady_biomass(gain, growth, crowding)
 
 
 @compiled

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.core.jit import compiled, no_refcount
+from grazelab.core.regrowth import relaxation_rate
 from grazelab.core.types import Array, Floats
 from grazelab.pde.jit import optimise_for_size
 
@@ -98,12 +99,12 @@ def _fastest_rate(laws: Array, log_mean: Floats, emptying: Floats, span: float, 
     start, end = log_mean[0], polynomial(log_mean, upto)
     mixing = laws[0]["mixing"]
     mixed_in = mixing * np.exp(max(start, end))
-    square = 0.0
+    fastest = 0.0
     for law in laws:
         linear = law["growth_rate"] - law["loss"] - mixing
-        square = max(square, linear**2 + 4 * (law["inflow"] + mixed_in) * law["growth_rate"] / law["capacity"])
+        fastest = max(fastest, relaxation_rate(law["inflow"] + mixed_in, linear, law["growth_rate"] / law["capacity"]))
     drift = abs(end - start) / (span * upto) if mixing > 0 else 0.0
-    return float(np.sqrt(square) + drift + max(emptying[0], polynomial(emptying, upto), 0.0))
+    return float(fastest + drift + max(emptying[0], polynomial(emptying, upto), 0.0))
 
 
 @compiled

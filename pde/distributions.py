@@ -7,7 +7,7 @@ from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import REACHED_START, TINY, new_traced_cohorts, trace
 from grazelab.pde.cohorts import Patches, census
-from grazelab.pde.regrowth import ceiling, fastest_rate
+from grazelab.pde.patch_laws import ceiling, fastest_rate
 from grazelab.pde.time_stepping import SPAN, Steps, locate
 
 BINS = 50

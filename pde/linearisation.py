@@ -51,19 +51,19 @@ def _basis(terms: int) -> tuple[Array, ...]:
 
 
 def _of_class(law: Law, mean: float, mu: float, extra: int) -> Memory:
-    inflow, fastest_rate, rising, falling = riccati(law, law["mixing"], mean)
+    inflow, relaxation, rising, falling = riccati(law, law["mixing"], mean)
     if inflow == 0:  # nothing seeds an emptied patch, so what is lost stays lost
-        return Memory(np.array([[-mu if rising else -mu - fastest_rate]]), np.zeros(1), np.zeros(1), np.zeros(1))
+        return Memory(np.array([[-mu if rising else -mu - relaxation]]), np.zeros(1), np.zeros(1), np.zeros(1))
     if rising == 0:  # linear regrowth, whose mean obeys the ODE
-        held = np.array([inflow / (mu + fastest_rate)])
-        return Memory(np.array([[-mu - fastest_rate]]), -held, np.array([law["mixing"]]), np.ones(1))
+        held = np.array([inflow / (mu + relaxation)])
+        return Memory(np.array([[-mu - relaxation]]), -held, np.array([law["mixing"]]), np.ones(1))
     length = np.log1p(rising / falling)
     # Fast mixing makes L small and magnifies rounding, which grows with the terms; few are then needed.
     terms = min(3 + 25 / np.log1p(1 / length), 12 + 1.5 * length, _MOST_TERMS)
     z, weights, values, slopes, at_zero = _basis(int(terms) + extra)
     # U = exp(-tilt z) W, where W is what is expanded.
-    tilt = max(min(mu / fastest_rate, 1) * length - _MOST_RANGE, 0)
-    speed, first_speed = -fastest_rate / length * np.expm1(length * (z - 1)), -fastest_rate / length * np.expm1(-length)
+    tilt = max(min(mu / relaxation, 1) * length - _MOST_RANGE, 0)
+    speed, first_speed = -relaxation / length * np.expm1(length * (z - 1)), -relaxation / length * np.expm1(-length)
     first_stretch = inflow / first_speed  # da/dz at 0; it grows as exp(L z)
     decay = -(values * weights) @ (speed * slopes + (mu - tilt * speed) * values).T
     decay -= first_speed * np.outer(at_zero, at_zero)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from grazelab.core.jit import compiled, inlined
+from grazelab.core.regrowth import root_rates
 from grazelab.core.types import Array, Floats
 
 Law = Any  # one PATCH record
@@ -21,11 +22,8 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 def riccati(law: Law, mixing: float, mean: float) -> tuple[float, float, float, float]:
     """p, d, d + b and d - b for one class of patches, each free of cancellation."""
     inflow, linear = law["inflow"] + mixing * mean, law["growth_rate"] - law["loss"] - mixing
-    product = 4 * inflow * law["growth_rate"] / law["capacity"]
-    fastest_rate = np.sqrt(linear**2 + product)
-    large = fastest_rate + abs(linear)
-    small = product / large if large > 0 else 0.0
-    return (inflow, fastest_rate, large, small) if linear > 0 else (inflow, fastest_rate, small, large)
+    rate, rising, falling = root_rates(inflow, linear, law["growth_rate"] / law["capacity"])
+    return inflow, rate, rising, falling
 
 
 @inlined
@@ -65,17 +63,15 @@ def fill_surplus(laws: Array, share: Floats, mean: Floats, emptying: Floats, sur
             gap = scale = 0.0
             for kind in range(len(share)):
                 law = laws[stock, kind]
-                inflow, fastest_rate, rising, falling = riccati(law, law["mixing"], level)
+                inflow, relaxation, rising, falling = riccati(law, law["mixing"], level)
                 if rising > 1e290 * falling:  # nothing seeds an emptied patch, so only ungrazed ones hold anything
-                    held = fastest_rate * rising / 2 * law["capacity"] / law["growth_rate"] if mu == 0 else 0.0
+                    held = relaxation * rising / 2 * law["capacity"] / law["growth_rate"] if mu == 0 else 0.0
                 elif rising > 0 and mu >= 0:
-                    held = inflow * _excess(
-                        mu / fastest_rate, rising / (2 * fastest_rate), falling / (2 * fastest_rate)
-                    )
+                    held = inflow * _excess(mu / relaxation, rising / (2 * relaxation), falling / (2 * relaxation))
                 else:
                     held = 0.0 if rising == 0 else np.nan
                 # Mixing has cancelled out of this form, which therefore holds its digits however fast that is.
                 own = (law["inflow"] + held) / level + law["growth_rate"] - law["loss"] - rising - mu
-                gap += share[kind] * own / max(mu + fastest_rate, 1e-100)
-                scale += share[kind] * max(mu + fastest_rate, 1e-100)
+                gap += share[kind] * own / max(mu + relaxation, 1e-100)
+                scale += share[kind] * max(mu + relaxation, 1e-100)
             surplus[row, stock] = gap * scale

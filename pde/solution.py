@@ -12,8 +12,8 @@ from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import MOST_FOLDS, new_traced_cohorts
 from grazelab.pde.cohorts import MOST_COHORTS, Patches
 from grazelab.pde.equations import Community
+from grazelab.pde.patch_laws import ceiling, fastest_rate, is_mixed, is_patchy, laws_of
 from grazelab.pde.radau import STAGES, new_system
-from grazelab.pde.regrowth import ceiling, fastest_rate, is_mixed, is_patchy, laws_of
 from grazelab.pde.time_stepping import NEXT_SPAN, RUNAWAY, SPAN, START, Steps, locate, march
 
 _FIRST_SPAN = 0.01

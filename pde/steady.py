@@ -8,8 +8,8 @@ from grazelab.core.rates import specific_growth
 from grazelab.core.stepper import Stepper
 from grazelab.core.types import Array, Floats
 from grazelab.pde.linearisation import Memory, memory
+from grazelab.pde.patch_laws import fastest_rate, is_patchy, laws_of
 from grazelab.pde.production import fill_surplus
-from grazelab.pde.regrowth import fastest_rate, is_patchy, laws_of
 from grazelab.pde.solution import Solution
 
 _TRACE = 1e-6

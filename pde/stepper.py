@@ -9,7 +9,7 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
 from grazelab.core.stepper import Snapshot
 from grazelab.pde import distributions
-from grazelab.pde.regrowth import laws_of
+from grazelab.pde.patch_laws import laws_of
 from grazelab.pde.solution import Solution
 
 
