@@ -1,11 +1,12 @@
 """Writing files without losing what was there."""
 
+import errno
 import math
 import os
 import secrets
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from grazelab.core.errors import InputError, RunError
@@ -25,7 +26,7 @@ def check_output(output: PathLike, *, force: bool, suffixes: Sequence[str] = (),
         if os.path.lexists(path) and not force:
             raise InputError(f"{path}: exists already. {_FORCE}")
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     _check_room(path, path.parent, size)
     return path
 
@@ -41,7 +42,7 @@ def check_folder(output: PathLike, *, force: bool, size: float = 0) -> Path:
         if path.exists() and any(path.iterdir()) and not force:
             raise InputError(f"{path}: exists already and is not empty. {_FORCE}")
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     _check_room(path, path, size)
     return path
 
@@ -55,9 +56,10 @@ def writing(path: Path) -> Iterator[Path]:
         yield draft
         draft.replace(path)
     except OSError as error:
-        raise RunError(f"{path}: could not be written ({error.strerror or error}).") from error
+        raise RunError(f"{path}: could not be written ({error.strerror or error}). {remedy(error)}") from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _check_room(path: Path, folder: Path, size: float) -> None:
@@ -67,7 +69,7 @@ def _check_room(path: Path, folder: Path, size: float) -> None:
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise unwritable(path, error) from None
     if size > (free := shutil.disk_usage(nearest).free):
         raise InputError(
             f"{path}: needs about {math.ceil(size / 1e6):,} MB, but the disk has {free // 10**6:,} MB free. "
@@ -75,5 +77,15 @@ def _check_room(path: Path, folder: Path, size: float) -> None:
         )
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: cannot be written ({error.strerror}). Choose a folder that you can write to.")
+def unwritable(path: Path, error: OSError) -> InputError:
+    """The refusal of an output that the system would not let us write."""
+    return InputError(f"{path}: cannot be written ({error.strerror or error}). {remedy(error)}")
+
+
+def remedy(error: OSError) -> str:
+    """What to do about a write that failed."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return "Make room, or use another disk."
+    if error.errno in (errno.EIO, errno.ESTALE, errno.ENOTCONN):
+        return "Check that its drive is connected."
+    return "Close it in any program that has it open, or choose a folder that you can write to."

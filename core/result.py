@@ -17,6 +17,7 @@ from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array, Floats, Tier
+from grazelab.core.unit_attributes import joint_label, unit_attributes
 
 if TYPE_CHECKING:
     import pandas
@@ -60,7 +61,25 @@ class Densities(ABC):
         return name in self.populations
 
     def means(self, burn_in: float | None = None) -> Floats:
-        """`density` averaged over the time from `burn_in` on; by default over the second half."""
+        """Average `density` over time, by the trapezoid rule.
+
+        Parameters
+        ----------
+        burn_in : float, optional
+            Records before this time are left out; by default those of the first half.
+
+        Returns
+        -------
+        numpy.ndarray
+            A mean for each population, and in a sweep for each point and replicate before that.
+
+        Examples
+        --------
+        >>> import grazelab
+        >>> result = grazelab.run("nisbet-fig2", "ode")
+        >>> result.means(burn_in=50).shape
+        (2,)
+        """
         kept = after_burn_in(self.time, burn_in)
         return np.asarray(time_weights(self.time[kept]) @ self.density[..., kept, :])
 
@@ -73,13 +92,22 @@ class Densities(ABC):
             import xarray
         except ImportError:
             raise InputError('to_xarray needs xarray. Install it with: pip install "grazelab[xarray]"') from None
-        variables = {"density": ((*leading, "time", "population"), self.density)}
-        coordinates = {"time": self.time, "population": list(self.populations)} | coordinates
+        units, time = self.scenario.units, ("time", self.time, unit_attributes(self.scenario.time_unit))
+        label = unit_attributes(joint_label(units))
+        variables = {"density": ((*leading, "time", "population"), self.density, label)}
+        coordinates = {"time": time, "population": list(self.populations)} | coordinates
+        if any(units.values()):
+            coordinates["population_unit"] = ("population", list(units.values()))
         if self.site_density is not None:
-            variables["site_density"] = ((*leading, "time", "site", "population"), self.site_density)
+            variables["site_density"] = ((*leading, "time", "site", "population"), self.site_density, label)
             coordinates["site"] = np.arange(self.site_density.shape[-2])
         about = {"tier": self.tier, "seed": self.seed, "complete": int(self.complete)}
         return xarray.Dataset(variables, coordinates, about | {"scenario": self.scenario.to_toml()})
+
+    def _labelled(self, table: "pandas.DataFrame") -> "pandas.DataFrame":
+        if any(self.scenario.units.values()) or self.scenario.time_unit:
+            table.attrs.update(units=self.scenario.units, time_unit=self.scenario.time_unit)
+        return table
 
     def __repr__(self) -> str:
         lines = (f"  {name}: {fact}" for name, fact in describe(self).items())
@@ -93,13 +121,39 @@ class Densities(ABC):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Densities):
-    """One run. `density` is (time, population), and `result["grazers"]` is one of its columns.
+    """One run, as `run` and `load` give it. `result["grazers"]` is that population's density through time.
 
-    A run that is not `complete` has the records made so far, and `failure` says why if it could not go on.
+    Attributes
+    ----------
+    scenario, tier, seed
+        What was run.
+    path : pathlib.Path or None
+        Its file, if it has one.
+    time : numpy.ndarray
+        The times of the records.
+    density : numpy.ndarray
+        (time, population), in the scenario's units, averaged over sites.
+    site_density : numpy.ndarray or None
+        (time, site, population), if the scenario is divided into sites.
+    snapshot_time : numpy.ndarray
+        The times of the snapshots.
+    complete : bool
+        Whether the run reached its end. If not, it has the records made so far.
+    failure : str
+        Why the run could not go on, if it could not.
+    rule : str or None
+        The name of a user's own model, if that made the run.
+
+    Examples
+    --------
+    >>> import grazelab
+    >>> result = grazelab.run("nisbet-fig2", "ode")
+    >>> float(result["producers"][0]), result.complete
+    (1.0, True)
     """
 
     failure: str = ""
-    rule: str | None = None  # the name of a user's own model, if that made the run
+    rule: str | None = None
     snapshot_time: Floats = field(default_factory=lambda: np.empty(0))
     _snapshots: Callable[[int], Snapshot] | None = None
 
@@ -109,28 +163,74 @@ class Result(Densities):
         return space.site_values(self.scenario.settings)
 
     def snapshot(self, index: int) -> Snapshot:
-        """The inside of the model at `snapshot_time[index]`, read when it is asked for."""
+        """Read the state of the lattice, or the distribution of patches, at one time.
+
+        Parameters
+        ----------
+        index : int
+            A position in `snapshot_time`; -1 is the last.
+
+        Returns
+        -------
+        Snapshot
+            Its `fields` are arrays by name, `axes` names their dimensions, and `individuals` has columns by name.
+
+        Examples
+        --------
+        >>> import grazelab
+        >>> short = grazelab.load_scenario("nisbet-fig2", {"run.duration": 1, "ibm.size": 32})
+        >>> grazelab.run(short, seed=1).snapshot(-1).fields["biomass"].shape
+        (32, 32)
+        """
         count = len(self.snapshot_time)
         if self._snapshots is None or not -count <= operator.index(index) < count:
             raise IndexError(f"There is no snapshot {index}: this result has {count}.")
         return self._snapshots(int(index) % count)
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """A column for each population, indexed by time."""
+        """Copy the densities into a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each population, indexed by time. Any unit labels are in its `attrs`: `units` and `time_unit`.
+
+        Examples
+        --------
+        >>> import grazelab
+        >>> result = grazelab.run("nisbet-fig2", "ode")
+        >>> list(result.to_pandas())
+        ['producers', 'grazers']
+        """
         import pandas
 
         columns = pandas.Index(self.populations, name="population")
-        return pandas.DataFrame(self.density, pandas.Index(self.time, name="time"), columns, copy=True)
+        return self._labelled(pandas.DataFrame(self.density, pandas.Index(self.time, name="time"), columns, copy=True))
 
     def to_xarray(self) -> "xarray.Dataset":
-        """`density`, and `site_density` if there are sites, with their coordinates."""
+        """Give the densities with their coordinates. This needs the extra `xarray`.
+
+        Returns
+        -------
+        xarray.Dataset
+            `density`, and `site_density` if there are sites. Any unit labels are in the attribute `units` of these and
+            of `time`, and in the coordinate `population_unit`.
+
+        Examples
+        --------
+        >>> import grazelab
+        >>> result = grazelab.run("nisbet-fig2", "ode")
+        >>> result.to_xarray()["density"].dims
+        ('time', 'population')
+        """
         return self._dataset((), {} if self.site_density is None else {"site_value": ("site", self.site_values)})
 
     def _facts(self) -> dict[str, str]:
         facts = ({"rule": self.rule} if self.rule else {}) | {"snapshots": f"{len(self.snapshot_time):,}"}
         if len(self.time):
-            last = zip(self.populations, self.density[-1], strict=True)
-            facts[f"at time {self.time[-1]:g}"] = listed([f"{name} {value:.4g}" for name, value in last], 12)
+            last = zip(self.scenario.units.items(), self.density[-1], strict=True)
+            densities = [f"{name} {value:.4g} {unit}".rstrip() for (name, unit), value in last]
+            facts[f"at time {self.time[-1]:g}"] = listed(densities, 12)
         return facts | ({"stopped": self.failure} if self.failure else {})
 
 
@@ -138,16 +238,27 @@ def describe(result: Densities) -> dict[str, str]:
     """A result in a few lines, by heading."""
     duration = result.scenario.settings.run.duration
     reached = f"0 to {result.time[-1]:g}" if len(result.time) else "none"
+    reached += "" if duration in result.time[-1:] else f" of {duration:g}"
     facts = {
         "scenario": result.scenario.title,
         "tier": result.tier + (f", seed {result.seed}" if result.tier == "ibm" else ""),
         "complete": "yes" if result.complete else "no",
-        "populations": listed(result.populations, 12),
-        "time": f"{reached}{'' if duration in result.time[-1:] else f' of {duration:g}'}, {len(result.time):,} records",
+        "populations": list_populations(result.scenario),
+        "time": f"{with_unit(reached, result.scenario.time_unit)}, {len(result.time):,} records",
     }
     if result.site_density is not None:
         facts["sites"] = str(result.site_density.shape[-2])
     return facts | result._facts()
+
+
+def list_populations(scenario: Scenario) -> str:
+    """A scenario's populations as in a sentence, each with its unit."""
+    return listed([with_unit(name, unit) for name, unit in scenario.units.items()], 12)
+
+
+def with_unit(text: str, unit: str) -> str:
+    """Text followed by a unit in brackets, if there is one."""
+    return f"{text} ({unit})" if unit else text
 
 
 def after_burn_in(time: Floats, burn_in: float | None) -> slice:

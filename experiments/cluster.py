@@ -13,7 +13,7 @@ from grazelab.experiments.provenance import check_software, software
 from grazelab.experiments.workers import Pool, Report, Task, compute
 
 _CONNECT_SECONDS = 10
-_CENSUS_SECONDS = 2  # between counts of the workers, which come and go
+_RECOUNT_SECONDS = 2  # between counts of the workers, which come and go
 
 
 @contextmanager
@@ -48,12 +48,12 @@ class _Cluster:
         # A task, unlike scattered data, is computed again if the workers that hold it die.
         self._scenario = client.submit(_itself, scenario, pure=False)
         self.executor = client.get_executor(pure=False)
-        self._threads, self._counted = -1, -float(_CENSUS_SECONDS)
+        self._threads, self._counted = -1, -float(_RECOUNT_SECONDS)
         self._checked = [software(tier)]
 
     def submit(self, tasks: list[Task]) -> Future[Any]:
         with self._connected():
-            future: Future[Any] = self.executor.submit(_compute, self._scenario, self._tier, _Parcel(tasks))
+            future: Future[Any] = self.executor.submit(_compute, self._scenario, self._tier, _OpaqueTasks(tasks))
         return future
 
     def report(self, future: Future[Any]) -> Report | None:
@@ -71,7 +71,7 @@ class _Cluster:
         return report
 
     def size(self) -> int:
-        if time.monotonic() > self._counted + _CENSUS_SECONDS:
+        if time.monotonic() > self._counted + _RECOUNT_SECONDS:
             with self._connected():
                 threads = sum(self._client.nthreads().values())
             if not threads and self._threads:
@@ -90,7 +90,7 @@ class _Cluster:
             ) from error
 
 
-class _Parcel:
+class _OpaqueTasks:
     """Hides tasks from Dask, which looks inside lists and tuples for work of its own."""
 
     def __init__(self, tasks: list[Task]) -> None:
@@ -101,5 +101,5 @@ def _itself(scenario: Scenario) -> Scenario:
     return scenario
 
 
-def _compute(scenario: Scenario, tier: Tier, parcel: _Parcel) -> tuple[Report, dict[str, str]]:
-    return compute(scenario, tier, parcel.tasks), software(tier)
+def _compute(scenario: Scenario, tier: Tier, batch: _OpaqueTasks) -> tuple[Report, dict[str, str]]:
+    return compute(scenario, tier, batch.tasks), software(tier)

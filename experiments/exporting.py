@@ -16,6 +16,7 @@ from grazelab.core.load_result import load
 from grazelab.core.outputs import check_output, writing
 from grazelab.core.progress import progress
 from grazelab.core.result import Result, after_burn_in, time_weights
+from grazelab.core.scenario import Scenario
 from grazelab.core.sweep_result import SweepResult, values_at
 from grazelab.core.types import Floats, PathLike
 
@@ -32,11 +33,31 @@ def export(
     sites: bool = False,
     force: bool = False,
 ) -> None:
-    """Write a result, or the result in a file, as tidy CSV. With no `output` it is printed.
+    """Write a result as tidy CSV in UTF-8, with a row for each density.
 
-    Each row holds one density, or with `summary` the mean, sd, min, max and final density of one population in one
-    run. Times before `burn_in` are left out: by default none from series, and the first half from summaries. `sites`
-    keeps the sites of a landscape apart.
+    If the scenario has unit labels, they are in the last columns, `unit` and `time_unit`.
+
+    Parameters
+    ----------
+    result : Result, SweepResult, str or path
+        A result, or its file.
+    output : str or path, optional
+        The CSV file. With none, the table is printed.
+    summary : bool
+        Give a row for each population in each run, with its mean, sd, min, max and final density.
+    burn_in : float, optional
+        Leave out earlier times. By default series are whole, and summaries cover the second half.
+    sites : bool
+        Keep the sites of a landscape apart.
+    force : bool
+        Replace an output that exists.
+
+    Examples
+    --------
+    >>> import grazelab, pathlib
+    >>> grazelab.export(grazelab.run("nisbet-fig2", "ode"), "summary.csv", summary=True)
+    >>> pathlib.Path("summary.csv").read_text().splitlines()[0]
+    'population,mean,sd,min,max,final'
     """
     result = result if isinstance(result, Result | SweepResult) else load(result)
     source = result.path or "The result"
@@ -82,20 +103,31 @@ def _rows(
     names = [csv_cell(name) for name in result.populations]
     leading = ["point", "replicate", "seed", *result.parameters] if isinstance(result, SweepResult) else []
     place = ["site", "population"] if sites else ["population"]
-    yield [*leading, *place, *_STATISTICS] if summary else [*leading, "time", *place, "density"]
+    labels_of = _unit_columns(result.scenario, with_time=not summary)
+    yield [*leading, *([*place, *_STATISTICS] if summary else ["time", *place, "density"]), *labels_of]
+    units = [[column[index] for column in labels_of.values()] for index in range(len(names))]
     for labels, run in _runs(result, densities):
         # In a sweep over the number of sites, those that a point lacks are NaN.
         run = run[:, : np.count_nonzero(~np.isnan(run[:1, :, 0]))]
         places = [[site, name] if sites else [name] for site, name in itertools.product(range(run.shape[1]), names)]
-        series = run.reshape(len(run), len(places))
+        series, ends = run.reshape(len(run), len(places)), units * run.shape[1]
         if summary:
             mean = time_weights(time) @ series
             spread = np.sqrt(time_weights(time) @ (series - mean) ** 2)
             table = np.column_stack([mean, spread, series.min(axis=0), series.max(axis=0), series[-1]])
-            yield from ([*labels, *where, *row] for where, row in zip(places, table.tolist(), strict=True))
+            yield from ([*labels, *at, *row, *end] for at, row, end in zip(places, table.tolist(), ends, strict=True))
         else:
             for when, record in zip(time.tolist(), series, strict=True):
-                yield from ([*labels, when, *where, x] for where, x in zip(places, record.tolist(), strict=True))
+                cells = zip(places, record.tolist(), ends, strict=True)
+                yield from ([*labels, when, *at, density, *end] for at, density, end in cells)
+
+
+def _unit_columns(scenario: Scenario, *, with_time: bool) -> dict[str, list[str]]:
+    """The columns of unit labels, with a cell for each population. Without labels there are none."""
+    columns = {"unit": list(scenario.units.values())}
+    if with_time:
+        columns["time_unit"] = [scenario.time_unit] * len(scenario.populations)
+    return {name: list(map(csv_cell, cells)) for name, cells in columns.items() if any(cells)}
 
 
 def _runs(result: Result | SweepResult, densities: Floats) -> Iterator[tuple[list[Any], Floats]]:
@@ -110,6 +142,7 @@ def _runs(result: Result | SweepResult, densities: Floats) -> Iterator[tuple[lis
 
 
 def csv_cell(value: Any) -> Any:
+    """A value as R and spreadsheets will read it back."""
     if isinstance(value, str):  # the apostrophe keeps a spreadsheet from running a name as a formula
         return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
     if isinstance(value, bool):

@@ -1,48 +1,74 @@
 """Finishing a run or a sweep that was interrupted."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import h5py
+
 from grazelab.core.console import quoted
 from grazelab.core.errors import InputError, note
-from grazelab.core.load_result import load
+from grazelab.core.load_result import load, load_outline, read_result
 from grazelab.core.result import Result
 from grazelab.core.stepper import snapshot_times
-from grazelab.core.store import access, header, journal, run_file
+from grazelab.core.store import header, journal, run_file, writing
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike
 from grazelab.experiments.points import few_notes
-from grazelab.experiments.provenance import check_software, software
+from grazelab.experiments.provenance import check_resumable, software
 from grazelab.experiments.running import stream
-from grazelab.experiments.sweeping import fill, pool_for
+from grazelab.experiments.sweeping import finish_sweep, pool_for
 from grazelab.experiments.tiers import tier_module
-from grazelab.experiments.time_slicing import Course
+from grazelab.experiments.time_slicing import Recorder
 
 
 @few_notes
 def resume(path: PathLike, *, workers: int | None = None, scheduler: Any = None) -> Result | SweepResult:
     """Finish the run or sweep in a file, with the same numbers as if it had never stopped.
 
-    A run goes on from its checkpoint. A sweep does the runs that it lacks and tries the failed ones again, on
-    `workers` local cores or on a Dask `scheduler`. A file that is complete is left as it is.
+    A run goes on from its checkpoint. A sweep does the runs that it lacks and tries the failed ones again. A file that
+    is complete is left as it is.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, begun by this release or by 1.0.
+    workers : int, optional
+        Runs at a time on this machine; by default one for each core.
+    scheduler : str or distributed.Client, optional
+        The Dask scheduler whose workers are to do the runs, in place of local cores.
+
+    Returns
+    -------
+    Result or SweepResult
+        All that the file then holds.
+
+    Examples
+    --------
+    >>> import grazelab
+    >>> _ = grazelab.run("nisbet-fig2", "ode", output="begun.h5")
+    >>> grazelab.resume("begun.h5").complete
+    True
     """
-    so_far, path = load(path), Path(path)
+    so_far, path = load_outline(path), Path(path)
     if so_far.complete and not journal.ends_in_journal(path):
-        return so_far
-    with access.Output(path) as output:
+        return load(path)
+    with writing.Output(path) as output:
         output.change(output.commit)  # completes a commit that was cut short, for readers that know no journals
-        output.wait()
-        if (so_far := load(path)).complete:  # read again, now that nobody else can add to it
-            return so_far
-        begun_with = access.read(path, header.read_software)
-        check_software(begun_with, software(so_far.tier), f"{path}: was begun with", "this installation")
+        if (so_far := read_result(output, outline=True)).complete:  # again, now that nobody else can add to it
+            return read_result(output)
+        if isinstance(so_far, Result):
+            check_repeatable(so_far)
+        here = software(so_far.tier)
+        check_resumable(output.read(header.read_software), here, path, single_run=isinstance(so_far, Result))
+        output.change(lambda file: _note_resumption(file, output, here))
         if isinstance(so_far, SweepResult):
             with pool_for(so_far.scenario, so_far.tier, workers, scheduler) as pool:
-                return fill(output, pool, so_far.parameters, so_far.seeds, so_far.finished)
+                return finish_sweep(output, pool, so_far.parameters, so_far.seeds, so_far.finished)
         if workers is not None or scheduler is not None:
             note(f"{path}: holds a single run, which has no use for workers or a scheduler.")
         _finish_run(so_far, output)
-    return load(path)
+        return read_result(output)
 
 
 def check_repeatable(result: Result) -> None:
@@ -54,11 +80,15 @@ def check_repeatable(result: Result) -> None:
         )
 
 
-def _finish_run(so_far: Result, output: access.Output) -> None:
+def _note_resumption(file: h5py.File, output: writing.Output, here: Mapping[str, str]) -> None:
+    header.write_resumption(file, here)
+    output.commit(file)
+
+
+def _finish_run(so_far: Result, output: writing.Output) -> None:
     scenario, path = so_far.scenario, output.path
-    check_repeatable(so_far)
-    checkpoint = access.read(path, run_file.read_checkpoint)
-    stepper, course = tier_module(so_far.tier).start(scenario, so_far.seed), Course(scenario)
+    checkpoint = output.read(run_file.read_checkpoint)
+    stepper, recorder = tier_module(so_far.tier).start(scenario, so_far.seed), Recorder(scenario)
     times = snapshot_times(scenario.settings.run)[len(so_far.snapshot_time) :]
     if checkpoint:
         try:
@@ -68,6 +98,8 @@ def _finish_run(so_far: Result, output: access.Output) -> None:
                 f"{path}: its checkpoint does not fit this grazelab ({error!r:.100}). "
                 f"Repeat the run with `grazelab run {quoted(path)} -o NEW.h5`."
             ) from None
-        course.take_up(checkpoint.time, so_far.density[:, None] if so_far.site_density is None else so_far.site_density)
+        recorder.restore(
+            checkpoint.time, so_far.density[:, None] if so_far.site_density is None else so_far.site_density
+        )
     del checkpoint
-    stream(stepper, course, times if len(so_far.snapshot_time) else times[:0], so_far.tier, output, checkpoints=True)
+    stream(stepper, recorder, times if len(so_far.snapshot_time) else times[:0], so_far.tier, output, checkpoints=True)

@@ -16,13 +16,13 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import seeded
 from grazelab.core.space import site_count
 from grazelab.core.stepper import RunStoppedError, Snapshot, Stepper, record_times, snapshot_times
-from grazelab.core.store import access, header, run_file
+from grazelab.core.store import header, run_file, writing
 from grazelab.core.store.snapshots import append_snapshots, snapshot_bytes
 from grazelab.core.store.spool import Spool
 from grazelab.core.types import Floats, PathLike, Tier
 from grazelab.experiments.provenance import software
 from grazelab.experiments.tiers import checked_tier, tier_module
-from grazelab.experiments.time_slicing import Course
+from grazelab.experiments.time_slicing import Recorder
 
 _BATCH_BYTES = 2**22  # of snapshots, handed to the writer at a time
 _LARGE_BYTES = 2**25  # of a snapshot that must be written before the next is taken
@@ -39,12 +39,30 @@ def run(
     output: PathLike | None = None,
     force: bool = False,
 ) -> Result:
-    """Run a scenario as individuals ("ibm"), as the patch-age PDE ("pde") or well mixed ("ode").
+    """Run a scenario once.
 
-    `seed` replaces the scenario's `run.seed`; with neither, one is drawn and recorded. `output` names an HDF5 file,
-    which is written as the run goes, so that `resume` can finish it. An existing file is kept unless `force` is true.
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+        A scenario, or anything that `load_scenario` takes.
+    tier : {"ibm", "pde", "ode"}
+        Individuals on a lattice, the patch-age PDE, or the well-mixed ODE.
+    seed : int, optional
+        Replaces the scenario's `run.seed`. With neither, one is drawn and recorded.
+    output : str or path, optional
+        An HDF5 file, which is written as the run goes, so that `resume` can finish it.
+    force : bool
+        Replace an output that exists.
 
-    >>> run("nisbet-fig2", "ode").density.shape
+    Returns
+    -------
+    Result
+        The densities through time, and the snapshots.
+
+    Examples
+    --------
+    >>> import grazelab
+    >>> grazelab.run("nisbet-fig2", "ode").density.shape
     (201, 2)
     """
     tier = checked_tier(tier)
@@ -52,7 +70,7 @@ def run(
     if output is not None:  # now, since a tier may take long to compile; the first snapshot gives a closer size later
         tier_module(tier).check(scenario)
         frame = math.prod(scenario.settings.ibm.size) * site_count(scenario.settings) * _PATCH_BYTES * (tier == "ibm")
-        access.check_result_output(output, force=force, size=_file_size(scenario, frame))
+        writing.check_result_output(output, force=force, size=_file_size(scenario, frame))
     return record(tier_module(tier).start(scenario, seed), scenario, tier, seed, output, force)
 
 
@@ -69,17 +87,17 @@ def record(
     """Run any model of a scenario. `rule` names a user's own, which gets no checkpoints: no file can rebuild it."""
     if tier == "ibm":
         scenario, seed = seeded(scenario, seed, random=True)
-    course, sites = Course(scenario), header.sites_kept(scenario)
+    recorder, sites = Recorder(scenario), header.sites_kept(scenario)
     times, first = snapshot_times(scenario.settings.run), None
     if len(times):
-        list(course.advance(stepper, 0.0))
+        list(recorder.advance(stepper, 0.0))
         first = stepper.snapshot()
     times = times if first else times[:0]
 
     if output is None:
         spool = Spool(first, len(times)) if first else None
         del first  # a large lattice has little room for copies of itself
-        for due in _slices(stepper, course, times[1:], tier):
+        for due in _slices(stepper, recorder, times[1:], tier):
             if due and spool and (snapshot := stepper.snapshot()):
                 spool.append(snapshot)
                 del snapshot
@@ -88,9 +106,9 @@ def record(
             tier=tier,
             seed=seed,
             complete=True,
-            time=course.times,
-            density=course.records.mean(axis=1),
-            site_density=course.records if sites else None,
+            time=recorder.times,
+            density=recorder.records.mean(axis=1),
+            site_density=recorder.records if sites else None,
             rule=rule,
             snapshot_time=times,
             _snapshots=spool,
@@ -99,15 +117,15 @@ def record(
     def lay_out(file: h5py.File, first: Snapshot | None) -> None:
         header.write_header(file, scenario, tier, seed, software(tier))
         run_file.lay_out_run(file, scenario, rule, first)
-        run_file.write_records(file, course.records)
+        run_file.write_records(file, recorder.records)
 
     size = _file_size(scenario, snapshot_bytes(first) if first else 0)
-    path = access.check_result_output(output, force=force, size=size)
-    with access.Output.create(path, functools.partial(lay_out, first=first), force=force) as destination:
+    path = writing.check_result_output(output, force=force, size=size)
+    with writing.Output.create(path, functools.partial(lay_out, first=first), force=force) as destination:
         del first
-        stream(stepper, course, times[1:], tier, destination, checkpoints=rule is None)
-    begun = header.Header(scenario=scenario, tier=tier, seed=seed, path=path)
-    return access.read(path, lambda file: run_file.read_run(file, begun))
+        stream(stepper, recorder, times[1:], tier, destination, checkpoints=rule is None)
+        begun = header.Header(scenario=scenario, tier=tier, seed=seed, path=path)
+        return destination.read(lambda file: run_file.read_run(file, begun))
 
 
 def _file_size(scenario: Scenario, snapshot: int) -> float:
@@ -115,31 +133,31 @@ def _file_size(scenario: Scenario, snapshot: int) -> float:
     return 8 * len(record_times(run)) * columns + len(snapshot_times(run)) * snapshot * _COMPRESSED_SHARE
 
 
-def _slices(stepper: Stepper, course: Course, times: Floats, tier: Tier) -> Iterator[bool]:
+def _slices(stepper: Stepper, recorder: Recorder, times: Floats, tier: Tier) -> Iterator[bool]:
     """Finish a run. Each pause yields whether it is at one of `times`."""
-    end = float(course.times[-1])
+    end = float(recorder.times[-1])
     with progress(f"Running the {tier.upper()}", end) as advance:
         shown = 0.0
         for index, goal in enumerate(np.append(times, end)):
-            if index == len(times) and len(course.records) == len(course.times):
+            if index == len(times) and len(recorder.records) == len(recorder.times):
                 break
-            for _ in course.advance(stepper, float(goal)):
-                advance(course.now - shown)
-                shown = course.now
+            for _ in recorder.advance(stepper, float(goal)):
+                advance(recorder.now - shown)
+                shown = recorder.now
                 yield False
-            advance(course.now - shown)
-            shown = course.now
+            advance(recorder.now - shown)
+            shown = recorder.now
             if index < len(times):
                 yield True
 
 
 def stream(
-    stepper: Stepper, course: Course, times: Floats, tier: Tier, output: access.Output, *, checkpoints: bool
+    stepper: Stepper, recorder: Recorder, times: Floats, tier: Tier, output: writing.Output, *, checkpoints: bool
 ) -> None:
     """Finish a run into its file, with snapshots at `times`, and keep what was computed however it ends."""
-    writer = _Writer(course, output)
+    writer = _Writer(recorder, output)
     try:
-        for due in _slices(stepper, course, times, tier):
+        for due in _slices(stepper, recorder, times, tier):
             if due:
                 writer.take_snapshot(stepper)
             writer.save_if_due(stepper if checkpoints else None)
@@ -147,7 +165,7 @@ def stream(
         writer.save(ending=str(stop))
         output.wait()
         raise RunError(
-            f"{stop} The run up to time {course.times[max(len(course.records) - 1, 0)]:g} is in {output.path}."
+            f"{stop} The run up to time {recorder.times[max(len(recorder.records) - 1, 0)]:g} is in {output.path}."
         ) from stop
     except BaseException:
         writer.save()
@@ -158,18 +176,18 @@ def stream(
 class _Writer:
     """Hands a run to its file in batches. Records may get ahead of the checkpoint: resuming computes them again."""
 
-    def __init__(self, course: Course, output: access.Output) -> None:
-        self._course, self._output = course, output
+    def __init__(self, recorder: Recorder, output: writing.Output) -> None:
+        self._recorder, self._output = recorder, output
         self._batch: list[tuple[float, Snapshot]] = []
         self._frame_bytes = 0
-        self._commit_due = self._checkpoint_due = time.monotonic() + access.COMMIT_SECONDS
+        self._commit_due = self._checkpoint_due = time.monotonic() + writing.COMMIT_SECONDS
 
     def take_snapshot(self, stepper: Stepper) -> None:
         if self._frame_bytes >= _LARGE_BYTES:
             self._output.wait()
         if not (snapshot := stepper.snapshot()):
             return
-        self._batch.append((self._course.now, snapshot))
+        self._batch.append((self._recorder.now, snapshot))
         self._frame_bytes = snapshot_bytes(snapshot)
         if len(self._batch) * self._frame_bytes >= _BATCH_BYTES:
             self._output.change(functools.partial(_write_snapshots, batch=self._batch))
@@ -180,14 +198,14 @@ class _Writer:
             self.save()
             self._output.wait()
             began = time.monotonic()
-            self.save(run_file.Checkpoint(self._course.now, stepper.state()))
+            self.save(run_file.Checkpoint(self._recorder.now, stepper.state()))
             self._output.wait()
-            self._checkpoint_due = began + max(access.COMMIT_SECONDS, (time.monotonic() - began) / _CHECKPOINT_SHARE)
+            self._checkpoint_due = began + max(writing.COMMIT_SECONDS, (time.monotonic() - began) / _CHECKPOINT_SHARE)
         elif time.monotonic() >= self._commit_due:
             self.save()
 
     def save(self, checkpoint: run_file.Checkpoint | None = None, ending: str | None = None) -> None:
-        batch, records = self._batch, self._course.records
+        batch, records = self._batch, self._recorder.records
 
         def write(file: h5py.File) -> None:
             _write_snapshots(file, batch)
@@ -199,7 +217,7 @@ class _Writer:
             self._output.commit(file)
 
         self._output.change(write)
-        self._batch, self._commit_due = [], time.monotonic() + access.COMMIT_SECONDS
+        self._batch, self._commit_due = [], time.monotonic() + writing.COMMIT_SECONDS
 
 
 def _write_snapshots(file: h5py.File, batch: list[tuple[float, Snapshot]]) -> None:

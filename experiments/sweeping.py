@@ -10,13 +10,13 @@ import h5py
 import numpy as np
 
 from grazelab.core.errors import InputError, RunError, note
-from grazelab.core.load_result import load
+from grazelab.core.load_result import read_result
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.progress import progress
 from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import run_seeds, seeded
 from grazelab.core.stepper import record_times
-from grazelab.core.store import access, header, sweep_file
+from grazelab.core.store import header, sweep_file, writing
 from grazelab.core.store.sweep_file import Outcome
 from grazelab.core.sweep_result import SweepResult, values_at
 from grazelab.core.types import Array, PathLike, Tier
@@ -47,29 +47,60 @@ def sweep(
 ) -> SweepResult:
     """Run a scenario at several points in parameter space, `replicates` times at each.
 
-    `vary` maps dotted keys to their values, as lists or as "LO:HI:COUNT", and every combination is run. With `design`
-    "lhs" or "sobol" it maps keys to (low, high), and `samples` points are drawn. It may also be the points themselves:
-    a CSV file, a pandas table or a list of dictionaries.
+    The numbers do not depend on where the runs are computed. A run that fails is listed in the result's `failures`,
+    and the others go on.
 
-    The runs use `workers` local cores (all by default), or the Dask `scheduler`, an address or a Client. The numbers
-    depend on neither. A run that fails is listed in the result's `failures`, and the others go on. With an `output`,
-    runs are written as they finish, and `resume` completes a sweep that was interrupted.
+    Parameters
+    ----------
+    scenario : Scenario, str, path or dict
+        A scenario, or anything that `load_scenario` takes.
+    vary : dict, str, path, pandas.DataFrame or list of dict, optional
+        Dotted keys with their values, as lists or as "LO:HI:COUNT", of which every combination is run. In a sampled
+        design, keys with (low, high). Or the points themselves, as a file, a table or a list of dictionaries.
+    tier : {"ibm", "pde", "ode"}
+        The tier to run.
+    replicates : int
+        Runs at each point, each with a seed of its own.
+    design : {"factorial", "lhs", "sobol"}
+        Every combination, a Latin hypercube, or a scrambled Sobol sample.
+    samples : int, optional
+        The number of points in a sampled design.
+    seed : int, optional
+        Decides the sample and the seed of every run. By default the scenario's `run.seed`, or a new one.
+    workers : int, optional
+        Runs at a time on this machine; by default one for each core.
+    scheduler : str or distributed.Client, optional
+        The Dask scheduler whose workers are to do the runs, in place of local cores.
+    output : str or path, optional
+        An HDF5 file, to which runs are written as they finish, so that `resume` can complete the sweep.
+    force : bool
+        Replace an output that exists.
 
-    >>> sweep("nisbet-fig2", {"producers.carrying_capacity": [1, 2, 3]}, tier="ode").density.shape
+    Returns
+    -------
+    SweepResult
+        The densities as (point, replicate, time, population), with the parameters and seeds.
+
+    Examples
+    --------
+    >>> import grazelab
+    >>> grazelab.sweep("nisbet-fig2", {"producers.carrying_capacity": [1, 2, 3]}, tier="ode").density.shape
     (3, 1, 201, 2)
     """
     tier, replicates = checked_tier(tier), counted("replicates", replicates)
     base, seed = seeded(load_scenario(scenario), seed, random=tier == "ibm" or design != "factorial")
     plan = make_design(vary, design, samples, seed)
     check_size(plan.points * replicates)
-    workplace = pool_for(base, tier, workers, scheduler)
+    pool_context = pool_for(base, tier, workers, scheduler)
     times = record_times(base.settings.run)
     shape = (plan.points, replicates, len(times), len(base.populations))
 
     def size(sites: int) -> float:
-        return plan.points * replicates * (8.0 * len(times) * len(base.populations) * (1 + sites) + 9)
+        return (
+            plan.points * replicates * (8.0 * len(times) * len(base.populations) * (1 + sites) + sweep_file.RUN_BYTES)
+        )
 
-    path = None if output is None else access.check_result_output(output, force=force, size=size(0))
+    path = None if output is None else writing.check_result_output(output, force=force, size=size(0))
     sites = check_points(base, tier, plan)
     if replicates > 1 and tier != "ibm":
         note(f"Nothing in the {tier} tier is random, so its {replicates} replicates are all the same.")
@@ -79,17 +110,17 @@ def sweep(
 
         def lay_out(file: h5py.File) -> None:
             header.write_header(file, base, tier, seed, software(tier))
-            sweep_file.lay_out_sweep(file, plan.name, plan.parameters, seeds, sites)
+            sweep_file.lay_out_sweep(file, base, plan.name, plan.parameters, seeds, sites)
 
-        access.check_result_output(path, force=force, size=size(sites))
-        with workplace as pool, access.Output.create(path, lay_out, force=force) as destination:
-            return fill(destination, pool, plan.parameters, seeds, finished)
+        writing.check_result_output(path, force=force, size=size(sites))
+        with pool_context as pool, writing.Output.create(path, lay_out, force=force) as destination:
+            return finish_sweep(destination, pool, plan.parameters, seeds, finished)
 
     _check_memory(size(sites))
     density = np.full(shape, np.nan)
     site_density = np.full((*shape[:3], sites, shape[3]), np.nan) if sites else None
     failures: dict[tuple[int, int], str] = {}
-    with workplace as pool:
+    with pool_context as pool:
         for outcomes in _outcomes(pool, plan.parameters, seeds, finished):
             sweep_file.keep_densities(density, site_density, outcomes)
             failures |= {(each.point, each.replicate): each.failure for each in outcomes if each.failure}
@@ -122,8 +153,8 @@ def pool_for(scenario: Scenario, tier: Tier, workers: int | None, scheduler: Any
     return dask_pool(scenario, tier, scheduler)
 
 
-def fill(
-    output: access.Output, pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array
+def finish_sweep(
+    output: writing.Output, pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array
 ) -> SweepResult:
     """Compute the runs that are not finished, into a sweep's file, and keep those that end however the sweep does."""
     held: list[Outcome] = []
@@ -133,7 +164,7 @@ def fill(
 
         def write(file: h5py.File) -> None:
             sweep_file.write_densities(file, outcomes)
-            output.commit(file)  # first, since large densities are read without regard to the journal
+            output.commit(file)  # first, so that no reader finds a run finished before its densities are there
             sweep_file.write_statuses(file, outcomes)
             output.commit(file)
 
@@ -147,14 +178,14 @@ def fill(
             size += sum(each.records.nbytes for each in outcomes)
             if held and (time.monotonic() >= due or size >= _HELD_BYTES):
                 save()
-                due, size = time.monotonic() + access.COMMIT_SECONDS, 0
+                due, size = time.monotonic() + writing.COMMIT_SECONDS, 0
     except RunError as error:
-        hint = access.resume_hint(output.path)
+        hint = writing.resume_hint(output.path)
         raise RunError(str(error) if hint in str(error) else f"{error} {hint}") from error
     finally:
         save()
         output.wait()
-    return _with_failures_noted(cast(SweepResult, load(output.path)))
+    return _with_failures_noted(cast(SweepResult, read_result(output)))
 
 
 def _outcomes(pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array) -> Iterator[list[Outcome]]:

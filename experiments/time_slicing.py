@@ -17,7 +17,7 @@ _LONG_GAP = 16  # slices to the next record, beyond which the gap is worth an ex
 _MOST_PAUSES = 64  # in one gap, since each costs as much as a record
 
 
-class Course:
+class Recorder:
     """A run's records, and the time that it has reached. A model's path does not depend on where it pauses."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -32,7 +32,7 @@ class Course:
         """The densities so far, as (time, site, population)."""
         return self._records[: self._count]
 
-    def take_up(self, now: float, records: Floats) -> None:
+    def restore(self, now: float, records: Floats) -> None:
         """Go on from a time that an earlier run reached, with its records."""
         self.now, self._count = now, int(np.searchsorted(self.times, now, "right"))
         self._records[: self._count] = records[: self._count]

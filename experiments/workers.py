@@ -18,7 +18,7 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.store.sweep_file import Outcome
 from grazelab.core.types import Tier
 from grazelab.experiments.tiers import tier_module
-from grazelab.experiments.time_slicing import Course
+from grazelab.experiments.time_slicing import Recorder
 
 _BATCH_SECONDS = 0.1  # short runs travel together, so that handing them out costs little
 _BATCH_RUNS = 256
@@ -55,17 +55,19 @@ def compute(scenario: Scenario, tier: Tier, tasks: list[Task], stop: threading.E
     outcomes: list[Outcome] = []
     point, changed = None, scenario
     for task in tasks:
-        course, failure = None, ""
+        recorder, failure = None, ""
         try:
             if task.point != point:
                 changed, point = scenario.with_values(task.values) if task.values else scenario, task.point
-            course = Course(changed)
-            for _ in course.advance(tier_module(tier).start(changed, task.seed), float(course.times[-1])):
+            recorder = Recorder(changed)
+            for _ in recorder.advance(tier_module(tier).start(changed, task.seed), float(recorder.times[-1])):
                 if stop and stop.is_set():
                     return Report(outcomes, 0.0)
         except Exception as error:
             failure = str(error) if isinstance(error, GrazelabError) else f"{type(error).__name__}: {error}"
-        outcomes.append(Outcome(task.point, task.replicate, course.records if course else np.empty((0, 0, 0)), failure))
+        outcomes.append(
+            Outcome(task.point, task.replicate, recorder.records if recorder else np.empty((0, 0, 0)), failure)
+        )
     return Report(outcomes, time.perf_counter() - began)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from grazelab.cli.printing import say, say_written
+from grazelab.core.console import quoted
 from grazelab.core.errors import RunError
 
 if TYPE_CHECKING:
@@ -48,16 +49,17 @@ def conclude(result: "Result | SweepResult") -> None:
     elif result.tier == "ibm":
         say(f"Seed {result.seed}. Add -o FILE.h5 to keep the result.")
     if not result.complete:
-        mend = " `grazelab info` gives the causes, and `grazelab resume` tries those runs again." if result.path else ""
-        raise RunError(f"Some runs failed.{mend}")
+        word = result.path and quoted(result.path)
+        advice = f" `grazelab info {word}` gives the causes, and `grazelab resume {word}` tries those runs again."
+        raise RunError(f"Some runs failed.{advice if word else ''}")
 
 
 def _hint(output: Path | None) -> str:
     from grazelab.core.errors import GrazelabError
-    from grazelab.core.load_result import load
-    from grazelab.core.store.access import resume_hint
+    from grazelab.core.load_result import load_outline
+    from grazelab.core.store.writing import resume_hint
 
     try:
-        return resume_hint(output) if output and not load(output).complete else ""
+        return resume_hint(output) if output and not load_outline(output).complete else ""
     except GrazelabError:  # stopped before there was a file
         return ""

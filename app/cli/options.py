@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from grazelab.core.console import quoted
 from grazelab.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
 
     if names_result(name):
         raise InputError(
-            f"{name}: names a result, not a scenario. `grazelab info --scenario` prints a result's scenario."
+            f"{name}: names a result, not a scenario. `grazelab info {quoted(name)} --scenario` prints its scenario."
         )
     return load_scenario(name, overrides_from(changes))
 

@@ -8,10 +8,10 @@ from grazelab.cli.printing import say
 def command(file: ResultFile, workers: Workers = None, scheduler: Scheduler = None) -> None:
     """Finish a run or a sweep that was interrupted."""
     with stoppable(file):
-        from grazelab.core.load_result import load
+        from grazelab.core.load_result import load_outline
         from grazelab.experiments.resuming import resume
 
-        was_complete, result = load(file).complete, resume(file, workers=workers, scheduler=scheduler)
+        was_complete, result = load_outline(file).complete, resume(file, workers=workers, scheduler=scheduler)
     if was_complete:
         say(f"{file} is complete already.")
     else:

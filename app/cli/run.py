@@ -55,11 +55,11 @@ def command(
 
 
 def _stored(file: str, point: int | None, replicate: int | None) -> "tuple[Scenario, str]":
-    from grazelab.core.load_result import load
+    from grazelab.core.load_result import load_outline
     from grazelab.core.sweep_result import SweepResult
     from grazelab.experiments.resuming import check_repeatable
 
-    result = load(file)
+    result = load_outline(file)
     if isinstance(result, SweepResult):
         if point is None and len(result.seeds) > 1:
             raise InputError(f"{file}: holds a sweep. Choose one of its runs with --point and --replicate.")

@@ -6,15 +6,18 @@ from typing import Any, TypedDict, get_args
 
 import h5py
 import numpy as np
+import tomli_w
 
-from grazelab.core import space
+from grazelab.core import space, toml
 from grazelab.core.errors import InputError
 from grazelab.core.load_scenario import stored_scenario
+from grazelab.core.overrides import changed
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import record_times
 from grazelab.core.types import Array, Tier
+from grazelab.core.unit_attributes import joint_label, unit_attributes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TEXT = h5py.string_dtype()
 _VERSION = "_version"
 
@@ -26,12 +29,14 @@ def write_header(file: h5py.File, scenario: Scenario, tier: Tier, seed: int, sof
         format="grazelab",
         format_version=np.int32(FORMAT_VERSION),
         tier=tier,
-        seed=np.int64(seed),
+        seed=float(seed) if seed <= 2**53 else str(seed),  # R has no integers of 64 bits
         scenario=scenario.to_toml(),
         **{name + _VERSION: version for name, version in software.items()},
     )
-    add_axis(file, "time", record_times(scenario.settings.run))
-    add_axis(file, "population", np.array(scenario.populations, TEXT))
+    add_axis(file, "time", record_times(scenario.settings.run)).attrs.update(unit_attributes(scenario.time_unit))
+    populations = add_axis(file, "population", np.array(scenario.populations, TEXT))
+    if any(scenario.units.values()):
+        add_variable(file, "population_unit", [populations], data=np.array(list(scenario.units.values()), TEXT))
     if scenario.grid is not None:
         axes = [add_axis(file, name, np.arange(n)) for name, n in zip(("y", "x"), scenario.grid.shape, strict=True)]
         add_variable(file, "map", axes, data=scenario.grid, compression="gzip", compression_opts=1)
@@ -52,7 +57,7 @@ def add_variable(group: h5py.Group, name: str, axes: Sequence[h5py.Dataset], **s
     return variable
 
 
-def add_densities(file: h5py.File, leading: Sequence[str], sites: int) -> None:
+def add_densities(file: h5py.File, scenario: Scenario, leading: Sequence[str], sites: int) -> None:
     """Set aside the space for every density, so that it never moves, and holds NaN until it is computed."""
     shapes = {"density": ("time", "population")} | ({"site_density": ("time", "site", "population")} if sites else {})
     if sites:
@@ -61,6 +66,7 @@ def add_densities(file: h5py.File, leading: Sequence[str], sites: int) -> None:
         early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         add_variable(file, name, [file[axis] for axis in (*leading, *axes)], dtype="f8", fillvalue=np.nan, dcpl=early)
+        file[name].attrs.update(unit_attributes(joint_label(scenario.units)))
 
 
 def sites_kept(scenario: Scenario) -> int:
@@ -94,8 +100,16 @@ class Header(TypedDict):
 
 def read_header(file: h5py.File, path: Path) -> Header:
     """What was run."""
-    scenario = stored_scenario(file.attrs["scenario"], str(path), file["map"][()] if "map" in file else None)
+    text, source = file.attrs["scenario"], str(path)
+    if release := compatibility(file):
+        text = tomli_w.dumps(changed(toml.parse(text, source), {"ibm.compatibility": release}, source))
+    scenario = stored_scenario(text, source, file["map"][()] if "map" in file else None)
     return Header(scenario=scenario, tier=file.attrs["tier"], seed=int(file.attrs["seed"]), path=path)
+
+
+def compatibility(file: h5py.File) -> str | None:
+    """The `ibm.compatibility` that a file's runs had without saying so."""
+    return "1.0" if file.attrs["format_version"] == 1 and file.attrs["tier"] == "ibm" else None
 
 
 def read_software(file: h5py.File) -> dict[str, str]:
@@ -104,6 +118,18 @@ def read_software(file: h5py.File) -> dict[str, str]:
     return {name.removesuffix(_VERSION): str(file.attrs[name]) for name in names}
 
 
+def write_resumption(file: h5py.File, software: Mapping[str, str]) -> None:
+    """Record what is adding to a file, where that is not what began it."""
+    begun = read_software(file)
+    if other := ", ".join(f"{name} {version}" for name, version in software.items() if begun.get(name) != version):
+        file.attrs["resumed_with"] = "\n".join(dict.fromkeys([*read_resumptions(file), other]))
+
+
+def read_resumptions(file: h5py.File) -> list[str]:
+    """How each other installation that added to a file differed from the one that began it."""
+    return str(file.attrs.get("resumed_with", "")).splitlines()
+
+
 def identity(file: h5py.File) -> tuple[object, ...]:
-    """What tells a file from another that has taken its name."""
+    """The attributes that say what a file is a result of."""
     return tuple(file.attrs.get(name) for name in ("scenario", "tier", "seed", "rule", "design"))

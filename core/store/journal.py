@@ -6,6 +6,7 @@ appends those pages as a journal with a checksum, copies them into place, and cu
 a whole journal is therefore read with its pages laid over it, and any other file is as it was last committed.
 """
 
+import errno
 import io
 import os
 import struct
@@ -30,6 +31,7 @@ class _Overlaid(io.RawIOBase):
     def __init__(self, disk: io.FileIO) -> None:
         self._disk, self._position = disk, 0
         self._pages, self._size = _pending(disk)
+        self.was_truncated = False  # whether a read has found less than was there at first
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._position = offset + (0, self._position, self._size)[whence]
@@ -37,7 +39,8 @@ class _Overlaid(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         target, start = memoryview(buffer).cast("B"), self._position
-        _read(self._disk, start, target)
+        if _read(self._disk, start, target) < min(len(target), self._size - start):
+            self.was_truncated = True
         if self._pages:
             for number, within, part in _spans(start, len(target)):
                 if page := self._pages.get(number):
@@ -109,7 +112,7 @@ class Journalled(_Overlaid):
             raise self.failure
         self._pages = {number: page for number, page in self._pages.items() if number * _PAGE < self._size}
         if self._pages:
-            os.fsync(self._disk.fileno())  # what the pages refer to must reach the disk before they do
+            _sync(self._disk)  # what the pages refer to must reach the disk before they do
             start = position = max(self._size, self._disk.seek(0, os.SEEK_END))
             checksum = 0
             for number, page in self._pages.items():
@@ -117,7 +120,7 @@ class Journalled(_Overlaid):
                 _write(self._disk, position, entry)
                 position, checksum = position + len(entry), zlib.crc32(entry, checksum)
             _write(self._disk, position, _TRAILER.pack(start, self._size, checksum, _MAGIC))
-            os.fsync(self._disk.fileno())
+            _sync(self._disk)
         self._apply()
         self._committed = self._size
 
@@ -127,7 +130,7 @@ class Journalled(_Overlaid):
             _write(self._disk, 0, self._pages[0][:_SUPERBLOCK])
         for number in sorted(self._pages, reverse=True):
             _write(self._disk, number * _PAGE, self._pages[number])
-        os.fsync(self._disk.fileno())
+        _sync(self._disk)
         self._disk.truncate(self._size)
         self._pages = {}
 
@@ -172,11 +175,22 @@ def _spans(start: int, length: int) -> Iterator[tuple[int, slice, slice]]:
         done += count
 
 
-def _read(disk: io.FileIO, start: int, target: memoryview) -> None:
+def _sync(disk: io.FileIO) -> None:
+    try:
+        os.fsync(disk.fileno())
+    except OSError as error:  # a file system that cannot sync still keeps the order of writes through a kill
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise
+
+
+def _read(disk: io.FileIO, start: int, target: memoryview) -> int:
+    """Fill a buffer, with zeros past the end of the file, and give the number of bytes that came from the file."""
     disk.seek(start)
+    wanted = len(target)
     while target and (count := disk.readinto(target)):
         target = target[count:]
     target[:] = bytes(len(target))
+    return wanted - len(target)
 
 
 def _write(disk: io.FileIO, start: int, data: bytes | bytearray | memoryview) -> None:

@@ -1,4 +1,7 @@
-"""One writer to a file. The lock is the one HDF5 itself takes, and the system drops it when its holder dies."""
+"""One writer to a file. The lock is the one HDF5 itself takes, and the system drops it when its holder dies.
+
+On SMB the lock is mandatory: while it is held, nothing can be read through any other descriptor, even by its holder.
+"""
 
 import io
 import sys
@@ -10,7 +13,7 @@ from grazelab.core.errors import InputError, note
 _ATTEMPTS = 10  # a process that only asks whether the file is locked holds the lock for an instant
 
 
-def claim(path: Path) -> io.FileIO:
+def open_locked(path: Path) -> io.FileIO:
     """Open a file as its only writer, until it is closed."""
     try:
         disk = io.FileIO(path, "r+")

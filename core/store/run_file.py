@@ -12,10 +12,11 @@ from grazelab.core.errors import InputError
 from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
-from grazelab.core.store import access, header, snapshots
+from grazelab.core.store import header, reading, snapshots
 from grazelab.core.types import Array, Floats
 
 _READ_AHEAD_BYTES = 2**22
+_TELLING_RECORDS = 16
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,13 @@ class Checkpoint:
 
 def lay_out_run(file: h5py.File, scenario: Scenario, rule: str | None, first: Snapshot | None) -> None:
     """Follow the header with room for the records, and with the snapshot at time 0."""
-    file.attrs.update(records=np.int64(0), **({"rule": rule} if rule else {}))
-    header.add_densities(file, (), header.sites_kept(scenario))
+    file.attrs.update(records=np.int32(0), **({"rule": rule} if rule else {}))
+    header.add_densities(file, scenario, (), header.sites_kept(scenario))
     if "site" in file:
         header.add_variable(file, "site_value", [file["site"]], data=space.site_values(scenario.settings))
     if first:
         snapshots.lay_out_snapshots(file, first)
+        snapshots.label_snapshots(file, scenario)
         snapshots.append_snapshots(file, np.zeros(1), [first])
 
 
@@ -89,30 +91,37 @@ def read_run(file: h5py.File, begun: header.Header) -> Result:
         failure=str(file.attrs.get("failure", "")),
         rule=file.attrs.get("rule"),
         snapshot_time=snapshots.read_snapshot_times(file),
-        _snapshots=_StoredSnapshots(begun["path"].absolute(), header.identity(file)),
+        _snapshots=_StoredSnapshots(begun["path"].absolute(), file, count),
     )
 
 
 class _StoredSnapshots:
     """Reads snapshots a few at a time, so that a movie is quick although the file is never left open."""
 
-    def __init__(self, path: Path, identity: tuple[object, ...]) -> None:
-        self._path, self._identity = path, identity
+    def __init__(self, path: Path, file: h5py.File, records: int) -> None:
+        self._path, self._records = path, records
+        self._identity = self._identity_of(file)
         self._ahead: dict[int, Snapshot] = {}
         self._next = -1
 
     def __call__(self, index: int) -> Snapshot:
         room, self._next = _READ_AHEAD_BYTES if index == self._next else 0, index + 1
         if (snapshot := self._ahead.pop(index, None)) is None:
-            snapshot, *ahead = access.read(self._path, lambda file: self._read(file, index, room))
+            snapshot, *ahead = reading.read(self._path, lambda file: self._read(file, index, room))
             self._ahead = dict(enumerate(ahead, index + 1))
         return snapshot
 
+    def _identity_of(self, file: h5py.File) -> tuple[object, ...]:
+        # Two runs with the same header may still differ in their map or their rule, and then so do their records.
+        step = 1 + self._records // _TELLING_RECORDS
+        sample = file["density"][(self._records - 1) % step : self._records : step]
+        return *header.identity(file), sample.tobytes()
+
     def _read(self, file: h5py.File, index: int, room: int) -> list[Snapshot]:
-        if header.identity(file) != self._identity:
+        first = snapshots.read_snapshots(file, index, 1) if self._identity_of(file) == self._identity else []
+        if not first:
             raise InputError(
                 f"{self._path}: now holds another run, so this result's snapshots are gone. Load it again."
             )
-        first = snapshots.read_snapshots(file, index, 1)
         more = room // (1 + snapshots.snapshot_bytes(first[0]))
         return first + (snapshots.read_snapshots(file, index + 1, more) if more else [])

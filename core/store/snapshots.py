@@ -6,9 +6,11 @@ from collections.abc import Sequence
 import h5py
 import numpy as np
 
+from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
 from grazelab.core.store.header import add_axis, add_variable
 from grazelab.core.types import Array, Floats
+from grazelab.core.unit_attributes import joint_label, unit_attributes
 
 # netCDF readers take a variable that has a dimension's name for that dimension's coordinate.
 _COLUMN_NAMES = {"x": "position_x", "y": "position_y", "population": "population_index", "site": "site_index"}
@@ -46,6 +48,15 @@ def lay_out_snapshots(file: h5py.File, example: Snapshot) -> None:
         table["row_count"].attrs["sample_dimension"] = "row"
         for name, column in example.individuals.items():
             _add_growing(table, _COLUMN_NAMES.get(name, name), [rows], column, maxshape=(None,), chunks=rows.chunks)
+
+
+def label_snapshots(file: h5py.File, scenario: Scenario) -> None:
+    """Give the times, ages and biomasses of the snapshots their units."""
+    names = ["producers"] if scenario.settings.producers else list(scenario.settings.resources)
+    time, biomass = scenario.time_unit, joint_label({name: scenario.units[name] for name in names})
+    for name, label in {"snapshot_time": time, "age_edges": time, "biomass": biomass, "biomass_edges": biomass}.items():
+        if name in file["snapshots"]:
+            file["snapshots"][name].attrs.update(unit_attributes(label))
 
 
 def append_snapshots(file: h5py.File, times: Floats, snapshots: Sequence[Snapshot]) -> None:

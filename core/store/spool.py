@@ -16,7 +16,7 @@ from grazelab.core.store.snapshots import snapshot_bytes
 from grazelab.core.types import Array
 
 _MEMORY_BYTES = 2**23
-_MEND = "Take fewer (run.snapshot_every; 0 for none), or give an output on another disk."
+_ADVICE = "Take fewer (run.snapshot_every; 0 for none), or give an output on another disk."
 
 
 class Spool:
@@ -27,7 +27,7 @@ class Spool:
         if size > _MEMORY_BYTES and size > (free := shutil.disk_usage(tempfile.gettempdir()).free):
             raise InputError(
                 f"The snapshots need about {size / 1e6:,.0f} MB in {tempfile.gettempdir()}, which has "
-                f"{free / 1e6:,.0f} MB free. {_MEND}"
+                f"{free / 1e6:,.0f} MB free. {_ADVICE}"
             )
         self._axes = dict(first.axes)
         self._fields = {name: (field.dtype, field.shape) for name, field in first.fields.items()}
@@ -46,7 +46,9 @@ class Spool:
             for name, dtype in self._columns.items():
                 self._file.write(np.ascontiguousarray(snapshot.individuals[name], dtype).data)
         except OSError as error:
-            raise RunError(f"{tempfile.gettempdir()}: cannot hold the snapshots ({error.strerror}). {_MEND}") from error
+            raise RunError(
+                f"{tempfile.gettempdir()}: cannot hold the snapshots ({error.strerror}). {_ADVICE}"
+            ) from error
 
     def __call__(self, index: int) -> Snapshot:
         with self._reading:

@@ -1,20 +1,24 @@
 """The file of a sweep."""
 
+import dataclasses
 import json
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import h5py
 import numpy as np
 
-from grazelab.core.store import header
-from grazelab.core.sweep_result import SweepResult, object_column
+from grazelab.core.errors import RunError
+from grazelab.core.scenario import Scenario
+from grazelab.core.store import header, reading
+from grazelab.core.store.private_copy import blocks, private_copy
+from grazelab.core.sweep_result import SweepResult, object_column, storable
 from grazelab.core.types import Array, Floats
 
 WAITING, FINISHED, FAILED = range(3)
-_MAPPED_BYTES = 2**23  # larger arrays are read from the file as they are used
+RUN_BYTES = 41  # of a run's seed, status and empty cause of failure
+_STRINGS_AT_A_TIME = 2**14
 
 
 class Outcome(NamedTuple):
@@ -26,7 +30,9 @@ class Outcome(NamedTuple):
     failure: str
 
 
-def lay_out_sweep(file: h5py.File, design: str, parameters: Mapping[str, Array], seeds: Array, sites: int) -> None:
+def lay_out_sweep(
+    file: h5py.File, scenario: Scenario, design: str, parameters: Mapping[str, Array], seeds: Array, sites: int
+) -> None:
     """Follow the header with the design, and room for every run."""
     file.attrs["design"] = design
     runs = [
@@ -34,20 +40,19 @@ def lay_out_sweep(file: h5py.File, design: str, parameters: Mapping[str, Array],
     ]
     status = header.add_variable(file, "status", runs, data=np.full(seeds.shape, WAITING, "i1"))
     status.attrs.update(flag_values=np.arange(3, dtype="i1"), flag_meanings="waiting finished failed")
-    header.add_variable(file, "run_seed", runs, data=seeds)
-    header.add_variable(file, "failure", runs, dtype=header.TEXT, chunks=(1, min(seeds.shape[1], 256)))
-    header.add_densities(file, ("point", "replicate"), sites)
+    header.add_variable(file, "run_seed", runs, data=seeds.astype(float))  # exact, and R has no integers of 64 bits
+    failure = header.add_variable(file, "failure", runs, dtype=header.TEXT)
+    for block in blocks(seeds.shape, _STRINGS_AT_A_TIME):  # R's readers crash on a string that was never written
+        failure[block] = np.full(seeds[block].shape, "", header.TEXT)
+    header.add_densities(file, scenario, ("point", "replicate"), sites)
     names = []
     for key, values in parameters.items():
         name = re.sub(r"[^\w.-]", "_", key)
         while name in file:
             name += "_"
-        words = values.dtype == object and all(isinstance(value, str) for value in values)
-        encoded = values.dtype == object and not words
-        if values.dtype == object:
-            values = np.array([json.dumps(value) if encoded else value for value in values], header.TEXT)
-        variable = header.add_variable(file, name, runs[:1], data=values)
-        variable.attrs.update({"key": key} | ({"text_format": "json"} if encoded else {}))
+        values, attributes = storable(key, values)
+        data = values.astype(header.TEXT) if values.dtype == object else values
+        header.add_variable(file, name, runs[:1], data=data).attrs.update(attributes)
         names.append(name)
     if names:
         file["density"].attrs["coordinates"] = " ".join(names)
@@ -87,26 +92,66 @@ def write_statuses(file: h5py.File, outcomes: Sequence[Outcome]) -> None:
 
 
 def read_sweep(file: h5py.File, begun: header.Header) -> SweepResult:
-    """A sweep, with NaN for what has not been computed."""
+    """A sweep but for its densities, which are all NaN and take no memory until `with_densities` reads them."""
     status, causes = file["status"][()], file["failure"].asstr()
     failed = status == FAILED
     failures: dict[tuple[int, int], str] = {}
     for point in np.flatnonzero(failed.any(axis=1)).tolist():
         row = causes[point]
         failures |= {(point, replicate): row[replicate] for replicate in np.flatnonzero(failed[point]).tolist()}
-    variables = [file[name] for name in file["density"].attrs.get("coordinates", "").split()]
     return SweepResult(
         **begun,
         complete=bool(file.attrs["complete"]),
         time=file["time"][()],
-        density=_densities(file["density"], begun["path"]),
-        site_density=_densities(file["site_density"], begun["path"]) if "site_density" in file else None,
+        density=np.broadcast_to(np.nan, file["density"].shape),
+        site_density=np.broadcast_to(np.nan, file["site_density"].shape) if "site_density" in file else None,
         design=str(file.attrs["design"]),
-        parameters={variable.attrs["key"]: _parameter(variable) for variable in variables},
-        seeds=file["run_seed"][()],
+        parameters=_parameters(file),
+        seeds=file["run_seed"][()].astype(np.int64),
         finished=status == FINISHED,
         failures=failures,
     )
+
+
+def identity(file: h5py.File) -> tuple[object, ...]:
+    """What tells a sweep from any other that may be copied over it."""
+    columns = (each[()] for each in _varied(file))
+    points = [each.tolist() if each.dtype == object else each.tobytes() for each in columns]
+    return *header.identity(file), file["density"].shape, points
+
+
+def with_densities(source: reading.Source, sweep: SweepResult, expected: tuple[object, ...]) -> SweepResult:
+    """Add the densities of the runs that had ended when the rest of a sweep, with that `identity`, was read.
+
+    A run's densities are committed before its status, so later commits, which a large copy could never outrun, do not
+    matter.
+    """
+    ended = sweep.finished.copy()
+    for run in sweep.failures:
+        ended[run] = True
+
+    def copy(file: h5py.File) -> list[Floats | None]:
+        names = ("density", "site_density")
+        return [private_copy(file[name], ended, source.path) if name in file else None for name in names]
+
+    def is_the_same(file: h5py.File) -> bool:
+        return identity(file) == expected and bool((file["status"][()] != WAITING)[ended].all())
+
+    density, site_density = source.read(copy, one_commit=False)
+    if density is None or not source.read(is_the_same):
+        raise RunError(f"{source.path}: was replaced while it was being read. Load it again.")
+    return dataclasses.replace(sweep, density=density, site_density=site_density)
+
+
+def _varied(file: h5py.File) -> list[h5py.Dataset]:
+    return [file[name] for name in file["density"].attrs.get("coordinates", "").split()]
+
+
+def _parameters(file: h5py.File) -> dict[str, Array]:
+    parameters = {variable.attrs["key"]: _parameter(variable) for variable in _varied(file)}
+    if "ibm" in parameters and (release := header.compatibility(file)):  # each point replaces the whole table
+        parameters["ibm"] = object_column((table or {}) | {"compatibility": release} for table in parameters["ibm"])
+    return parameters
 
 
 def _parameter(variable: h5py.Dataset) -> Array:
@@ -114,10 +159,3 @@ def _parameter(variable: h5py.Dataset) -> Array:
         return np.asarray(variable)
     texts = variable.asstr()[()]
     return object_column([json.loads(text) for text in texts] if "text_format" in variable.attrs else texts)
-
-
-def _densities(variable: h5py.Dataset, path: Path) -> Floats:
-    offset = variable.id.get_offset()  # None if another program has repacked the file in chunks
-    if variable.nbytes <= _MAPPED_BYTES or offset is None:
-        return np.asarray(variable)
-    return np.asarray(np.memmap(path, variable.dtype, "r", offset, variable.shape))

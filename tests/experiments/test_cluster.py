@@ -65,12 +65,12 @@ def test_a_killed_worker_loses_nothing(client, scenario, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The Dask scheduler has no workers")
 def test_a_run_that_kills_every_worker_is_recorded_as_failed(client, scenario, monkeypatch):
-    def deadly(scenario, tier, parcel):
+    def deadly(scenario, tier, batch):
         from grazelab.experiments.cluster import _compute
 
-        if any(task.point == 5 for task in parcel.tasks):
+        if any(task.point == 5 for task in batch.tasks):
             os._exit(1)
-        return _compute(scenario, tier, parcel)
+        return _compute(scenario, tier, batch)
 
     monkeypatch.setattr(cluster, "_compute", deadly)
     monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 1)

@@ -2,7 +2,9 @@
 
 import errno
 import itertools
+import json
 import os
+import shlex
 
 import h5py
 import numpy as np
@@ -11,7 +13,7 @@ import toy_tier
 from same_results import assert_same, assert_same_run
 
 import grazelab
-from grazelab.core.store import access, journal
+from grazelab.core.store import journal, writing
 from grazelab.experiments import running, time_slicing
 
 SMALL = {"run.duration": 3, "run.snapshot_every": 1, "ibm.size": 12, "run.seed": 7}
@@ -20,7 +22,7 @@ CHAIN = grazelab.load_scenario("nisbet-fig2", SMALL)
 
 @pytest.fixture(autouse=True)
 def commit_at_every_pause(monkeypatch):
-    monkeypatch.setattr(access, "COMMIT_SECONDS", 0)
+    monkeypatch.setattr(writing, "COMMIT_SECONDS", 0)
     monkeypatch.setattr(running, "_CHECKPOINT_SHARE", np.inf)
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
@@ -35,15 +37,15 @@ def sweep(output=None, **options):
 
 def interrupted(monkeypatch, work, path, pauses):
     """Press Ctrl-C at a given pause."""
-    advance, count = time_slicing.Course.advance, itertools.count()
+    advance, count = time_slicing.Recorder.advance, itertools.count()
 
-    def until_interrupted(course, stepper, until):
+    def until_interrupted(recorder, stepper, until):
         if next(count) == pauses:
             raise KeyboardInterrupt
-        return advance(course, stepper, until)
+        return advance(recorder, stepper, until)
 
     with monkeypatch.context() as patch:
-        patch.setattr(time_slicing.Course, "advance", until_interrupted)
+        patch.setattr(time_slicing.Recorder, "advance", until_interrupted)
         with pytest.raises(KeyboardInterrupt):
             work(path)
     return grazelab.load(path)
@@ -98,7 +100,7 @@ def test_each_tier_goes_on_from_its_checkpoint(tmp_path, monkeypatch, tier, name
 
     def save_and_stop(writer, stepper):
         save(writer, stepper)
-        if writer._course.now > 1:
+        if writer._recorder.now > 1:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
@@ -126,7 +128,7 @@ def test_resuming_repeats_only_what_follows_the_checkpoint(tmp_path, monkeypatch
 
 def test_records_that_are_ahead_of_the_checkpoint_are_not_stored_twice(tmp_path, monkeypatch):
     toy_tier.install(monkeypatch)
-    monkeypatch.setattr(access, "COMMIT_SECONDS", 1000)
+    monkeypatch.setattr(writing, "COMMIT_SECONDS", 1000)
     assert interrupted(monkeypatch, run, tmp_path / "a.h5", 3).snapshot_time.tolist() == [0, 1, 2]
     assert_same_run(grazelab.resume(tmp_path / "a.h5"), run())
 
@@ -157,7 +159,7 @@ def test_a_full_disk_stops_the_work_and_spoils_nothing(tmp_path, monkeypatch, wo
 def test_a_second_writer_is_refused_but_a_reader_is_not(tmp_path, monkeypatch, cli, work):
     toy_tier.install(monkeypatch)
     interrupted(monkeypatch, work, path := tmp_path / "a.h5", 2)
-    with access.Output(path):
+    with writing.Output(path):
         for attempt in (lambda: work(path), lambda: work(path, force=True), lambda: grazelab.resume(path)):
             with pytest.raises(grazelab.InputError, match="being written by another run"):
                 attempt()
@@ -167,22 +169,37 @@ def test_a_second_writer_is_refused_but_a_reader_is_not(tmp_path, monkeypatch, c
         grazelab.resume(path)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="an open file cannot be deleted")
 def test_a_file_that_is_deleted_under_its_writer_is_reported(tmp_path, monkeypatch):
     toy_tier.install(monkeypatch, lambda model: (tmp_path / "a.h5").unlink(missing_ok=True))
     with pytest.raises(grazelab.RunError, match="deleted or replaced"):
         run(tmp_path / "a.h5")
 
 
-def test_other_software_is_refused_or_noted(tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", ["numba", "processor", "engine"])
+def test_other_software_is_noted_and_recorded(cli, monkeypatch, name):
     toy_tier.install(monkeypatch)
-    for name in ("grazelab", "numba"):
-        interrupted(monkeypatch, run, tmp_path / name, 2)
-        with h5py.File(tmp_path / name, "r+") as file:
-            file.attrs[f"{name}_version"] = "0.1"
-    with pytest.raises(grazelab.InputError, match=r"grazelab==0\.1"):
-        grazelab.resume(tmp_path / "grazelab")
-    with pytest.warns(grazelab.GrazelabWarning, match=r"begun with numba 0\.1"):
-        assert grazelab.resume(tmp_path / "numba").complete
+    interrupted(monkeypatch, run, "a.h5", 2)
+    with h5py.File("a.h5", "r+") as file:
+        here, file.attrs[f"{name}_version"] = file.attrs[f"{name}_version"], "0.1"
+    with pytest.warns(grazelab.GrazelabWarning, match=rf"begun with {name} 0\.1"):
+        assert grazelab.resume("a.h5").complete
+    assert json.loads(cli("info", "a.h5", "--json").out)["resumed_with"] == [f"{name} {here}"]
+
+
+@pytest.mark.parametrize("fault", ["release", "checkpoint"])
+def test_a_run_that_cannot_be_resumed_gets_a_command_that_works(cli, monkeypatch, fault):
+    toy_tier.install(monkeypatch)
+    interrupted(monkeypatch, run, "my run.h5", 3)
+    with h5py.File("my run.h5", "r+") as file:
+        if fault == "release":
+            file.attrs["grazelab_version"] = "0.1"
+        else:
+            del file["checkpoint/steps"]
+    refusal = cli("resume", "my run.h5")
+    assert refusal.code == 2
+    assert cli(*shlex.split(refusal.err.split("`")[1])[1:]).code == 0
+    assert_same_run(grazelab.load("NEW.h5"), run())
 
 
 def test_a_complete_file_is_left_alone(tmp_path, monkeypatch):

@@ -50,7 +50,7 @@ def test_the_file_follows_the_format_and_opens_in_xarray(toy, tmp_path):
     result = grazelab.run(toy.with_values(SITES), seed=3, output=(path := tmp_path / "a.h5"))
     with h5py.File(path) as file:
         facts = {name: file.attrs[name] for name in ("format", "format_version", "tier", "seed", "complete")}
-        assert facts == {"format": "grazelab", "format_version": 1, "tier": "ibm", "seed": 3, "complete": 1}
+        assert facts == {"format": "grazelab", "format_version": 2, "tier": "ibm", "seed": 3, "complete": 1}
         biomass = file["snapshots/biomass"]
         assert (biomass.chunks, biomass.compression) == ((1, 3, 5), "gzip")
     with xarray.open_datatree(path, engine="h5netcdf") as tree:
@@ -160,7 +160,7 @@ def test_files_that_are_not_results(toy, tmp_path):
     (tmp_path / "text.h5").write_text("time,density\n" * 100)
     h5py.File(tmp_path / "foreign.h5", "w").close()
     with h5py.File(shutil.copy(good, tmp_path / "newer.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with h5py.File(shutil.copy(good, tmp_path / "gutted.h5"), "r+") as file:
         del file["density"]
     with h5py.File(shutil.copy(good, tmp_path / "odd.h5"), "r+") as file:
@@ -172,7 +172,7 @@ def test_files_that_are_not_results(toy, tmp_path):
         "empty": "not an HDF5",
         "text": "not an HDF5",
     }
-    faults |= {"foreign": "not a grazelab result", "newer": "format_version 2.*Upgrade", "gutted": "damaged"}
+    faults |= {"foreign": "not a grazelab result", "newer": "format_version 3.*Upgrade", "gutted": "damaged"}
     for name, fault in faults.items():
         with pytest.raises(grazelab.InputError, match=f"{name}.h5: .*{fault}"):
             grazelab.load(tmp_path / f"{name}.h5")

@@ -8,7 +8,6 @@ from toy_tier import Toy
 import grazelab
 from grazelab.core.errors import note
 from grazelab.core.seeds import run_seeds
-from grazelab.core.store import sweep_file
 
 K, MIXING = "producers.carrying_capacity", "producers.mixing"
 SMALL = grazelab.load_scenario("nisbet-fig2", {"run.duration": 2, "ibm.size": 24})
@@ -171,14 +170,6 @@ def test_a_run_that_fails_loses_no_other(toy, tmp_path, monkeypatch, stored):
         mended = grazelab.resume(tmp_path / "a.h5")
         assert (mended.complete, mended.failures) == (True, {})
         np.testing.assert_array_equal(mended.density, whole.density)
-
-
-def test_a_large_sweep_is_mapped_from_its_file_and_outlives_it(toy, tmp_path, monkeypatch):
-    monkeypatch.setattr(sweep_file, "_MAPPED_BYTES", 0)
-    result = grazelab.sweep(SMALL, replicates=3, seed=1, output=tmp_path / "a.h5")
-    grazelab.sweep(SMALL, replicates=3, seed=2, output=tmp_path / "a.h5", force=True)
-    assert isinstance(result.density.base, np.memmap)
-    np.testing.assert_array_equal(result.density, grazelab.sweep(SMALL, replicates=3, seed=1).density)
 
 
 def test_notes_do_not_come_by_the_thousand(monkeypatch):

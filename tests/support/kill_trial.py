@@ -22,7 +22,7 @@ import h5py
 from same_results import assert_same
 
 import grazelab
-from grazelab.core.store import access, journal
+from grazelab.core.store import journal, writing
 from grazelab.experiments import running, time_slicing
 
 
@@ -52,7 +52,7 @@ def moment(path):
 
 
 def trial(kills, tiers, folder):
-    access.COMMIT_SECONDS, time_slicing._SLICE_SECONDS, running._CHECKPOINT_SHARE = 0.002, 0.002, 0.5
+    writing.COMMIT_SECONDS, time_slicing._SLICE_SECONDS, running._CHECKPOINT_SHARE = 0.002, 0.002, 0.5
     scenario = grazelab.load_scenario("nisbet-fig2", {"run.duration": 20, "ibm.size": 64, "run.seed": 1})
     vary = {"producers.carrying_capacity": "1:3:24"}
     works = [functools.partial(grazelab.run, scenario, tier) for tier in tiers]

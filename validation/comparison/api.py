@@ -15,7 +15,7 @@ from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import chosen_seed
 from grazelab.core.stepper import record_times, snapshot_times
-from grazelab.core.store.access import check_result_output
+from grazelab.core.store.writing import check_result_output
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike
 from grazelab.experiments.designs import check_size, counted

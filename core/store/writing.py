@@ -1,11 +1,11 @@
-"""Creating, changing and reading HDF5 files so that they are whole at every moment."""
+"""Creating and changing HDF5 files so that they are whole at every moment."""
 
 import io
 import os
 import secrets
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -13,16 +13,15 @@ import h5py
 
 from grazelab.core.console import quoted
 from grazelab.core.errors import InputError, RunError
-from grazelab.core.outputs import check_output
+from grazelab.core.outputs import check_output, remedy, unwritable
 from grazelab.core.store import locks
-from grazelab.core.store.header import check_format
-from grazelab.core.store.journal import Journalled, View
+from grazelab.core.store.journal import Journalled
+from grazelab.core.store.reading import Source
 from grazelab.core.types import PathLike
 
 T = TypeVar("T")
 
 COMMIT_SECONDS = 0.5  # the most finished work that a kill can lose
-_READ_SECONDS = 30
 
 
 def check_result_output(output: PathLike, *, force: bool, size: float = 0) -> Path:
@@ -42,50 +41,17 @@ def resume_hint(path: Path) -> str:
     return f"What was finished is kept; go on with `grazelab resume {quoted(path)}`."
 
 
-def read(path: Path, reader: Callable[[h5py.File], T]) -> T:
-    """What `reader` takes from a result file, all of it as of one commit."""
-    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113 (Path's own raise on long names)
-        raise InputError(f"{path}: is a folder or a device. Give the name of a result file (.h5).")
-    try:
-        disk = io.FileIO(path)
-    except FileNotFoundError:
-        raise InputError(f"{path}: there is no such file. Check the path.") from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
-    with disk:
-        deadline = time.monotonic() + _READ_SECONDS
-        while time.monotonic() < deadline:
-            view = View(disk)
-            try:
-                with h5py.File(view, "r") as file:
-                    check_format(file, path)
-                    content = reader(file)
-            except (OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-                if view.is_current():
-                    raise (error if isinstance(error, InputError) else _unreadable(path, error)) from None
-            else:
-                if view.is_current():
-                    return content
-    raise RunError(f"{path}: changes faster than it can be read. Try again when its run has finished.")
-
-
-def _unreadable(path: Path, error: Exception) -> InputError:
-    if "signature not found" in str(error):
-        return InputError(f"{path}: is not an HDF5 file. Give a file written by `grazelab run` or `grazelab sweep`.")
-    fault = "cut short" if "truncated" in str(error) else f"damaged ({error!s:.150})"
-    return InputError(f"{path}: is {fault}. Copy it again from its source, or repeat the run.")
-
-
-class Output:
-    """A result file in the hands of its one writer.
+class Output(Source):
+    """A result file in the hands of its one writer, which also reads it through the descriptor that holds the lock.
 
     All work on it is done in order by one thread of its own. That overlaps compression with the simulation, and keeps
-    Ctrl-C, which Python raises in the main thread, from ever landing inside HDF5.
+    Ctrl-C, which Python raises in the main thread, from ever landing inside a write.
     """
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._disk = locks.claim(path)
+        super().__init__(path, locks.open_locked(path))
+        self._absolute = path.absolute()
+        self._counts_links = os.fstat(self._disk.fileno()).st_nlink > 0  # some network drives always say 0
         self._thread = ThreadPoolExecutor(1, "grazelab-output")
         self._latest: Future[None] | None = None
         self._file: h5py.File = None
@@ -93,14 +59,31 @@ class Output:
 
     @classmethod
     def create(cls, path: Path, lay_out: Callable[[h5py.File], None], *, force: bool) -> Self:
-        """Lay a file out under another name, so that nothing is at `path` until it can be loaded and resumed."""
+        """Lay a file out under another name, so that nothing is at `path` until it can be loaded and resumed.
+
+        Not every system can rename an open file, so it is closed and opened again, and another run could take the name
+        in between. A random mark after HDF5's end tells whether it did; an inode cannot, on FAT or sshfs.
+        """
+        mark = secrets.token_bytes(16)
         with ThreadPoolExecutor(1, "grazelab-output") as thread:
-            made = thread.submit(_create, path, lay_out, force).result()
+            thread.submit(_create, path, lay_out, mark, force).result()
         output = cls(path)
-        if not os.path.samestat(made, os.fstat(output._disk.fileno())):
-            output._disk.close()
-            raise InputError(f"{path}: has just been taken by another run. Choose another name.")
+        with ExitStack() as unless_ours:
+            disk = unless_ours.enter_context(output._disk)
+            try:
+                end = disk.seek(max(0, disk.seek(0, os.SEEK_END) - len(mark)))
+                if disk.read(len(mark)) != mark:
+                    raise InputError(f"{path}: has just been taken by another run. Choose another name.")
+                disk.truncate(end)
+            except OSError as error:
+                raise unwritable(path, error) from None
+            unless_ours.pop_all()
         return output
+
+    def read(self, reader: Callable[[h5py.File], T], *, one_commit: bool = True) -> T:
+        """What `reader` takes from the file as it was last committed, once the work in hand is done."""
+        self.wait()
+        return super().read(reader, one_commit=one_commit)
 
     def change(self, work: Callable[[h5py.File], None]) -> None:
         """Have some work done on the file, once the work before it is done. It lasts only if a commit follows."""
@@ -109,7 +92,7 @@ class Output:
 
     def commit(self, file: h5py.File) -> None:
         """Make the changes so far permanent. To be called from within such work."""
-        if not os.fstat(self._disk.fileno()).st_nlink:
+        if self._counts_links and not os.fstat(self._disk.fileno()).st_nlink:
             raise RunError(f"{self.path}: was deleted or replaced while it was being written. Start again.")
         file.flush()
         self._journal.commit()
@@ -122,10 +105,22 @@ class Output:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *failure: object) -> None:
-        self._thread.submit(self._close)
+    def __exit__(self, failure: object, *more: object) -> None:
+        closed = self._thread.submit(self._close)
         self._thread.shutdown()
         self.wait()
+        if failure is None:
+            if isinstance(error := closed.exception(), OSError):  # a network drive may report a failed write only now
+                raise self._write_error(error) from error
+            if not self._absolute.exists():
+                raise RunError(
+                    f"{self.path}: was moved or deleted while it was being written. Look for it, or start again."
+                )
+
+    def _write_error(self, error: OSError) -> RunError:
+        return RunError(
+            f"{self.path}: could not be written ({error.strerror or error}). {remedy(error)} {resume_hint(self.path)}"
+        )
 
     def _attempt(self, work: Callable[[h5py.File], None]) -> None:
         if self._broken:
@@ -139,10 +134,7 @@ class Output:
             if self._journal.failure:
                 raise self._journal.failure
         except OSError as error:
-            raise RunError(
-                f"{self.path}: could not be written ({error.strerror or error}). Make room on the disk. "
-                + resume_hint(self.path)
-            ) from error
+            raise self._write_error(error) from error
         self._broken = False
 
     def _close(self) -> None:
@@ -151,7 +143,7 @@ class Output:
                 self._file.close()
 
 
-def _create(path: Path, lay_out: Callable[[h5py.File], None], force: bool) -> os.stat_result:
+def _create(path: Path, lay_out: Callable[[h5py.File], None], mark: bytes, force: bool) -> None:
     draft = path.with_name(f".{secrets.token_hex(6)}.h5")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -160,17 +152,16 @@ def _create(path: Path, lay_out: Callable[[h5py.File], None], force: bool) -> os
             with h5py.File(journal, "w") as file:
                 lay_out(file)
             journal.commit()
-        made = draft.stat()
+            disk.seek(0, os.SEEK_END)
+            disk.write(mark)
         if force or not _link(draft, path):
             check_result_output(path, force=force)
             draft.replace(path)
-        return made
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror or error}). Make room, or write to another disk."
-        ) from None
+        raise unwritable(path, error) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def _link(draft: Path, path: Path) -> bool:
