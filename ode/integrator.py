@@ -65,7 +65,11 @@ def first_start(model: Model, values: Floats) -> RestartState:
     for _ in ("from outside", "from other sites or classes"):
         values = np.maximum(values, _HEAD_START * arrivals(model, values))
     with np.errstate(divide="ignore"):
-        logs = np.log(values).ravel()
+        return start_at(model, np.log(values).ravel())
+
+
+def start_at(model: Model, logs: Floats) -> RestartState:
+    """The start of a trajectory from the logarithms of a state at time 0."""
     return RestartState(logs, 0.0, 0.01 / max(float(np.abs(slopes_at(model, logs[None])).max()), 1e-3))
 
 
@@ -89,7 +93,7 @@ def segment_from(model: Model, start: RestartState, horizon: float, tolerance: f
     else:
         nodes = Nodes(np.empty(most + 1), np.empty((most + 1, len(start.logs))), np.empty((most + 1, len(start.logs))))
         nodes.times[0], nodes.logs[0], nodes.slopes[0] = start.time, start.logs, slopes_at(model, start.logs[None])[0]
-        count, size = march(model, nodes, start.size, horizon, tolerance)
+        count, size = march(model, nodes, float(start.size), float(horizon), float(tolerance))
         nodes, interpolant = Nodes(*(each[:count] for each in nodes)), None
     end, steps = float(nodes.times[-1]), len(nodes.times) - 1
     mean_size = (end - start.time) / max(steps, 1)

@@ -29,13 +29,13 @@ def surplus(net: Network, mean: Floats, emptying: Floats) -> Floats:
 def eigenvalues(net: Network, density: Floats) -> Array:
     """All the eigenvalues of the Jacobian at a steady state."""
     model = model_of(net)
-    return np.linalg.eigvals(jacobian(model, _steady_values(model, density)))
+    return np.linalg.eigvals(jacobian(model, steady_values(model, density)))
 
 
 def start_near(net: Network, density: Floats, kick: Floats, tolerance: float) -> Stepper:
     """A run from a steady state whose densities are multiplied by `kick`."""
     model = model_of(net)
-    values = _steady_values(model, density) * kick[:, model.parts["owner"][0]]
+    values = steady_values(model, density) * kick[:, model.parts["owner"][0]]
     return WellMixed(model, values, tolerance, 1.0, "the search for a cycle")
 
 
@@ -45,7 +45,7 @@ def _regrowth(laws: Array, mean: Floats) -> Floats:
     return growth
 
 
-def _steady_values(model: Model, density: Floats) -> Floats:
+def steady_values(model: Model, density: Floats) -> Floats:
     """The (site, part) state with these densities, in which every class of patches is at rest."""
     parts = model.parts[0]
     values: Floats = density[:, parts["owner"]]

@@ -8,11 +8,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from grazelab.analysis.community.invasion import Invasion
 from grazelab.analysis.community.removal import FALL, Removal
 from grazelab.analysis.community.residents import balance_of
-from grazelab.analysis.long_run.attractor import course
+from grazelab.analysis.long_run.trajectory import trajectory_from
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.network_builder import network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
+from grazelab.ode.equations import model_of
 from grazelab.viz import style
 from grazelab.viz.plotting import draw
 from grazelab.viz.region_figures import draw_plane, wants_plane
@@ -73,10 +74,11 @@ def _trajectory(
 
     def decades(until: float) -> tuple[Floats, Floats]:
         times = np.linspace(0, until, _POINTS)
-        return times, course(problem, start, times, scenario["ode.tolerance"])[:, present] / np.log(10)
+        path = trajectory_from(model_of(problem.net), start, until, scenario["ode.tolerance"])
+        return times, path.at(times).logs[:, present] / np.log(10)
 
     names = scenario.populations
-    present = np.flatnonzero((start[: len(names)] > 0) | (np.array(list(final.values())) > 0))
+    present = np.flatnonzero(np.isfinite(start[: len(names)]) | (np.array(list(final.values())) > 0))
     limits = np.array(list(final.values()))[present]
     stays = limits > 0
     times, logs = decades(end)

@@ -54,7 +54,7 @@ class Gradient:
             "events": [asdict(event) for event in self.events],
             "branches": [
                 {name: _plain(value) for name, value in vars(branch).items() if name != "cycles"}
-                | {"cycles": [{"at": at} | asdict(cycle) for at, cycle in branch.cycles.items()]}
+                | {"cycles": [{"at": at} | cycle.to_dict() for at, cycle in branch.cycles.items()]}
                 for branch in self.branches
             ],
         }

@@ -15,7 +15,8 @@ from grazelab.analysis.community.residents import (
     stable_states,
     web_of,
 )
-from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, Attractor, at_rest, fate, stable_among
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, ROUGH, at_rest, attractor_from, stable_among
+from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.analysis.steady_state.subcommunities import candidates
@@ -81,7 +82,7 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     given = problem.has_inflow[0] | (np.arange(problem.shape[1]) < problem.resources)
     if immigrants := [name for name, each in scenario.settings.species.items() if each.immigration]:
         note(f"immigration keeps {listed(immigrants)} present from the start, so the orders are of the other species.")
-    base = settled(problem, given, tolerance, thorough=False).fate
+    base = settled(problem, given, tolerance, thorough=False).attractor
     if base.ending != "at rest":
         raise InputError(f"{scenario.source}: the web does not come to rest before any arrival. Set immigration to 0.")
     nodes, steps = _graph(problem, base, scenario)
@@ -95,9 +96,9 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     astray = set()
     with progress("Assembly", len(useful)) as advance:
         for step in useful:
-            start, target, newcomer = nodes[step.source].density.copy(), nodes[step.target].density, step.newcomer
-            start[names.index(newcomer)] = _RARE * target[names.index(newcomer)]
-            end = fate(problem, start, tolerance, BASIN_TOLERANCE)
+            start, target, newcomer = nodes[step.source].moments[0].copy(), nodes[step.target].density, step.newcomer
+            start[names.index(newcomer)] = np.log(_RARE * target[names.index(newcomer)])
+            end = attractor_from(problem, start, tolerance, BASIN_TOLERANCE, averaging=ROUGH)
             if end.ending != "unsettled" and not newton.same(end.density[None], target[None]):
                 astray.add(step)
             elif end.ending == "unsettled":

@@ -89,7 +89,7 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     protocol = protocol_for(scenario, invader, inoculum, rules)
     arriving = np.arange(problem.shape[1]) == protocol.invader
     before = settled(problem, founders(problem) & ~arriving, protocol.tolerance)
-    resident, rate = before.fate.bounded(), float(before.fate.rates[protocol.invader])
+    resident, rate = before.attractor.bounded(), float(before.attractor.rates[protocol.invader])
     note_left_out(names, ~founders(problem) & ~arriving)
     _note_residents(before, names, protocol.invader)
     if rate > 0 and inoculum > 0.1 * problem.scale[protocol.invader]:
@@ -100,11 +100,13 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     lowest, when = np.array([(run.lowest, run.when) for run in runs])[deepest, :, columns].T
     depth = np.min([run.depth for run in runs], axis=0)
     worst = min(runs, key=lambda run: np.nanmin(run.depth))
-    note_ending(worst.fate, "after the arrival the densities")
+    note_ending(worst.attractor, "after the arrival the densities")
     lost = [
-        name for name, was, now in zip(names, resident.density, worst.fate.density, strict=False) if was and not now
+        name
+        for name, was, now in zip(names, resident.density, worst.attractor.density, strict=False)
+        if was and not now
     ]
-    if worst.fate.density[protocol.invader]:
+    if worst.attractor.density[protocol.invader]:
         outcome = "displaces" if lost else "joins"
     else:
         others = stable_states(problem, (resident.density > 0) | arriving)
@@ -128,24 +130,24 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
         log10_decline={names[i]: float(depth[i] / np.log(10)) for i in columns[~np.isnan(depth)]},
         thresholds=protocol.thresholds,
         extinct={names[i]: watched[i] for i in limit if depth[i] < limit[i]},
-        final=named(names, worst.fate.density),
-        final_state="unsettled" if resident.ending == "unsettled" else worst.fate.ending,
+        final=named(names, worst.attractor.density),
+        final_state="unsettled" if resident.ending == "unsettled" else worst.attractor.ending,
         lost=sorted(lost),
         _start=worst.start,
         _floors={names[i]: float(worst.reference[i] + limit[i]) for i in limit},
-        _duration=worst.fate.time,
+        _duration=worst.attractor.time,
     )
 
 
 def _note_residents(before: Settled, names: tuple[str, ...], invader: int) -> None:
-    note_ending(before.fate, "the residents")
-    if before.fate.ending != "at rest":
+    note_ending(before.attractor, "the residents")
+    if before.attractor.ending != "at rest":
         note(
             "the invasion rate is a mean over the residents' oscillation. Minima depend on when the invader arrives: "
-            f"they are the worst of {len(before.fate.moments)} moments."
+            f"they are the worst of {len(before.attractor.moments)} moments."
         )
     if others := before.alternatives:
-        founder = founder_control([before.fate, *others])
+        founder = founder_control([before.attractor, *others])
         rates = listed([f"{each.rates[invader]:.6g}" for each in others])
         note(
             f"the residents have alternative states{' (founder control)' * founder}. Given is the one that their "

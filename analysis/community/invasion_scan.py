@@ -11,7 +11,8 @@ from scipy.optimize import brentq
 from grazelab.analysis.community.invasion_trial import InvasionTrial
 from grazelab.analysis.community.residents import balance_of, competitors, founders, settled
 from grazelab.analysis.continuation.parameter_family import Networks
-from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, Attractor, at_rest
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, at_rest
+from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.types import Array
 
@@ -104,7 +105,7 @@ class Scan:
         return reached
 
     def _steady(self, end: Attractor) -> bool:
-        if end.ending == "cycling":
+        if end.ending in ("cycling", "chaotic"):
             self.cautions.add("densities keep oscillating, so invasion rates are means and troughs the worst found")
         if end.ending == "unsettled":
             self.cautions.add("a run did not settle within the allowance of work, so a later trough may be missed")
@@ -140,11 +141,11 @@ class Scan:
         runs = trial.follow(problem, resident, stop_early=True)
         # The last approach to rest matters only to a population that comes to rest about at its threshold.
         with np.errstate(divide="ignore", invalid="ignore"):
-            margins = [np.log(run.fate.density[: len(floors)]) - run.reference - floors for run in runs]
+            margins = [np.log(run.attractor.density[: len(floors)]) - run.reference - floors for run in runs]
         if (np.abs(margins) < 10 * BASIN_TOLERANCE).any():
             runs = trial.follow(problem, resident)
         for run in runs:
-            self._steady(run.fate)
+            self._steady(run.attractor)
         below = floors - np.maximum(np.min([run.depth for run in runs], axis=0), -_BOTTOMLESS)
         # The inverse sine tames troughs that deepen without limit, which speeds the search for a root.
         return {rule: float(np.arcsinh(below[mask].max(initial=-1e3) / 10)) for rule, mask in subjects.items()}

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.analysis.community.residents import enemies, species_index
-from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, CONVERGED_TOLERANCE, Attractor, fate
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, CONVERGED_TOLERANCE, ROUGH, attractor_from
 from grazelab.analysis.long_run.extrema import transient
+from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core import limits
@@ -17,6 +18,7 @@ from grazelab.core.errors import InputError, suggest
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
 from grazelab.core.types import Array, Floats
+from grazelab.ode.equations import model_of
 
 INOCULUM = 1e-4
 THRESHOLDS = {"resident": 1e-5, "predator": 1e-5, "invader": 1e-6}  # Noonburg & Abrams 2005
@@ -27,8 +29,8 @@ Rules = Mapping[str, float | None] | Iterable[str] | None
 class TrialResult(NamedTuple):
     """What follows an arrival. Arrays go by population, and logarithms are natural; minus infinity is lost for good."""
 
-    start: Floats  # by owner
-    fate: Attractor
+    start: Floats  # logarithms, by owner
+    attractor: Attractor
     lowest: Floats  # logarithm of the least density
     when: Floats
     reference: Floats  # logarithm of the density before the arrival or, for the invader, at its first peak
@@ -55,26 +57,27 @@ class InvasionTrial:
     def follow(
         self, problem: SteadyStateProblem, resident: Attractor, *, stop_early: bool = False
     ) -> list[TrialResult]:
-        """The aftermath of an arrival at each of the residents' moments. If `stop_early`, only deep troughs are exact."""
+        """An arrival at each of the residents' moments. If `stop_early`, only deep troughs are exact."""
         return [self._follow(problem, resident, moment, stop_early) for moment in resident.moments]
 
     def _follow(
         self, problem: SteadyStateProblem, resident: Attractor, moment: Floats, stop_early: bool
     ) -> TrialResult:
         start, count, invader = moment.copy(), problem.net.consumers.shape[1], self.invader
-        start[invader] = self.inoculum
-        trajectory = TrajectoryCache()
-        end = fate(
+        start[invader] = np.log(self.inoculum)
+        cache = TrajectoryCache()
+        end = attractor_from(
             problem,
             start,
             self.tolerance,
             BASIN_TOLERANCE if stop_early else CONVERGED_TOLERANCE,
             stop_early=stop_early,
-            trajectory=trajectory,
+            averaging=ROUGH,
+            cache=cache,
         ).bounded()
-        path = transient(problem.net, start, end.time, self.tolerance, trajectory)
+        path = transient(model_of(problem.net), start, end.time, self.tolerance, cache)
         with np.errstate(divide="ignore", invalid="ignore"):
-            reference, limit = np.log(resident.density[:count]), np.log(end.density[:count])
+            reference, limit = np.log(resident.density[:count]), end.lowest(count)
             # A population that only ever falls has its least density at the end of time.
             lowest = np.minimum(path.minimum.log, limit)
             when = np.where(limit < path.minimum.log + 2 * CONVERGED_TOLERANCE, np.inf, path.minimum.time)

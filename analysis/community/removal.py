@@ -20,8 +20,9 @@ from grazelab.analysis.community.residents import (
     stable_states,
     web_of,
 )
-from grazelab.analysis.long_run.attractor import Attractor, at_rest, fate, stable_among
+from grazelab.analysis.long_run.attractor import at_rest, attractor_from, stable_among
 from grazelab.analysis.long_run.extrema import transient
+from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
@@ -31,7 +32,7 @@ from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import model_of
-from grazelab.ode.integrator import first_start, segment_from
+from grazelab.ode.integrator import segment_from, start_at
 
 FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated and a trough is remarked on
 _DATING = 1e6  # times the length of the run, for which a slow loss is awaited
@@ -96,17 +97,17 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
     consumers, start = whole.net.consumers.copy(), before.moments[0].copy()
     if consumers["immigration"][0, index]:
         note(f"the immigration of {species} stops when it is removed.")
-    consumers["immigration"][0, index] = start[index] = 0
+    consumers["immigration"][0, index], start[index] = 0, -np.inf
     problem = balance_of(whole.net._replace(consumers=consumers))
-    trajectory = TrajectoryCache()
-    end = fate(problem, start, tolerance, trajectory=trajectory).bounded()
+    cache, alive = TrajectoryCache(), np.isfinite(start)
+    end = attractor_from(problem, start, tolerance, cache=cache).bounded()
     note_ending(end, "the remaining densities")
-    others = besides(end, stable_states(problem, start > 0))
+    others = besides(end, stable_states(problem, alive))
     if others:
         founder = founder_control([end, *others])
         note(f"the rest have alternative states{' (founder control)' * founder}. Given is the one that is reached.")
-    times = _times_of_loss(problem, start, (start > 0) & (end.density == 0), end.time, tolerance)
-    lowest = np.exp(transient(problem.net, start, end.time, tolerance, trajectory).minimum.log)
+    times = _times_of_loss(problem, start, alive & (end.density == 0), end.time, tolerance)
+    lowest = np.exp(transient(model_of(problem.net), start, end.time, tolerance, cache).minimum.log)
     return Removal(
         scenario=scenario,
         species=species,
@@ -114,7 +115,7 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
         densities=named(names, end.density),
         final_state=end.ending,
         cascade={names[i]: times[i] for i in sorted(times, key=times.__getitem__)},
-        minimum=named(names, np.minimum(lowest, end.density[: len(names)])),
+        minimum=named(names, np.minimum(lowest, np.exp(end.lowest(len(names))))),
         before=named(names, before.density),
         feasible=feasible,
         stable=stable,
@@ -161,13 +162,13 @@ def _times_of_loss(
 ) -> dict[int, float]:
     model, waiting = model_of(problem.net), np.flatnonzero(lost).tolist()
     times = dict.fromkeys(waiting, np.inf)
-    reached = first_start(model, start[None])
+    reached = start_at(model, start)
     while waiting and reached.time < _DATING * duration:
         # The horizon recedes step by step, since a far one would be refused as too much work.
         segment = segment_from(model, reached, max(duration, 2 * reached.time), tolerance)
         reached = segment.following
         for i in list(waiting):
-            floor = np.log(start[i]) + np.log(FALL)
+            floor = start[i] + np.log(FALL)
             if node := int((segment.nodes.logs[:, i] < floor).argmax()):
                 height = lambda time, segment=segment, i=i, floor=floor: segment.at(np.array([time])).logs[0, i] - floor  # noqa: E731
                 times[i] = brentq(height, *segment.nodes.times[node - 1 : node + 1])

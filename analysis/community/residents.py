@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grazelab.analysis.continuation.homotopy import released
-from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, Attractor, at_rest, fate, stable_among
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, THOROUGH, at_rest, attractor_from, stable_among
+from grazelab.analysis.long_run.results import Attractor, known_digits
+from grazelab.analysis.long_run.trajectory import logs_of
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.analysis.steady_state.subcommunities import candidates
@@ -32,7 +34,7 @@ class Report:
 class Settled(NamedTuple):
     """What some populations come to, and the other stable states that they have."""
 
-    fate: Attractor
+    attractor: Attractor
     alternatives: list[Attractor]
 
 
@@ -80,10 +82,11 @@ def note_ending(end: Attractor, who: str) -> None:
     """Tell the user when densities are not those of a state at rest."""
     if end.ending == "cycling":
         note(f"{who} do not come to rest but keep oscillating, so means over time are given.")
+    if end.ending == "chaotic":
+        exponent = known_digits(end.lyapunov or 0, end.lyapunov_error)
+        note(f"{who} oscillate chaotically (largest Lyapunov exponent {exponent}), so means over time are given.")
     if end.ending == "unsettled":
-        note(
-            f"{who} had not settled by time {end.time:.3g}. Means over its second half are given; more may yet be lost."
-        )
+        note(f"{who} had not settled, so late means are given and more may yet be lost. {end.remark}")
 
 
 def note_left_out(names: Sequence[str], absent: Array) -> None:
@@ -144,10 +147,9 @@ def settled(problem: SteadyStateProblem, pool: Array, tolerance: float, *, thoro
     states = stable_states(problem, pool) if linear or thorough else []
     if len(states) == 1 and linear:
         return Settled(states[0], [])
-    initial = model_of(problem.net).parts["initial"][0]
-    reached = fate(
-        problem, np.where(founders(problem), initial, 1e-2 * problem.scale) * pool, tolerance, BASIN_TOLERANCE
-    )
+    model = model_of(problem.net)
+    start = logs_of(model, np.where(founders(problem), model.parts["initial"][0], 1e-2 * problem.scale) * pool)
+    reached = attractor_from(problem, start, tolerance, BASIN_TOLERANCE, averaging=THOROUGH)
     return Settled(reached, besides(reached, states))
 
 

@@ -66,7 +66,9 @@ def advantages(net: Network, pair: list[int], food: int, tolerance: float) -> tu
     problem = balance_of(net)
     pool, gains, stars = founders(problem), np.full(2, np.nan), np.empty(2)
     pool[pair] = True
-    states = [settled(problem, pool & (np.arange(len(pool)) != rare), tolerance, thorough=False).fate for rare in pair]
+    states = [
+        settled(problem, pool & (np.arange(len(pool)) != rare), tolerance, thorough=False).attractor for rare in pair
+    ]
     for k, (rare, state) in enumerate(zip(pair, states, strict=True)):
         alone = state.density * (np.arange(len(pool)) >= net.consumers.shape[1])
         stars[k], need = break_even(problem, np.array([alone, state.density]), rare, food)

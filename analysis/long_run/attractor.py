@@ -1,147 +1,150 @@
-"""Where a trajectory of one site ends: at rest, on a cycle, or undecided when the allowance of work is spent.
+"""Where a trajectory of the ODE ends: at rest, on a periodic orbit, in chaos, or unresolved when the work runs out.
 
 Runs have no fixed length. A population can sink for a long time before it recovers, so a run goes on, in stretches that
-double, until a whole stretch lies beside a stable state or repeats the range of the one before.
+double, until a whole stretch lies beside a stable state, closes in on a stable orbit, or proves chaotic.
 """
 
-from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.analysis.long_run import shooting
+from grazelab.analysis.long_run.extrema import turns
+from grazelab.analysis.long_run.lyapunov import Motion, irregular_motion
+from grazelab.analysis.long_run.rare_growth import by_owner, groups_of, growth_on_orbit
+from grazelab.analysis.long_run.results import Attractor
+from grazelab.analysis.long_run.trajectory import Trajectory, owner_means, segments
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state.equations import SteadyStateProblem, is_stable
-from grazelab.core.errors import RunError
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import slopes_at
-from grazelab.ode.equations import Model, log_jacobian, model_of
-from grazelab.ode.integrator import RestartState, SolutionSegment, first_start, segment_from
+from grazelab.ode.equations import Model, jacobian, log_jacobian, model_of
+from grazelab.ode.integrator import RestartState, SolutionSegment, start_at
 
 BASIN_TOLERANCE = 0.03  # distance of every logarithm from a stable state, within which nothing more can be lost
 CONVERGED_TOLERANCE = 1e-6  # and within which no extreme can change in its first six digits
+THOROUGH, ROUGH = 400_000, 15_000  # steps over which chaos is averaged
 
 _FIRST_STRETCH = 40  # typical lifetimes
 _STRETCHES = 36
 _STEPS = 300_000
 _IMPLICIT = 20  # steps that an implicit one counts for
-_BEFORE_CYCLE = (5, 10)  # stretches: without, and with, a stable state that slow damping may yet reach
-_REPEATS = 2e-3  # of a range
-_GONE = np.log(1e-12)  # of a population's scale
+_KEPT = 2**21  # nodes x variables, of the end of a stretch
+_BEFORE_NEUTRAL = 5  # stretches, before a state that is not stable counts as rest
+_REPEATS, _SIMILAR, _OVERLAPS = 2e-3, 0.05, 0.3  # changes of a range from one stretch to the next, as shares of it
+_LAPS = 24  # in a stretch, before chaos is suspected
+_NEGLIGIBLE, _GONE, _BOTTOMLESS = np.log(1e-4), np.log(1e-12), -500.0  # of a population's scale
 _MOMENTS = 8
 
-Ending = Literal["at rest", "cycling", "unsettled"]
 
+class _Stretch(NamedTuple):
+    """The range of each logarithm over a stretch of a run, and the end of that stretch."""
 
-class Attractor(NamedTuple):
-    """The long run. Arrays go by owner: populations, then traits."""
-
-    ending: Ending
-    density: Floats  # at rest, or the mean over time; 0 for what is lost
-    rates: Floats  # the mean per-capita rates; for what is absent, its growth when rare
-    moments: Floats  # (moment, owner): the state at rest, or a few that are passed through
-    time: float = 0.0  # after which those that persist set no new extreme
-    unbounded: bool = False
-
-    def bounded(self) -> "Attractor":
-        """The same, for an analysis that has no answer if something grows for ever."""
-        if self.unbounded:
-            raise RunError(
-                f"a density was still rising steadily at time {self.time:.3g}: the model grows without bound. "
-                "Give every population a limit or a loss."
-            )
-        return self
+    low: Floats
+    high: Floats
+    steps: int
+    pieces: deque[SolutionSegment]
 
 
 def at_rest(problem: SteadyStateProblem, density: Floats, time: float = 0.0) -> Attractor:
-    """The fate of staying at a steady state."""
-    return Attractor("at rest", density, problem.rates(density[None, None])[0, 0], density[None], time)
+    """Staying at a steady state of one uniform site."""
+    with np.errstate(divide="ignore"):
+        return Attractor("rest", density, problem.rates(density[None, None])[0, 0], np.log(density)[None], time)
 
 
-def fate(
+def on_orbit(orbit: shooting.Orbit, time: float = 0.0) -> Attractor:
+    """Going round a periodic orbit."""
+    path, model = orbit.path, orbit.path.model
+    return Attractor(
+        "periodic",
+        owner_means(model, path.mean()),
+        by_owner(model, growth_on_orbit(path, shooting.TOLERANCE), ~orbit.members),
+        path.at(np.arange(_MOMENTS) / _MOMENTS * orbit.period).logs,
+        time,
+        turns(path, shooting.TOLERANCE, closed=True),
+        orbit.period,
+        orbit.multipliers,
+        0.0 if orbit.attracts or orbit.multipliers is None else float(np.log(abs(orbit.multipliers[0])) / orbit.period),
+        0.0,
+        remark=f"Floquet multipliers are not computed for more than {shooting.MOST_VARIABLES} variables."
+        * (orbit.multipliers is None),
+    )
+
+
+def attractor_from(
     problem: SteadyStateProblem,
-    values: Floats,
+    logs: Floats,
     tolerance: float,
     closeness: float = CONVERGED_TOLERANCE,
     *,
     stop_early: bool = False,
-    trajectory: TrajectoryCache | None = None,
+    averaging: int = THOROUGH,
+    cache: TrajectoryCache | None = None,
 ) -> Attractor:
     """Follow a state to its end. Coming within `closeness` of a stable state counts as reaching it.
 
-    So does swinging ever less widely around it, once the allowance of work is spent or, if `stop_early`, at once. A `trajectory`
-    is given the legs.
+    So does swinging ever less widely around it, once the allowance of work is spent or, if `stop_early`, at once.
+    Chaos is averaged over `averaging` steps. A `cache` is given the run.
     """
     model, noise = model_of(problem.net), 100 * tolerance
-    start = first_start(model, values[None])
-    alive, until, steps = np.isfinite(start.logs), _FIRST_STRETCH / problem.typical_rate, 0
-    before = np.full((2, len(values)), np.nan)
+    start, owners, groups = start_at(model, logs), model.parts["owner"].ravel(), groups_of(model)
+    alive, fed, scale = np.isfinite(logs), problem.has_inflow[0, owners], np.log(problem.scale)[owners]
+    until, steps, before = _FIRST_STRETCH / problem.typical_rate, 0, np.full((2, len(logs)), np.nan)
     narrowing: list[float] = []  # the ends of the latest stretches that each lay within the range of the one before
-    for stretch in range(_STRETCHES):
-        began, low, high = start, start.logs, start.logs
-        for segment in segments(model, start, until, tolerance):
-            low, high = (
-                np.minimum(low, segment.nodes.logs.min(axis=0)),
-                np.maximum(high, segment.nodes.logs.max(axis=0)),
-            )
-            start, steps = (
-                segment.following,
-                steps + len(segment.nodes.times) * (_IMPLICIT if segment.interpolant else 1),
-            )
-            if trajectory:
-                trajectory.add(segment)
-        last = steps > _STEPS or stretch == _STRETCHES - 1
+
+    def together(mask: Array) -> Array:
+        return np.asarray(np.bincount(groups, ~mask)[groups] == 0)
+
+    for count in range(_STRETCHES):
+        low, high, taken, pieces = _stretch(model, start, until, tolerance, cache)
+        start, steps = pieces[-1].following, steps + taken
+        last = steps > _STEPS or count == _STRETCHES - 1
         with np.errstate(invalid="ignore"):
             width, inward = high - low, np.array([low - before[0], before[1] - high])
-            middle = high - np.minimum(width / 2, 1)
+            middle, shift = high - np.minimum(width / 2, 1), np.abs(inward).max(axis=0) - tolerance
         falling = ~alive | (high < before[1])
-        gone = ~alive | (falling & (high < np.log(problem.scale) + _GONE) & ~problem.has_inflow[0])
+        sinking = falling & (low < before[0])
+        gone = together(~alive | (falling & (high < scale + _GONE) & ~fed))
         narrowing = [*narrowing, start.time] if (gone | (inward > -noise).all(axis=0)).all() else []
         time = narrowing[0] if narrowing else start.time
         near = BASIN_TOLERANCE if last or len(narrowing) > 1 else max(closeness, noise)
-        calm, sinking = ~gone & (width < 2 * near), falling & (low < before[0])
+        calm = ~gone & (width < 2 * near)
         if (calm | sinking | gone).all() and (rest := _stable_near(problem, model, middle, calm, alive)):
-            distance = np.abs(np.log(rest.density[calm]) - (low[calm], high[calm])).max(initial=0)
+            distance = np.abs(rest.moments[0, calm] - (low[calm], high[calm])).max(initial=0)
             if distance < near:
                 return rest._replace(time=time)
-        steady = (gone | (np.abs(inward) <= _REPEATS * width + tolerance).all(axis=0)).all()
-        damped = len(narrowing) > 1 and (stop_early or (last and not steady))
-        repeats = steady and stretch >= _BEFORE_CYCLE[0]
-        if (damped or repeats) and (rest := _stable_near(problem, model, middle, ~gone, alive)):
-            if (
-                damped
-                and (
-                    np.abs(np.log(rest.density[~gone]) - (low + high)[~gone] / 2) < width[~gone] / 2 + BASIN_TOLERANCE
-                ).all()
-            ):
+        steady = (gone | (shift <= _REPEATS * width)).all()
+        if width[~gone].max(initial=0) < max(CONVERGED_TOLERANCE, noise):
+            if steady and count >= _BEFORE_NEUTRAL:
+                rest = _rest_at(model, np.where(gone, -np.inf, start.logs))
+                if (rest.rates[owners][alive & gone] <= problem.neutral).all():
+                    return rest._replace(time=start.time)
+        else:
+            fading = gone | together(sinking & (high < scale + _NEGLIGIBLE) & ~fed)
+            for absent in [gone, fading][: 1 + bool((fading != gone).any())]:
+                if (absent | (shift <= _SIMILAR * width)).all() and (found := _periodic(pieces, ~absent, alive)):
+                    return found._replace(time=start.time)
+        if len(narrowing) > 1 and (stop_early or (last and not steady)):
+            rest = _stable_near(problem, model, middle, ~gone, alive)
+            offset = np.abs(rest.moments[0, ~gone] - (low + high)[~gone] / 2) if rest else np.inf
+            if rest and (offset < width[~gone] / 2 + BASIN_TOLERANCE).all():
                 return rest._replace(time=time)
-            repeats &= last or stretch >= _BEFORE_CYCLE[1]
-        if repeats or last:
-            ending: Ending = "at rest" if width[~gone].max(initial=0) < max(CONVERGED_TOLERANCE, noise) else "cycling"
-            density, rates, moments = _averages(problem, model, began, start.time, tolerance)
-            rising = (low > before[1] - noise) & (width > BASIN_TOLERANCE) & (low > np.log(problem.scale))
-            unbounded = stretch == _STRETCHES - 1 and bool(rising[: problem.net.consumers.shape[1]].any())
-            ending = ending if repeats else "unsettled"
-            return Attractor(ending, density * ~gone, rates, moments * ~gone, start.time, unbounded)
+        if last or (not narrowing and (gone | (shift <= _OVERLAPS * width)).all()):
+            path = Trajectory(pieces)
+            if (laps := _laps(path, ~gone & (width > noise))) >= _LAPS or last:
+                motion = irregular_motion(path, gone, laps, tolerance, averaging)
+                returning = (motion.rare_growth.mean > motion.rare_growth.error + problem.neutral)[alive].any()
+                if motion.chaotic and not returning:
+                    return _irregular(model, motion, gone, start.time)._replace(kind="chaotic")
+                if last:
+                    rising = (low > before[1] - noise) & (width > BASIN_TOLERANCE) & (low > scale)
+                    unbounded = count == _STRETCHES - 1 and rising[owners < problem.net.consumers.shape[1]].any()
+                    deepening = returning or (alive & ~gone & (low < scale + _BOTTOMLESS)).any()
+                    return _unresolved(_irregular(model, motion, gone, start.time), bool(deepening), bool(unbounded))
+                steps += motion.steps
         before, until = np.array([low, high]), 2 * start.time
     raise AssertionError("the last stretch always decides")
-
-
-def segments(model: Model, start: RestartState, until: float, tolerance: float) -> Iterator[SolutionSegment]:
-    """The legs of a trajectory, of which the last passes `until`."""
-    while start.time < until:
-        segment = segment_from(model, start, until, tolerance)
-        yield segment
-        start = segment.following
-
-
-def course(problem: SteadyStateProblem, values: Floats, times: Floats, tolerance: float) -> Floats:
-    """The natural logarithms, as (time, owner), along the trajectory from a state."""
-    model = model_of(problem.net)
-    logs = np.empty((len(times), len(values)))
-    for segment in segments(model, first_start(model, values[None]), times[-1], tolerance):
-        if (inside := (times >= segment.start.time) & (times <= segment.following.time)).any():
-            logs[inside] = segment.at(times[inside]).logs
-    return logs
 
 
 def stable_among(model: Model, density: Floats) -> bool:
@@ -152,11 +155,31 @@ def stable_among(model: Model, density: Floats) -> bool:
     return not members.any() or is_stable(np.linalg.eigvals(matrix))
 
 
+def _stretch(
+    model: Model, start: RestartState, until: float, tolerance: float, cache: TrajectoryCache | None
+) -> _Stretch:
+    low, high, steps, kept = start.logs, start.logs, 0, 0
+    pieces: deque[SolutionSegment] = deque()
+    for segment in segments(model, start, until, tolerance):
+        logs = segment.nodes.logs
+        low, high = np.minimum(low, logs.min(axis=0)), np.maximum(high, logs.max(axis=0))
+        steps, kept = steps + len(logs) * (_IMPLICIT if segment.interpolant else 1), kept + logs.size
+        pieces.append(segment)
+        while kept > _KEPT and len(pieces) > 2:
+            kept -= pieces.popleft().nodes.logs.size
+        if cache:
+            cache.add(segment)
+    return _Stretch(low, high, steps, pieces)
+
+
 def _stable_near(
     problem: SteadyStateProblem, model: Model, logs: Floats, members: Array, alive: Array
 ) -> Attractor | None:
     """The steady state of some members by Newton's method, if it is stable and nothing else alive can grow in it."""
-    if (problem.has_inflow[0] & ~members).any():
+    groups = groups_of(model)
+    if (problem.has_inflow[0, model.parts["owner"].ravel()] & alive & ~members).any():
+        return None
+    if np.isin(groups[~members], groups[members]).any():
         return None
     logs = np.where(members, logs, -np.inf)
     for _ in range(20):
@@ -167,33 +190,69 @@ def _stable_near(
             return None
         logs[members] += np.clip(step, -1, 1)
         if np.abs(step).max(initial=0) < 1e-8:
-            rest = at_rest(problem, np.exp(logs))
-            closed = (rest.rates[alive & ~members] <= problem.neutral).all()
-            return rest if closed and stable_among(model, rest.density) else None
+            if members.any() and not is_stable(values := np.linalg.eigvals(slopes)):
+                return None
+            growth = _growth_at_rest(model, logs)
+            rest = _rest_at(model, logs, growth)._replace(lyapunov=float(values.real.max()) if members.any() else None)
+            return rest if (growth[alive] <= problem.neutral).all() else None
     return None
 
 
-def _averages(
-    problem: SteadyStateProblem, model: Model, start: RestartState, until: float, tolerance: float
-) -> tuple[Floats, Floats, Floats]:
-    """The mean state and the mean rates over a stretch, and a few states in it.
+def _growth_at_rest(model: Model, logs: Floats) -> Floats:
+    """For each absent variable its growth rate when rare; 0 for the rest."""
+    if not (absent := np.isinf(logs)).any():
+        return np.zeros(len(logs))
+    matrix, groups = jacobian(model, np.exp(logs).reshape(model.parts.shape)), groups_of(model)
+    growth: Floats = np.diag(matrix) * absent
+    for group in np.unique(groups[absent & (np.bincount(groups)[groups] > 1)]):
+        growth[groups == group] = np.linalg.eigvals(matrix[np.ix_(groups == group, groups == group)]).real.max()
+    return growth
 
-    Weights that fade smoothly at both ends spare the need to know the period (a weighted Birkhoff average).
-    """
-    offsets, shares = np.polynomial.legendre.leggauss(4)
-    sums, total, length = np.zeros((2, len(start.logs))), 0.0, until - start.time
-    # Multiples of the golden ratio fall on different phases of almost any cycle.
-    picks = start.time + length * (np.arange(1, _MOMENTS + 1) * 0.6180339887 % 1)
-    moments = np.empty((_MOMENTS, len(start.logs)))
-    for segment in segments(model, start, until, tolerance):
-        if not len(sizes := np.diff(segment.nodes.times)[:, None]):
-            continue
-        times = (segment.nodes.times[:-1, None] + sizes * (offsets + 1) / 2).ravel()
-        place = np.clip((times - start.time) / length, 1e-3, 1 - 1e-3)
-        weights = (sizes * shares).ravel() * np.exp(-1 / (place * (1 - place)))
-        states = np.exp(segment.at(times).logs)
-        sums += weights @ states, weights @ problem.rates(states[:, None])[:, 0]
-        total += weights.sum()
-        if (inside := (picks >= segment.start.time) & (picks <= segment.following.time)).any():
-            moments[inside] = np.exp(segment.at(picks[inside]).logs)
-    return sums[0] / total, sums[1] / total, moments
+
+def _rest_at(model: Model, logs: Floats, growth: Floats | None = None) -> Attractor:
+    rates = by_owner(model, _growth_at_rest(model, logs) if growth is None else growth, np.isinf(logs))
+    return Attractor("rest", owner_means(model, np.exp(logs)), rates, logs[None])
+
+
+def _periodic(pieces: deque[SolutionSegment], members: Array, alive: Array) -> Attractor | None:
+    """The stable orbit of some members that a run is reaching, if nothing else alive can grow on it."""
+    if members.sum() < 2 or not (orbit := shooting.orbit_ahead(Trajectory(pieces), members)):
+        return None
+    if (alive & ~members).any():
+        growth = growth_on_orbit(orbit.path, shooting.TOLERANCE)[alive] * orbit.period
+        if (growth > shooting.NEUTRAL).any():
+            return None
+    return on_orbit(orbit)
+
+
+def _laps(path: Trajectory, moving: Array) -> int:
+    """The number of peaks of the variable that has fewest."""
+    rising = path.nodes.slopes[:, moving] > 0
+    return int((rising[:-1] & ~rising[1:]).sum(axis=0).min()) if moving.any() else 0
+
+
+def _irregular(model: Model, motion: Motion, absent: Array, time: float) -> Attractor:
+    moments = motion.states[np.linspace(0, len(motion.states) - 1, _MOMENTS).astype(int)]
+    return Attractor(
+        "unresolved",
+        owner_means(model, motion.values.mean * ~absent),
+        by_owner(model, motion.rare_growth.mean, absent),
+        moments,
+        time,
+        motion.turns,
+        lyapunov=float(motion.exponent.mean),
+        lyapunov_error=float(motion.exponent.error),
+        density_errors=owner_means(model, motion.values.error * ~absent),
+        rate_errors=by_owner(model, motion.rare_growth.error, absent),
+    )
+
+
+def _unresolved(found: Attractor, deepening: bool, unbounded: bool) -> Attractor:
+    if unbounded:
+        why = "a density keeps rising"
+    elif deepening:
+        why = "its troughs deepen or last too long, as on a heteroclinic cycle"
+    else:
+        why = "no chaos could be shown, so the motion is quasi-periodic or slow to settle"
+    remark = f"Up to time {found.time:.3g} the run neither rests nor repeats: {why}."
+    return found._replace(remark=remark, deepening=deepening, unbounded=unbounded)

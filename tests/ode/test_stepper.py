@@ -150,7 +150,7 @@ def test_a_hopeless_run_stops_and_keeps_its_records(changes, words):
 def test_a_trough_of_1e_27_is_right():
     # Noonburg & Abrams, figure 3A, against an independent integration.
     web = diamond(r=1, K=1, c1=1, c2=1, b1=1, b2=3, d1=0.1, d2=0.5, s1=1, s2=0.3, e1=0.1, e2=0.1, D=0.03)
-    found = transient(network(grazelab.load_scenario(web)), np.array([0.7, 0.3, 1e-4, 0.6]), 3000)
+    found = transient(model_of(network(grazelab.load_scenario(web))), np.log([0.7, 0.3, 1e-4, 0.6]), 3000)
     assert np.exp(found.minimum.log[1]) / 0.3 == pytest.approx(5.556978358454053e-27, rel=1e-6, abs=0)
 
 
@@ -159,10 +159,10 @@ def test_extrema_are_located(sites):
     # A Lotka-Volterra orbit keeps x - ln x + y - ln y, so each population turns where the other is 1.
     web = {"species": {"x": species(0, {}, growth_rate=1), "y": species(1, {"x": link(1, 1)})}}
     landscape = {"parameter": "species.y.mortality", "values": [1] * sites, "dispersal": 0.1}
-    net = network(grazelab.load_scenario(web | {"landscape": landscape}))
-    found = transient(net, np.tile([3.0, 0.5], (sites, 1)), 30)
+    model = model_of(network(grazelab.load_scenario(web | {"landscape": landscape})))
+    found = transient(model, np.log([3.0, 0.5] * sites), 30)
     for extreme in (found.minimum, found.maximum, found.first_peak, found.minimum_after_peak):
         assert np.exp(extreme.log) - extreme.log + 1 == pytest.approx([3.5 - np.log(1.5)] * 2, rel=1e-8)
     assert (found.minimum.log < 0).all()
     assert (found.first_peak.log > 0).all()
-    assert transient(net, np.tile([3.0, 0.5], (sites, 1)), found.first_peak.time[0]).end[0, 1] == pytest.approx(1)
+    assert transient(model, np.log([3.0, 0.5] * sites), found.first_peak.time[0]).end[0, 1] == pytest.approx(1)

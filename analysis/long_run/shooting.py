@@ -1,0 +1,200 @@
+"""Periodic orbits of the ODE by shooting: Newton's method on the return map (Kuznetsov 2004, section 10.3)."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from grazelab.analysis.long_run.trajectory import Trajectory, trajectory_from
+from grazelab.analysis.long_run.variational import sensitivities
+from grazelab.core.stepper import RunStoppedError
+from grazelab.core.types import Array, Floats
+from grazelab.ode.dop853 import Nodes, slopes_at
+from grazelab.ode.equations import Model
+
+TOLERANCE = 1e-11  # of each step; Newton's method needs it whatever `ode.tolerance` is
+MOST_VARIABLES = 64  # above which an orbit is only run until it closes
+NEUTRAL = 1e-6  # distance from 1 of a multiplier's modulus, or from 0 of the growth in a period, that counts as none
+
+_CLOSED = 1e-9  # gap in every logarithm after one period
+_SMALLEST = 1e-5  # range of the logarithms
+_WINDOW = 0.25  # of the expected period, within which the return must come
+_NEAR = 0.1  # of the range
+_MOST_LAPS = 64  # in a period
+_PARAMETER_STEP = 1e-7
+
+
+class Line(NamedTuple):
+    """A parameter to solve for too. Corrections to (present logarithms, coordinate) are normal to `across`."""
+
+    models: Callable[[float], Model]
+    coordinate: float
+    across: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """One period of a periodic solution."""
+
+    path: Trajectory
+    derivatives: Floats | None  # the monodromy matrix, and on a `Line` a column for the parameter
+    coordinate: float = 0.0
+    iterations: int = 0
+
+    @property
+    def period(self) -> float:
+        """The time in which the state returns."""
+        return self.path.duration
+
+    @property
+    def logs(self) -> Floats:
+        """The first state."""
+        first: Floats = self.path.nodes.logs[0]
+        return first
+
+    @cached_property
+    def members(self) -> Array:
+        """A mask of the variables that are present."""
+        return np.isfinite(self.logs)
+
+    @cached_property
+    def multipliers(self) -> Array | None:
+        """The Floquet multipliers by falling modulus, without the 1 that a shift along the orbit always has."""
+        if self.derivatives is None:
+            return None
+        section = np.linalg.svd(self.path.nodes.slopes[:1, self.members])[2][1:]
+        values = np.linalg.eigvals(section @ self.derivatives[:, : len(self.derivatives)] @ section.T).astype(complex)
+        return values[np.lexsort((-values.imag, -np.abs(values)))]
+
+    @property
+    def attracts(self) -> bool:
+        """Whether no disturbance of the variables that are present grows."""
+        return self.multipliers is None or bool(abs(self.multipliers[0]) < 1 + NEUTRAL)
+
+    def bordered(self, across: Floats | None = None) -> Floats:
+        """The Jacobian of (gap, phase[, across]) with respect to (logarithms[, coordinate], relative period)."""
+        assert self.derivatives is not None
+        count, width = self.derivatives.shape
+        first, last = self.path.nodes.slopes[[0, -1]][:, self.members]
+        matrix = np.zeros((width + 1, width + 1))
+        matrix[:count, :width], matrix[:count, width] = self.derivatives - np.eye(count, width), last * self.period
+        matrix[count, :count] = first / np.linalg.norm(first)
+        if across is not None:
+            matrix[-1, :width] = across
+        return matrix
+
+    def passes(self, logs: Floats, within: float) -> bool:
+        """Whether a state with the same members lies on the orbit, to a share of its range."""
+        found = crossings(self.path, logs)
+        states = np.vstack([found.logs, self.logs])[:, self.members]
+        return bool(np.abs(states - logs[self.members]).max(axis=1).min() < within * extent(self.path))
+
+
+def extent(path: Trajectory, members: Array | None = None) -> float:
+    """The widest range of any logarithm."""
+    members = np.isfinite(path.nodes.logs[0]) if members is None else members
+    return float(np.ptp(path.nodes.logs[:, members], axis=0).max())
+
+
+def crossings(path: Trajectory, logs: Floats, after: float = -np.inf, most: int | None = None) -> Nodes:
+    """The last `most` passages through the Poincaré section at a state, which is the plane normal to the flow there."""
+    members = np.isfinite(logs)
+    normal = slopes_at(path.model, logs[None])[0, members]
+
+    def height(nodes: Nodes) -> Floats:
+        return np.asarray((nodes.logs[:, members] - logs[members]) @ normal)
+
+    heights = height(path.nodes)
+    steps = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0) & (path.nodes.times[1:] > after))
+    return (
+        path.zeros(steps[-most if most else 0 :], height) if len(steps) else Nodes(*(each[:0] for each in path.nodes))
+    )
+
+
+def shoot(
+    model: Model | Line, logs: Floats, period: float, reach: float = 0.3, contraction: float = 0.9
+) -> Orbit | None:
+    """The periodic orbit near a state, or None.
+
+    The first correction may be `reach` of the orbit's range, and each later one `contraction` of the one before.
+    """
+    logs, members, line = logs.copy(), np.isfinite(logs), model if isinstance(model, Line) else None
+    count, coordinate, allowed = int(members.sum()), line.coordinate if line else 0.0, np.inf
+    for iteration in range(10):
+        current = model.models(coordinate) if isinstance(model, Line) else model
+        if (path := _lap(current, logs, period)) is None or (size := extent(path)) < _SMALLEST:
+            return None
+        period, gap = path.duration, path.nodes.logs[-1, members] - logs[members]
+        if count > MOST_VARIABLES:
+            return Orbit(path, None) if np.abs(gap).max() < 100 * _CLOSED * min(size, 1) else None
+        beside = (line.models(coordinate + _PARAMETER_STEP), _PARAMETER_STEP) if line else None
+        with np.errstate(all="ignore"):
+            derivatives = sensitivities(path, beside)
+        if not np.isfinite(derivatives).all():
+            return None
+        orbit = Orbit(path, derivatives, coordinate, iteration)
+        # The solver's own errors are magnified as much as any other disturbance.
+        if np.abs(gap).max() < _CLOSED * min(size, 1) * np.clip(np.abs(derivatives[:, :count]).max(), 1, 1e3):
+            return orbit
+        matrix = orbit.bordered(line.across if line else None)
+        change = np.linalg.lstsq(matrix, np.append(-gap, np.zeros(len(matrix) - count)), rcond=1e-13)[0][:-1]
+        if not np.abs(change).max() < (allowed if iteration else reach * size):
+            return None
+        allowed = contraction * np.abs(change).max() + _CLOSED
+        logs[members] += change[:count]
+        coordinate += change[count] if line else 0
+    return None
+
+
+def orbit_ahead(path: Trajectory, members: Array) -> Orbit | None:
+    """The attracting periodic orbit of some variables that a trajectory is closing in on, if there is one.
+
+    Newton's method must converge fast. That shows the return map to be nearly linear between the trajectory and the
+    orbit, so that the one does lead to the other.
+    """
+    for logs, period in _near_returns(path, members):
+        orbit = shoot(path.model, logs, period, _NEAR, contraction=0.25)
+        if orbit and (orbit := _least_period(orbit)) and orbit.attracts:
+            return orbit
+    return None
+
+
+def _lap(model: Model, logs: Floats, period: float) -> Trajectory | None:
+    """The trajectory from a state to its return to the section there, after about a period."""
+    try:
+        path = trajectory_from(model, logs, (1 + _WINDOW) * period, TOLERANCE)
+    except RunStoppedError:
+        return None
+    found, members = crossings(path, logs, (1 - _WINDOW) * period), np.isfinite(logs)
+    if not len(found.times):
+        return None
+    distance = np.abs(found.logs[:, members] - logs[members]).max(axis=1) / extent(path)
+    return path.until(float(found.times[(distance + np.abs(found.times / period - 1)).argmin()]))
+
+
+def _near_returns(path: Trajectory, members: Array) -> Iterator[tuple[Floats, float]]:
+    """A late state with each of a few times after which it nearly repeats, ever more closely; the shortest first."""
+    late = path.nodes.logs[-max(len(path.nodes.logs) // 3, 1) :]
+    # Where densities are high the state is least sensitive, and a deep trough is furthest away.
+    anchor = np.where(members, late[late[:, members].sum(axis=1).argmax()], -np.inf)
+    times, states, _ = (each[::-1] for each in crossings(path, anchor, most=4 * _MOST_LAPS))
+    near = _NEAR * extent(path, members)
+    close = np.flatnonzero(np.abs(states[:, members] - anchor[members]).max(axis=1) < near)
+    if not len(close):
+        return
+    times, states = times[close[0] :], states[close[0] :]
+    for laps in range(1, min((len(times) + 1) // 2, _MOST_LAPS + 1)):
+        now, before = np.abs(np.diff(states[[0, laps, 2 * laps]][:, members], axis=0)).max(axis=1)
+        if now < near and now < before + 1e-6 and before < 10 * near:
+            yield np.where(members, states[0], -np.inf), float(times[0] - times[laps])
+            near = now / 4 if now > 1e-6 else 0
+
+
+def _least_period(orbit: Orbit) -> Orbit | None:
+    """The same orbit, gone round once only."""
+    found = crossings(orbit.path, orbit.logs)
+    gaps = np.abs(found.logs[:, orbit.members] - orbit.logs[orbit.members]).max(axis=1)
+    early = found.times[(gaps < 1e-5 * min(extent(orbit.path), 1)) & (np.abs(found.times / orbit.period - 0.3) < 0.29)]
+    return shoot(orbit.path.model, orbit.logs, float(early[0])) if len(early) else orbit

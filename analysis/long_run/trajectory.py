@@ -1,0 +1,124 @@
+"""A stretch of a solution of the ODE, which can be read at any time as accurately as at its steps.
+
+A state is the flat array of the natural logarithms of a model's variables. What is absent is at minus infinity.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+
+import numpy as np
+
+from grazelab.core.types import Array, Floats
+from grazelab.ode.dop853 import Nodes
+from grazelab.ode.equations import Model, averaging, log_jacobian
+from grazelab.ode.integrator import RestartState, SolutionSegment, first_start, segment_from, start_at
+
+_SECANT_STEPS = 6
+_STIFF = 1.5  # step x fastest rate; explicit steps are held back by stability at about 6
+_FEW_VARIABLES = 200
+_GAUSS = np.polynomial.legendre.leggauss(5)
+
+
+class Trajectory:
+    """Successive segments as one, up to `end` if that is given."""
+
+    def __init__(self, pieces: Iterable[SolutionSegment], end: float | None = None) -> None:
+        self._pieces = list(joined(each for each in pieces if len(each.nodes.times) > 1))
+        self.model, self.nodes = self._pieces[0].model, _concatenated(self._pieces)
+        if end is not None:
+            self.nodes = self._cut(end)
+
+    @property
+    def duration(self) -> float:
+        """The time from the first state to the last."""
+        return float(self.nodes.times[-1] - self.nodes.times[0])
+
+    def until(self, end: float) -> "Trajectory":
+        """The part up to a time."""
+        return Trajectory(self._pieces, end)
+
+    def at(self, times: Floats) -> Nodes:
+        """The states and their slopes at some times."""
+        if len(self._pieces) == 1:
+            return self._pieces[0].at(times)
+        logs, slopes = np.empty((2, len(times), self.nodes.logs.shape[1]))
+        piece = np.searchsorted([each.start.time for each in self._pieces[1:]], times, side="right")
+        for k in np.unique(piece):
+            _, logs[piece == k], slopes[piece == k] = self._pieces[k].at(times[piece == k])
+        return Nodes(times, logs, slopes)
+
+    def zeros(self, steps: Array, height: Callable[[Nodes], Floats]) -> Nodes:
+        """The state in each of some steps at which `height` changes sign, by the Illinois method."""
+        first, last = (Nodes(*(each[index] for each in self.nodes)) for index in (steps, steps + 1))
+        far, far_height, near, near_height = first.times, height(first), last, height(last)
+        for _ in range(_SECANT_STEPS):
+            share = near_height / (near_height - far_height + (near_height == far_height))
+            new = self.at(np.clip(near.times + share * (far - near.times), first.times, last.times))
+            crossed = (new_height := height(new)) * near_height < 0
+            far, far_height = np.where(crossed, near.times, far), np.where(crossed, near_height, far_height / 2)
+            near, near_height = new, new_height
+        return near
+
+    def mean(self) -> Floats:
+        """Each variable's mean over time, by Gaussian quadrature within the steps."""
+        (offsets, shares), sizes = _GAUSS, np.diff(self.nodes.times)[:, None]
+        states = self.at((self.nodes.times[:-1, None] + sizes * (offsets + 1) / 2).ravel())
+        mean: Floats = (sizes * shares / 2).ravel() @ np.exp(states.logs) / self.duration
+        return mean
+
+    def _cut(self, end: float) -> Nodes:
+        count, last = np.searchsorted(self.nodes.times, end), self.at(np.array([end], float))
+        return Nodes(*(np.concatenate([each[:count], final]) for each, final in zip(self.nodes, last, strict=True)))
+
+
+def trajectory_from(model: Model, logs: Floats, duration: float, tolerance: float) -> Trajectory:
+    """The solution from a state at time 0."""
+    return Trajectory(segments(model, start_at(model, logs), duration, tolerance), duration)
+
+
+def segments(model: Model, start: RestartState, until: float, tolerance: float) -> Iterator[SolutionSegment]:
+    """The segments of a solution, of which the last passes `until`."""
+    while start.time < until:
+        segment = segment_from(model, _without_idle_trial(model, start), until, tolerance)
+        yield segment
+        start = segment.following
+
+
+def joined(pieces: Iterable[SolutionSegment]) -> Iterator[SolutionSegment]:
+    """The same solution with neighbouring explicit segments made one, since each segment has a cost to look at."""
+    for implicit, group in groupby(pieces, lambda segment: bool(segment.interpolant)):
+        run = list(group)
+        if implicit or len(run) == 1:
+            yield from run
+        else:
+            yield SolutionSegment(run[0].model, run[0].start, _concatenated(run), run[-1].following)
+
+
+def logs_of(model: Model, values: Floats) -> Floats:
+    """The state with these values. A variable at 0 that is fed from outside gets a trace."""
+    return first_start(model, np.reshape(values, model.parts.shape).astype(float)).logs
+
+
+def owner_means(model: Model, values: Floats) -> Floats:
+    """Each population's density and each trait, as a mean over sites and classes, from the variables' values."""
+    means: Floats = values.reshape(model.parts.shape).mean(axis=0) @ averaging(model)
+    return means
+
+
+def _concatenated(pieces: list[SolutionSegment]) -> Nodes:
+    fields = zip(*(segment.nodes for segment in pieces), strict=True)
+    return Nodes(*(np.concatenate([first, *(each[1:] for each in later)]) for first, *later in fields))
+
+
+def _without_idle_trial(model: Model, start: RestartState) -> RestartState:
+    """Skip the integrator's trial of its implicit method where the model is plainly not stiff.
+
+    In a long run of a small model those trials would take most of the time.
+    """
+    if not (start.explicit_size and start.explicit_steps) or start.slow_legs or len(start.logs) > _FEW_VARIABLES:
+        return start
+    with np.errstate(all="ignore"):
+        matrix = log_jacobian(model, start.logs)
+    if not np.isfinite(matrix).all() or start.explicit_size * np.abs(np.linalg.eigvals(matrix)).max() > _STIFF:
+        return start
+    return start._replace(explicit_size=0.0, explicit_steps=0.0)
