@@ -65,8 +65,32 @@ def movie(
 ) -> Movie:
     """Write a run's snapshots as an .mp4 or .gif, one frame each, beside its series.
 
-    An IBM run shows its lattice, and a PDE run its distributions of patch age and biomass. `result` is a run or its
-    file, and `size` is (width, height) in pixels.
+    An IBM run shows its lattice, and a PDE run its distributions of patch age and biomass.
+
+    Parameters
+    ----------
+    result
+        A run with snapshots, or its file.
+    output
+        The movie's file.
+    size
+        Width and height in pixels.
+    fps
+        Frames a second.
+    force
+        Replace the file if it exists.
+
+    Returns
+    -------
+    Movie
+        It plays in a notebook, and its `path` is the file.
+
+    Examples
+    --------
+    >>> import grazelab
+    >>> brief = grazelab.run(grazelab.load_scenario("nisbet-fig2", {"run.duration": 2}), seed=1, output="brief.h5")
+    >>> movie(brief, "patches.mp4", size=(320, 180)).path.name
+    'patches.mp4'
     """
     run = _single_run(result)
     check_snapshots(run)

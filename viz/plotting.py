@@ -39,13 +39,32 @@ def plot(
 ) -> Axes:
     """Draw a run, a sweep, the file of either, or the result of an analysis, and return the matplotlib axes.
 
-    Without `ax` a new figure is made, which shows in a notebook or with `pyplot.show()`. `output` saves the figure as
-    .png, .pdf or .svg. The other options depend on what is drawn:
+    Parameters
+    ----------
+    thing
+        What to draw. A scenario may be given as its file or its bundled name.
+    ax
+        Axes to draw on. Without them a new figure is made, which shows in a notebook or with `pyplot.show()`, and in
+        which populations of unlike size or unit get panels of their own.
+    output
+        Save the figure as this .png, .pdf or .svg file, in place of showing it.
+    force
+        Replace that file if it exists.
+    **options
+        For a run: `populations`, `log`, `sites` with `burn_in`, or `snapshot` (a time). For a sweep: `populations`,
+        `log` and `burn_in`. For a comparison: `populations` and `log`. For a scenario: `kind` and `axes`. For an
+        invasion or its boundaries: `kind="plane"`.
 
-    - a run: `populations`, `log`, `sites` with `burn_in`, or `snapshot` (a time)
-    - a sweep: `populations`, `log`, `burn_in`
-    - a scenario, its file or its bundled name: `kind`, `axes`
-    - an invasion or its boundaries: `kind="plane"`
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel. `ax.figure.axes` has them all.
+
+    Examples
+    --------
+    >>> import grazelab
+    >>> plot(grazelab.run("nisbet-fig2", "ode"), populations="grazers", output="grazers.png").get_ylabel()
+    'Density of grazers'
     """
     path = None if output is None else check_figure(output, force=force)
     if not isinstance(ax, Axes | None):

@@ -75,7 +75,7 @@ def _draw_sites(ax: Axes | None, result: Result, columns: list[int], kept: slice
         label_density(panel, scenario, group, "Mean density")
         scale_density(panel, means[:, group], log=bool(log))
         style.legend(panel, title=style.literal(f"Time {time_text(scenario, time[0], time[-1])}"))
-    panels[-1][0].set_xlabel(style.axis_label(f"In the site: {key_label(scenario, landscape.parameter)}", 64))
+    panels[-1][0].set_xlabel(style.axis_label(f"{key_label(scenario, landscape.parameter)} in the site", 64))
     return panels[0][0]
 
 

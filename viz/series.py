@@ -65,7 +65,7 @@ def scale_density(ax: Axes, density: Floats, *, log: bool | None) -> None:
     if log is None and (lowest_peak < top / 100 or lowest_trough < top / 1e4):
         bottom = max(bottom, min(lowest_peak / 100, lowest_trough, top / 1e4))
     elif not log:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * top))
         return
     ax.set_yscale("log")
     ax.set_ylim(bottom / 2, top * 2)

@@ -23,7 +23,22 @@ _EXTRA = ("solara", "solara-assets", "altair")
 def view(scenario: ScenarioLike, *, seed: int | None = None, port: int = 8765, browser: bool = True) -> None:
     """Serve a scenario's live page on 127.0.0.1 until interrupted.
 
-    Port 0 takes any free one, and the address is printed. This needs the `view` extra.
+    This needs the `view` extra.
+
+    Parameters
+    ----------
+    scenario
+        A scenario, its file, or the name of a bundled one.
+    seed
+        Of the IBM. If absent it is the scenario's, or else drawn.
+    port
+        0 takes any free one. The address is printed.
+    browser
+        Open the page in your browser.
+
+    Examples
+    --------
+    >>> view("nisbet-fig2", port=0)  # doctest: +SKIP
     """
     from grazelab.ibm.stepper import check
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from grazelab.core import network_builder
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key, split_key
 from grazelab.viz.labels import key_unit
@@ -47,7 +48,7 @@ def with_positions(scenario: Scenario, positions: Mapping[Slider, float]) -> Sce
         if at != slider.start
         for key, value in slider.changes(at).items()
     }
-    return scenario.with_values(changes)
+    return scenario.with_fixed_settings().with_values(changes) if changes else scenario
 
 
 _Keyed = Iterator[tuple[str, str, Iterable[float]]]
@@ -57,7 +58,7 @@ def _chain_keys(scenario: Scenario) -> _Keyed:
     enrichment = "producers.carrying_capacity" if scenario["producers.growth_rate"] else "producers.immigration"
     yield "Enrichment", enrichment, _around(scenario[enrichment])
     yield "Memory weight", "ibm.memory_weight", _MEMORY
-    yield "Mixing", "producers.mixing", _MIXING
+    yield "Mixing", "producers.mixing", _in_scale(scenario, _MIXING)
     yield "Immigration", "grazers.immigration", (0, *_around(scenario["grazers.immigration"]))
 
 
@@ -68,7 +69,7 @@ def _web_keys(scenario: Scenario) -> _Keyed:
         for key in _PRODUCTIVITY:
             if (value := getattr(resource, key)) is not None:
                 yield f"Enrichment{whose}", join_key(("resources", name, key)), _around(value)
-        yield f"Mixing{whose}", join_key(("resources", name, "mixing")), _MIXING
+        yield f"Mixing{whose}", join_key(("resources", name, "mixing")), _in_scale(scenario, _MIXING)
 
 
 def _landscape_sliders(scenario: Scenario) -> Iterator[Slider]:
@@ -87,13 +88,20 @@ def _landscape_sliders(scenario: Scenario) -> Iterator[Slider]:
         },
     )
     if landscape.map is None:  # a map is one site, so there is nowhere to disperse to
-        yield _slider(scenario, "Dispersal", "landscape.dispersal", _RATES)
+        yield _slider(scenario, "Dispersal", "landscape.dispersal", _in_scale(scenario, _RATES))
 
 
 def _slider(scenario: Scenario, label: str, key: str, values: Iterable[float]) -> Slider:
     start = float(scenario[key])
     stops = tuple(sorted({start, *map(float, values)}))
     return Slider(label, key, start, stops, lambda value: {key: value}, key_unit(scenario, key))
+
+
+def _in_scale(scenario: Scenario, rates: Iterable[float]) -> list[float]:
+    """Rates in the scenario's unit of time: times the power of ten nearest to its fastest rate of regrowth."""
+    laws = network_builder.patch_laws(scenario.settings)
+    fastest = max((max(law["growth_rate"], law["loss"]) for law in laws), default=0) or 1
+    return [float(f"{rate * 10.0 ** round(math.log10(fastest)):.2g}") for rate in rates]
 
 
 def _around(value: float) -> Iterable[float]:

@@ -45,6 +45,11 @@ def test_each_value_of_each_slider_makes_another_scenario(name, changes, labels)
         )
 
 
+def test_a_slider_of_a_rate_follows_the_unit_of_time():
+    usual, slow = (sliders(SMALL.with_values({"producers.growth_rate": rate}))[2] for rate in (1, 1e-5))
+    assert slow.values == pytest.approx([1e-5 * value for value in usual.values])
+
+
 def test_productivity_multiplies_the_values_after_their_shift():
     landscape = {"parameter": "producers.carrying_capacity", "values": [1, 2], "scale": 2, "shift": 1}
     scenario = SMALL.with_values({"landscape": landscape})

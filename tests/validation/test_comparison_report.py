@@ -159,6 +159,24 @@ def test_a_population_that_is_gone_in_both_tiers_is_neither_a_difference_nor_uns
     assert cautions(evidence) == []
 
 
+@pytest.mark.parametrize(
+    ("changes", "caution", "mend"),
+    [
+        ({"run.duration": 20}, r"Not settled.*--set (run.duration)=(\d+)", None),
+        ({"run.record_every": 30}, r"Lower (run.record_every)", 1),
+    ],
+)
+def test_following_a_caution_ends_it(changes, caution, mend):
+    def cautions_of(scenario):
+        measures = Measures(scenario)
+        models = {"PDE": measures.ensemble("PDE", [grazelab.run(scenario, "pde")])}
+        return " ".join(cautions(Evidence(scenario, measures, models, [], None)))
+
+    scenario = grazelab.load_scenario("nisbet-fig2", changes)
+    advice = re.search(caution, cautions_of(scenario))
+    assert cautions_of(scenario.with_values({advice[1]: mend or float(advice[2])})) == ""
+
+
 def test_the_controls_fill_their_figure_when_the_ode_is_far_off():
     evidence = made_up({"ODE": [50, 1], "PDE": [1, 1], "IBM": [1.2, 1]}, {"Memory": [1.05, 1]})
     ax = figures.controls_figure(evidence).axes[0]

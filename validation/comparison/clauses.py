@@ -45,7 +45,7 @@ def changes(differences: Sequence[Difference]) -> str:
         f"{np.ceil(100 * bounds[name]):.0f}% in {name}" if bounds[name] < 1 else f"100% or more in {name}"
         for name in ends
     ]
-    return f"the means show no clear change (the runs could hide up to {', or '.join(hidden)})"
+    return f"the means show no clear change (the runs could hide a change of {', or '.join(hidden)})"
 
 
 def _change(each: Difference) -> str:

@@ -8,10 +8,11 @@ import math
 import numpy as np
 
 from grazelab.core import network_builder
+from grazelab.core.console import quoted
 from grazelab.core.errors import GrazelabError
 from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
-from grazelab.core.schema.keys import join_key, split_key
+from grazelab.core.schema.keys import join_key
 from grazelab.validation.comparison.clauses import MOST_NAMED, called, number
 from grazelab.validation.comparison.ensembles import Measures
 from grazelab.validation.comparison.evidence import Evidence
@@ -55,7 +56,7 @@ def warning(evidence: Evidence) -> list[str]:
         )
         return [partly] if names and set(evidence.models) != {"ODE"} else []
     names = without_regrowth(evidence.scenario)
-    options = " ".join(f"--set {_as_argument(key)}=inf" for key in _mixing(evidence.scenario))
+    options = " ".join(f"--set {quoted(key)}=inf" for key in _mixing(evidence.scenario))
     sentences = [
         f"Emptied patches of {listed(names)} cannot regrow: growth is logistic, with neither immigration nor mixing, "
         "so a patch at 0 stays at 0. The ODE has no patches, but in the PDE and the IBM every visit destroys one for "
@@ -78,9 +79,3 @@ def warning(evidence: Evidence) -> list[str]:
 def _mixing(scenario: Scenario) -> dict[str, float | None]:
     table = () if scenario.settings.producers else ("resources",)
     return {join_key((*table, name, "mixing")): math.inf for name in without_regrowth(scenario)}
-
-
-def _as_argument(key: str) -> str:
-    """A key as a shell takes it. A name with a dot is quoted as TOML allows, in quotes that the shell's can hold."""
-    parts = [f"'{part}'" if "." in part else part for part in split_key(key)]
-    return f'"{".".join(parts)}"' if '"' in key else key

@@ -146,8 +146,10 @@ def _causes(evidence: Evidence) -> list[Html]:
         parts += [
             picture(figures.controls_figure(evidence), "Long-run means of the tiers and of the control runs"),
             _quiet(
-                "Each control is the IBM with one change. A difference is called clear if it exceeds both its "
-                f"uncertainty and {MARGIN:.0%}. Causes interact, so their shares need not add up."
+                "Each control is the IBM with one change, and an arrow points to a mean beyond the axis. A difference "
+                f"is called clear if it exceeds both its uncertainty and {MARGIN:.0%}. That uncertainty allows for the "
+                "number of comparisons made, so it is wider than the bars. A control is inconclusive if it could hide "
+                "a third of the gap. Causes interact, so their shares need not add up."
             ),
         ]
     return [tag("h2", "What can make the tiers differ, and what does here"), *parts] if parts else []
