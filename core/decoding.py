@@ -1,6 +1,7 @@
 """Reading users' files, whichever program saved them."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -15,33 +16,56 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of a file of at most `limit` bytes."""
+def read_start(path: Path, count: int = 16) -> bytes:
+    """The first `count` bytes of a file, which tell most formats apart."""
     try:
         with path.open("rb") as file:
-            content = file.read(limit + 1)
+            return file.read(count)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path.") from None
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    content = read_start(path, limit + 1)
     if len(content) > limit:
-        raise InputError(f"{path}: is larger than the limit of {limit >> 20} MB for this kind of file.")
+        size = path.stat().st_size  # 0 for a pipe
+        raise InputError(
+            f"{path}: has {f'{size:,}' if size > limit else 'more'} bytes, "
+            f"but the limit for this kind of file is {limit:,} ({limit >> 20} MB)."
+        )
     return content
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with its line ends made `\\n`."""
-    content = read_bytes(path, limit)
+    """The text of a file of at most `limit` bytes, as `decode` gives it."""
+    return decode(read_bytes(path, limit), path)
+
+
+def decode(content: bytes, path: Path) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with its line ends made `\\n`."""
     for encoding in _likely_encodings(content):
         try:
-            text = content.decode(encoding)
+            # Other code pages use bytes that Windows-1252 lacks. Their letters come out wrong, but not their numbers.
+            text = content.decode(encoding, "replace" if encoding == "cp1252" else "strict")
         except UnicodeDecodeError:
             continue
-        if "\0" not in text and not text.startswith(("PK\x03\x04", "{\\rtf")):
+        if "\0" in text:
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise InputError(f"{path}: is not plain text, since line {line} has a NUL. Save it as plain text in UTF-8.")
+        if not text.startswith(("PK\x03\x04", "{\\rtf")):
             if encoding == "cp1252":
                 note(f"{path}: is not UTF-8, and was read as Windows-1252. If letters look wrong, save it as UTF-8.")
             return re.sub(r"\r\r\n|\r\n|\r", "\n", text).strip("\ufeff\x1a")
     raise InputError(f"{path}: is not plain text, or is cut short. Save it as plain text in UTF-8.")
+
+
+def named_file(name: str, folder: Path | None) -> Path:
+    """The file that a scenario in `folder` names. Backslashes separate folders on any system, as they do on Windows."""
+    path = (folder or Path()) / name
+    return path if "\\" not in name or os.path.lexists(path) else (folder or Path()) / name.replace("\\", "/")
 
 
 def _likely_encodings(content: bytes) -> tuple[str, ...]:
@@ -49,6 +73,6 @@ def _likely_encodings(content: bytes) -> tuple[str, ...]:
         if content.startswith(mark):
             return (encoding,)
     start = content[:200]
-    if b"\0" in start:  # UTF-16 without a mark: the zero bytes of ASCII characters tell the order
+    if 4 * start.count(0) > len(start):  # UTF-16 without a mark: the zero bytes of ASCII characters tell the order
         return ("utf-16-le",) if start[1::2].count(0) > start[::2].count(0) else ("utf-16-be",)
     return ("utf-8", "cp1252")

@@ -10,7 +10,6 @@ from grazelab.core import limits, toml
 from grazelab.core.console import quoted
 from grazelab.core.decoding import read_text
 from grazelab.core.errors import InputError, suggest
-from grazelab.core.maps import read_map
 from grazelab.core.overrides import changed, plain
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import KeyPath, split_key
@@ -22,9 +21,22 @@ ScenarioLike = Scenario | PathLike | Mapping[str, Any]
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario.
 
-    `source` is a TOML file, the name of a bundled scenario, the same tables as nested dictionaries, or a Scenario.
-    `overrides` maps dotted keys to the values that replace the source's.
+    If it names a map, a line on what was read goes to the logger "grazelab" at the level INFO.
 
+    Parameters
+    ----------
+    source
+        A TOML file, the name of a bundled scenario, the same tables as nested dictionaries, or a Scenario.
+    overrides
+        Dotted keys, with the values that replace the source's. None removes a key.
+
+    Returns
+    -------
+    Scenario
+        The checked scenario, with its map if it has one.
+
+    Examples
+    --------
     >>> load_scenario("nisbet-fig2", {"producers.carrying_capacity": 3})["producers.carrying_capacity"]
     3.0
     """
@@ -60,8 +72,19 @@ def stored_scenario(text: str, source: str, grid: Floats | None = None) -> Scena
 
 
 def list_scenarios() -> dict[str, str]:
-    """The name and title of each bundled scenario."""
-    return {name: load_scenario(path).title for name, path in bundled().items()}
+    """List the bundled scenarios.
+
+    Returns
+    -------
+    dict
+        The title of each, by the name that `load_scenario` takes.
+
+    Examples
+    --------
+    >>> list_scenarios()["shaded-reach"]
+    'Shaded stream reach'
+    """
+    return {name: bundled_scenario(name).title for name in bundled()}
 
 
 def bundled() -> dict[str, Path]:
@@ -74,5 +97,8 @@ def bundled_scenario(name: str) -> Scenario:
     """A bundled scenario. A map that is later set on it is the user's, and so is sought in the working folder."""
     path = bundled()[name]
     tables = toml.parse(read_text(path, limits.SCENARIO_BYTES), name)
-    grid = read_map(path.parent / own) if (own := tables.get("landscape", {}).get("map")) else None
-    return Scenario(tables, name, grid=grid)
+    if not (own := tables.get("landscape", {}).get("map")):
+        return Scenario(tables, name)
+    from grazelab.core.maps import read_map
+
+    return Scenario(tables, name, grid=read_map(path.parent / own))

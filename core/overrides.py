@@ -15,8 +15,8 @@ Tables = dict[str, Any]
 _DISPLACES = {
     ("resources", "supply"): ("inflow",),
     ("resources", "inflow"): ("supply",),
-    ("landscape", "uniform"): ("values", "map", "classes"),
-    ("landscape", "values"): ("uniform", "sites", "map", "classes"),
+    ("landscape", "uniform"): ("values", "map", "read", "classes"),
+    ("landscape", "values"): ("uniform", "sites", "map", "read", "classes"),
     ("landscape", "map"): ("uniform", "sites", "values"),
 }
 

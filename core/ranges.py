@@ -42,7 +42,9 @@ def parse_range(key: str, text: str) -> Span | list[Any]:
     if not count:
         return Span(float(low), float(high))
     if not isinstance(count[0], int) or not 2 <= count[0] <= limits.SWEEP_RUNS:
-        raise InputError(f"{where}: COUNT must be a whole number from 2 to the limit of {limits.SWEEP_RUNS:,}.")
+        raise InputError(
+            f"{where}: COUNT is {count[0]:,}, but must be a whole number from 2 to the limit of {limits.SWEEP_RUNS:,}."
+        )
     values = [float(f"{value:.15g}") for value in np.linspace(low, high, count[0])]
     whole = isinstance(low, int) and isinstance(high, int) and all(value.is_integer() for value in values)
     return [int(value) for value in values] if whole else values

@@ -147,7 +147,7 @@ class Scenario:
 
 def _map_name(tables: Tables) -> object:
     landscape = tables.get("landscape")
-    return landscape.get("map") if isinstance(landscape, dict) else None
+    return (landscape.get("map"), landscape.get("read")) if isinstance(landscape, dict) else None
 
 
 def _pruned(tables: Tables) -> Tables:

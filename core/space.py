@@ -1,12 +1,14 @@
 """What a [landscape] means: sites that consumers disperse between, or classes of patches within one site."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from grazelab.core import maps
+from grazelab.core.decoding import named_file
 from grazelab.core.errors import InputError
 from grazelab.core.overrides import Tables, changed, put
+from grazelab.core.progress import inform
 from grazelab.core.schema.fields import SettingError
 from grazelab.core.schema.keys import KeyPath, join_key, section_at, split_key
 from grazelab.core.schema.landscape import Landscape
@@ -39,10 +41,11 @@ def resolve(
             f"is {landscape.parameter}, but a map varies a property of patches: one of a resource's "
             f"{', '.join(PATCH_KEYS)}. Use uniform or values to vary it between sites",
         )
+    locate = None
     if grid is None:
-        grid = maps.read_map((folder or Path()) / landscape.map)
+        grid, locate = _read_map(named_file(landscape.map, folder), landscape)
     grid.setflags(write=False)
-    _check_extremes(given, path, scaled(landscape, grid), "map")
+    _check_extremes(given, path, scaled(landscape, grid), "map", locate)
     size = grid.shape[::-1]
     if "size" in given.get("ibm", {}) and settings.ibm.size != size:
         raise SettingError(
@@ -100,6 +103,21 @@ def patch_classes(landscape: Landscape, grid: Floats) -> tuple[Floats, Floats]:
     return scaled(landscape, np.bincount(member, share * values)[area > 0] / area[area > 0]), area[area > 0]
 
 
+def _read_map(path: Path, landscape: Landscape) -> tuple[Floats, Callable[[int, int], str]]:
+    from grazelab.core.maps import read_raster  # here, so that compiled code does not depend on the readers
+
+    raster = read_raster(path, landscape.read)
+    inform(raster.summary())
+    missing = np.isnan(raster.values)
+    if count := int(missing.sum()):
+        first = raster.place(*divmod(int(missing.argmax()), missing.shape[1]))
+        raise InputError(
+            f"{raster.source}: has no data in {count:,} of its {missing.size:,} cells, "
+            f"{'the first ' * (count > 1)}at {first}. Give every patch a value, or crop the map."
+        )
+    return raster.values, raster.place
+
+
 def _at_value(tables: Tables, path: KeyPath, value: float) -> Settings:
     return validated(changed(tables, {"landscape": None, join_key(path): value}, ""))
 
@@ -121,7 +139,9 @@ def _parameter_path(given: Tables, landscape: Landscape) -> KeyPath:
     return path
 
 
-def _check_extremes(given: Tables, path: KeyPath, values: Floats, form: str) -> None:
+def _check_extremes(
+    given: Tables, path: KeyPath, values: Floats, form: str, locate: Callable[[int, int], str] | None = None
+) -> None:
     # Every range in the schema is an interval, so the two ends decide.
     for index in (values.argmin(), values.argmax()):
         try:
@@ -131,5 +151,6 @@ def _check_extremes(given: Tables, path: KeyPath, values: Floats, form: str) -> 
             if section and path[-1] not in section.model_fields:
                 raise SettingError(_PARAMETER, f"names {join_key(path)}, which {fault}") from None
             row, column = divmod(int(index), values.shape[-1])
-            place = f" at row {row + 1}, column {column + 1} of its values" if form == "map" else ""
+            where = locate(row, column) if locate else f"row {row + 1}, column {column + 1} of its values"
+            place = f" at {where}" if form == "map" else ""
             raise SettingError(("landscape", form), f"is out of range{place}: {join_key(fault.path)} {fault}") from None

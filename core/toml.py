@@ -7,9 +7,16 @@ from typing import Any
 from grazelab.core import limits
 from grazelab.core.errors import InputError
 from grazelab.core.schema.keys import KeyPath, split_key
+from grazelab.core.schema.landscape import BACKSLASH_ADVICE
 
 _STRING_OR_COMMENT = re.compile(r'''"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*''')
+_BACKSLASH = f"In double quotes, a backslash begins an escape. {BACKSLASH_ADVICE}."
+_BAD_ESCAPE = re.compile(
+    r"""[^#'"]*"(?:[^"\\]|\\.)*?\\(?:[^btnfr"\\uU]|u(?![0-9a-fA-F]{4})|U(?![0-9a-fA-F]{8})|"\s*(#|$))"""
+)
 _CAUSES = (
+    (r"^\s*```", "It is a code fence, which is not part of the scenario. Delete the line."),
+    (r"=.*\\", "A path with backslashes needs single quotes (') around it."),
     (r"[\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb]", 'It has curly quotes. Use straight ones (").'),
     (r"=\s*[-+]?\d+,\d", "It has a decimal comma. Write decimals with a point, and no separator of thousands."),
     (r"[\u2212\u2013\u2014]", "It has a typographic dash. Use a plain minus (-)."),
@@ -30,12 +37,13 @@ def parse(text: str, source: str) -> dict[str, Any]:
         lines = text.rstrip().split("\n")
         position = re.search(r"at line (\d+)", str(error))
         number = min(int(position[1]), len(lines)) if position else len(lines)
-        causes = (cause for pattern, cause in _CAUSES if re.search(pattern, code.split("\n")[number - 1][:1000]))
+        causes = [_BACKSLASH] if _BAD_ESCAPE.match(lines[number - 1][:1000]) else []
+        causes += [cause for pattern, cause in _CAUSES if re.search(pattern, code.split("\n")[number - 1][:1000])]
         fallback = f"{str(error).split(' (at ')[0]}. Mend the line" + (
             "." if position else "; the file may be cut short."
         )
         raise InputError(
-            f"{source}, line {number}: cannot read {lines[number - 1].strip()!r:.80} as TOML. {next(causes, fallback)}"
+            f"{source}, line {number}: cannot read {lines[number - 1].strip()!r:.80} as TOML. {[*causes, fallback][0]}"
         ) from None
 
 
@@ -46,6 +54,8 @@ def parse_value(text: str, source: str) -> Any:
     try:
         tables = tomllib.loads(f"value = {text}")
     except ValueError:
+        if text.startswith('"') and _BAD_ESCAPE.match(text[:1000]):
+            raise InputError(f"{source}: cannot read {text:.80}. {_BACKSLASH}") from None
         return float(text) if re.fullmatch(r"\s*[-+]?(\.\d+|\d+\.)([eE][-+]?\d+)?\s*", text) else text
     return tables["value"] if len(tables) == 1 else text
 
@@ -73,14 +83,19 @@ def line_of(text: str, path: KeyPath) -> int | None:
 
 def _check_nesting(code: str, source: str) -> None:
     # tomllib recurses on brackets and takes quadratic memory on dotted keys.
-    depth = dots = 0
+    depth = dots = deepest = 0
+    first = None
     for mark in re.finditer(r"[][{}.=,\n]", code):
         depth += (mark[0] in "[{") - (mark[0] in "]}")
         dots = dots + 1 if mark[0] == "." else 0
-        if max(depth, dots) > limits.NESTING:
-            raise InputError(
-                f"{_where(code, mark, source)}: is nested deeper than the limit of {limits.NESTING} levels."
-            )
+        deepest = max(deepest, depth, dots)
+        if deepest > limits.NESTING:
+            first = first or mark
+    if first:
+        raise InputError(
+            f"{_where(code, first, source)}: is nested deeper than the limit of {limits.NESTING} levels, "
+            f"to {deepest:,}."
+        )
 
 
 def check_lists(code: str, source: str) -> None:

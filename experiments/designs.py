@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -16,10 +15,7 @@ from grazelab.core.errors import InputError, note, suggest
 from grazelab.core.overrides import plain
 from grazelab.core.ranges import Span, parse_range
 from grazelab.core.schema.keys import join_key, split_key
-from grazelab.core.schema.settings import Settings
-from grazelab.core.spreadsheet import Sheet, read_sheet
 from grazelab.core.sweep_result import object_column
-from grazelab.core.toml import parse_value
 from grazelab.core.types import Array, PathLike
 
 Vary = Mapping[str, Any] | Sequence[Mapping[str, Any]] | PathLike | None
@@ -50,7 +46,7 @@ def make_design(vary: Vary, design: str, samples: int | None, seed: int) -> Desi
     if vary is None or isinstance(vary, Mapping):
         return _factorial(vary or {})
     if isinstance(vary, str | os.PathLike):
-        return _table(read_sheet(Path(vary)))
+        return _table(Path(vary))
     return _rows(vary)
 
 
@@ -118,9 +114,13 @@ def _span(key: str, given: Any, design: str) -> Span:
 
 def _rows(rows: Any) -> Design:
     if hasattr(rows, "columns"):  # a pandas table
-        rows = rows.to_dict("records")
+        from grazelab.experiments.point_tables import without_remarks
+
+        rows = without_remarks(rows.to_dict("records"))
     if not isinstance(rows, Sequence) or not rows or not all(isinstance(row, Mapping) for row in rows):
-        raise InputError(f"vary is {rows!r:.60}. Give a dictionary of lists, a list of dictionaries, or a CSV file.")
+        raise InputError(
+            f"vary is {rows!r:.60}. Give a dictionary of lists, a list of dictionaries, or a CSV or .xlsx file."
+        )
     for point, row in enumerate(rows):
         if row.keys() != rows[0].keys():
             raise InputError(f"vary: row {point} has other keys than row 0. Give every row the same keys.")
@@ -128,49 +128,17 @@ def _rows(rows: Any) -> Design:
     return Design("rows", {key: _column(key, [row[name] for row in rows]) for key, name in named}, len(rows))
 
 
-def _table(sheet: Sheet) -> Design:
-    lines = list(sheet.rows)
-    headers = (line for line in lines if any(map(_looks_like_key, sheet.rows[line])))
-    if (top := next(headers, None)) is None or top == lines[-1]:
-        raise InputError(
-            f"{sheet.path}: needs a row of keys, such as producers.carrying_capacity, and then a row for each point."
-        )
-    for line in lines[: lines.index(top)]:
-        if all(sheet.number(cell) is not None for cell in sheet.rows[line] if cell):
-            raise InputError(f"{sheet.path}, row {line}: has values above the row of keys. Put the keys first.")
-    names, lines = sheet.rows[top], lines[lines.index(top) + 1 :]
-    check_size(len(lines))
-    for line in lines:
-        if any(sheet.rows[line][len(names) :]):
-            raise InputError(f"{sheet.path}, row {line}: has more values than there are keys. Check its commas.")
-    columns: dict[int, list[Any]] = {}
-    for index, name in enumerate(names):
-        cells = ["".join(sheet.rows[line][index : index + 1]) for line in lines]
-        if name:
-            columns[index] = [_cell(sheet, cell, line, index + 1) for line, cell in zip(lines, cells, strict=True)]
-        elif any(cells) and (index or cells not in ([str(n + first) for n in range(len(cells))] for first in (0, 1))):
-            # Only the row numbers that R and pandas write may go without a name.
-            raise InputError(f"{sheet.path}, column {index + 1}: has values but no key. Name it, or delete it.")
+def _table(path: Path) -> Design:
+    from grazelab.experiments.point_tables import read_points
+
+    table, names, columns = read_points(path)
+    check_size(len(table.rows))
     try:
-        keys = _keys(names[index] for index in columns)
+        keys = _keys(names)
     except InputError as error:
-        raise InputError(f"{sheet.path}, row {top}: {error}") from None
-    parameters = {key: _column(key, values) for key, values in zip(keys, columns.values(), strict=True)}
-    return Design("rows", parameters, len(lines), sheet.path, lines)
-
-
-def _looks_like_key(cell: str) -> bool:
-    section, _, rest = cell.partition(".")
-    return section.casefold() in Settings.model_fields and bool(re.fullmatch(r"\S.*\w", rest))
-
-
-def _cell(sheet: Sheet, cell: str, line: int, column: int) -> Any:
-    where = f"{sheet.path}, row {line}, column {column}"
-    if not cell:
-        raise InputError(f"{where}: is empty. Give every key a value in every row.")
-    if (number := sheet.number(cell)) is not None:
-        return int(number) if number.is_integer() and abs(number) < 2**53 else number
-    return parse_value(cell.lower() if cell.lower() in ("true", "false", "inf") else cell, where)
+        raise InputError(f"{table.source}, row {table.header_row}: {error}") from None
+    parameters = {key: _column(key, values) for key, values in zip(keys, columns, strict=True)}
+    return Design("rows", parameters, len(table.rows), Path(table.source), table.rows)
 
 
 def _keys(given: Iterable[str]) -> list[str]:

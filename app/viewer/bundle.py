@@ -19,6 +19,7 @@ def files(scenario: Scenario) -> dict[str, bytes]:
     if scenario.grid is not None:
         np.save(grid := io.BytesIO(), scenario.grid)
         tables["landscape"]["map"] = f"{stem}.npy"
+        tables["landscape"].pop("read", None)  # it described the user's file
         beside[f"{stem}.npy"] = grid.getvalue()
     return {f"{stem}.toml": tomli_w.dumps(tables).encode(), **beside}
 

@@ -1,7 +1,9 @@
 """Validation, with its failures put into words."""
 
+import math
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 from pydantic import ValidationError
@@ -22,10 +24,10 @@ _WANTED = {
     "model_type": "a table",
     "finite_number": "a finite number",
     "literal_error": "{expected}",
-    "greater_than": "above {gt:g}",
-    "greater_than_equal": "at least {ge:g}",
-    "less_than": "below {lt:g}",
-    "less_than_equal": "at most the limit of {le:g}",
+    "greater_than": "above {gt}",
+    "greater_than_equal": "at least {ge}",
+    "less_than": "below {lt}",
+    "less_than_equal": "at most the limit of {le}",
     "too_short": "a list of at least {min_length} values",
     "too_long": "a list of at most {max_length} values",
     "string_too_long": "at most {max_length} characters long",
@@ -49,6 +51,17 @@ def _homes(key: str, section: type[Section]) -> list[str]:
     return [f"{name}{'.NAME' * named}.{key}" for name, inner, named in tables if inner and key in inner.model_fields]
 
 
+def _in_full(bound: object) -> str:
+    """A bound with every digit that it has, so that it never looks equal to a value beyond it."""
+    return f"{bound:g}" if isinstance(bound, float) and float(f"{bound:g}") == bound else str(bound)
+
+
+def _excess(value: float, limit: float) -> str:
+    # In decimal, as both were written: in binary, 0.011 exceeds 0.01 by 0.000999999.
+    excess = Decimal(str(value)) - Decimal(str(limit))
+    return f"{float(excess):.12g}"
+
+
 def _in_words(error: ErrorDetails, path: tuple[str, ...]) -> str:
     kind, value, context = error["type"], error["input"], error.get("ctx", {})
     section = section_at(path[:-1])
@@ -60,11 +73,17 @@ def _in_words(error: ErrorDetails, path: tuple[str, ...]) -> str:
         return f"is missing. Add it ({section.model_fields[path[-1]].description})"
     if kind == "value_error":
         return str(context["error"])
-    wanted = _WANTED[kind].format(**context) if kind in _WANTED else f"valid ({error['msg']})"
+    bounds = {name: _in_full(bound) for name, bound in context.items()}
+    wanted = _WANTED[kind].format(**bounds) if kind in _WANTED else f"valid ({error['msg']})"
     shown = (
         "a table"
         if isinstance(value, dict)
         else f"{str(value).lower() if isinstance(value, bool) else repr(value):.60}"
     )
+    if kind in ("too_short", "too_long", "string_too_long"):
+        noun = "character" if isinstance(value, str) else "value"
+        return f"has {len(value):,} {noun}{'s' * (len(value) != 1)}, but must be {wanted}"
+    if kind == "less_than_equal" and context["le"] < value < math.inf:
+        return f"is {shown}, but must be {wanted}, which it exceeds by {_excess(value, context['le'])}"
     comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
     return f"is {shown}, but must be {wanted}{'. Write decimals with a point, not a comma' if comma else ''}"
