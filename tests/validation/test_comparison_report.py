@@ -177,6 +177,38 @@ def test_following_a_caution_ends_it(changes, caution, mend):
     assert cautions_of(scenario.with_values({advice[1]: mend or float(advice[2])})) == ""
 
 
+def ode_alone(scenario):
+    tiers = tier_runs.TierRuns(scenario, quiet=True)
+    tiers.runs = {"ode": grazelab.run(scenario, "ode")}
+    return tiers.evidence(Measures(scenario))
+
+
+@pytest.mark.slow
+def test_chaos_is_called_chaos_with_its_exponent():
+    evidence = ode_alone(grazelab.load_scenario(MODELS / "hastings_powell.toml"))
+    assert [evidence.models["ODE"].behaviour(name) for name in "xyz"] == ["chaotic"] * 3
+    exponent = re.search(r"ODE is chaotic, .* exponent of ([\d.]+)", " ".join(summary(evidence)))[1]
+    assert float(exponent) == pytest.approx(0.00679, rel=0.1)  # computed by an independent program
+    assert [text.split(":")[0] for text in cautions(evidence)] == ["Chaotic"]
+
+
+@pytest.mark.parametrize(
+    ("share", "behaviour", "words"), [(0.995, "damped oscillation", "to rest"), (1.1, "cycling", "periodic")]
+)
+def test_slow_damping_is_told_from_a_cycle(share, behaviour, words):
+    hopf = 2 * 0.2 / (0.0125 * (0.07 - 0.2 * 0.2)) + 1 / (0.0125 * 0.2)  # K = 2 H* + 1/(a h)
+    changes = {"resources.H.carrying_capacity": share * hopf, "resources.H.initial": 500, "species.P.initial": 90}
+    evidence = ode_alone(grazelab.load_scenario(MODELS / "rosenzweig_macarthur.toml", changes))
+    assert evidence.models["ODE"].behaviour("H") == behaviour
+    assert words in summary(evidence)[0]
+
+
+def test_swings_that_wax_and_wane_are_not_called_damped():
+    time = np.linspace(0, 100, 1001)
+    beats = 3 + np.sin(2 * time) * (1 + 0.6 * np.cos(time * np.pi / 12 + 2))
+    assert made_up({"PDE": np.outer(beats, [1, 1])}).models["PDE"].behaviour("grazers") == "uneven cycles"
+
+
 def test_the_controls_fill_their_figure_when_the_ode_is_far_off():
     evidence = made_up({"ODE": [50, 1], "PDE": [1, 1], "IBM": [1.2, 1]}, {"Memory": [1.05, 1]})
     ax = figures.controls_figure(evidence).axes[0]

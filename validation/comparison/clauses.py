@@ -21,7 +21,8 @@ def number(value: float) -> str:
 def contrast(measures: Measures, before: Ensemble, after: Ensemble) -> str:
     """A clause on how the means change, and on a cycle that only one of the models has."""
     lone = measures.lone_cycle(before, after)
-    cycles = f"; {called(lone[0])} cycles, but no lasting cycle shows in {called(lone[1])}" if lone else ""
+    verb = "is chaotic" if lone and "chaotic" in measures.behaviours(lone[0]) else "cycles"
+    cycles = f"; {called(lone[0])} {verb}, but no lasting cycle shows in {called(lone[1])}" if lone else ""
     return changes(measures.differences(before, after)) + cycles
 
 

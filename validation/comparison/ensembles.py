@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grazelab.analysis.long_run import LongRun
 from grazelab.core import space
 from grazelab.core.errors import InputError
 from grazelab.core.result import Densities, after_burn_in, time_weights
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.ibm.units import individuals_per_density
-from grazelab.validation.comparison.long_run_means import MARGIN, LongRunMean, Series
+from grazelab.validation.comparison.long_run_means import LASTING, MARGIN, OSCILLATING, LongRunMean, Series
 
 _COMMON = 0.01  # of the density of a species' most abundant competitor
 _PRESENT = 1e-4  # of a species' initial density, where the IBM has no size of individual for it
@@ -24,11 +25,21 @@ class Ensemble:
     label: str
     series: dict[str, Series]
     site_series: dict[str, Floats]  # long-run means as (replicate, site); empty without sites
+    long_run: LongRun | None = None  # where a deterministic run that oscillates is heading
 
     @property
     def first(self) -> Series:
         """Any one series, for what they all share."""
         return next(iter(self.series.values()))
+
+    def behaviour(self, quantity: str) -> str:
+        """What a quantity does in the second half. Whether its swings last is taken from the long run, if known."""
+        seen, ending = self.series[quantity].behaviour(), self.long_run
+        if not ending or ending.kind == "unresolved" or not seen.startswith((*OSCILLATING, "still")):
+            return seen
+        if ending.kind == "rest" or ending.maximum.get(quantity, 1) == ending.minimum.get(quantity):
+            return "damped oscillation" if seen in OSCILLATING else seen
+        return "chaotic" if ending.kind == "chaotic" else "cycling"
 
     def mean(self, quantity: str) -> float:
         """A quantity's long-run mean."""
@@ -137,16 +148,16 @@ class Measures:
 
     def behaviours(self, model: Ensemble) -> set[str]:
         """What a model's common populations do."""
-        return {model.series[each.population].behaviour() for each in self.differences(model, model)}
+        return {model.behaviour(each.population) for each in self.differences(model, model)}
 
     def lone_cycle(self, one: Ensemble, other: Ensemble) -> tuple[Ensemble, Ensemble] | None:
         """The model that cycles and the model that does not, if there is one of each. Their means may well agree."""
         for cycling, still in ((one, other), (other, one)):
             common = [each.population for each in self.differences(cycling, cycling)]
-            names = [name for name in common if cycling.series[name].behaviour() == "cycling"]
+            names = [name for name in common if cycling.behaviour(name) in LASTING]
             if cycling.first.stochastic:  # noise hides damping, so its swings must also be far the larger
                 names = [name for name in names if cycling.series[name].spread() > 2 * still.series[name].spread()]
-            if names and not {"cycling", "too few records"} & self.behaviours(still):
+            if names and not {*LASTING, "too few records"} & self.behaviours(still):
                 return cycling, still
         return None
 

@@ -21,7 +21,7 @@ def summary(evidence: Evidence) -> list[str]:
     ]
     if evidence.mixed:
         sentences = [f"Without regrowth, {sentence[0].lower()}{sentence[1:]}" for sentence in sentences]
-    sentences += _attribution(evidence)
+    sentences += _attribution(evidence) + _long_run(evidence)
     if rare := dict.fromkeys(name for pair in pairs for name in measures.rare(*pair)):
         sentences.append(f"Far rarer than a competitor, and so only in the table: {listed([*rare], MOST_NAMED)}.")
     if measures.richness:
@@ -36,16 +36,18 @@ def summary(evidence: Evidence) -> list[str]:
 
 def cautions(evidence: Evidence) -> list[str]:
     """Which means are not those of a steady state."""
-    doing: dict[str, dict[str, None]] = {"cycling": {}, "moving": {}, "too few records": {}}
+    doing: dict[str, dict[str, None]] = {"cycling": {}, "chaotic": {}, "moving": {}, "too few records": {}}
     for model in evidence.models.values():
         for state in evidence.measures.behaviours(model) - {*STEADY}:
             if not state.startswith(("died", "ends", "near")):
-                doing.get(state, doing["moving"])[called(model)] = None
+                doing.get("cycling" if state == "uneven cycles" else state, doing["moving"])[called(model)] = None
     duration = evidence.scenario.settings.run.duration
     end = time_text(evidence.scenario, duration)
     longer = f"--set run.duration={5 * duration:g}"
     texts = {
         "cycling": f"Cycling: {{}}. A mean then depends on where the window cuts the cycle; {longer} lessens that.",
+        "chaotic": "Chaotic: {}. The smallest difference grows, so the tiers cannot be expected to match through time, "
+        f"and a mean needs a long window; {longer} narrows its error.",
         "moving": f"Not settled by time {{end}}: {{}}. Those means may still move, by more than the uncertainty "
         f"shown if the change is slow; try {longer}.",
         "too few records": "Too few records to tell what has settled: {}. Run longer, or record more often.",
@@ -55,6 +57,20 @@ def cautions(evidence: Evidence) -> list[str]:
         span = f"are of time {start:g} to {end}" if start < duration else f"are the values at time {end}"
         found.append(f"The second half has so few records that the means {span}. Lower run.record_every.")
     return found
+
+
+def _long_run(evidence: Evidence) -> list[str]:
+    """What becomes of the ODE's oscillation."""
+    if not (ode := evidence.models.get("ODE")) or not (ending := ode.long_run):
+        return []
+    unit = evidence.scenario.time_unit
+    text = {
+        "rest": "In the long run the ODE's oscillation dies away, and it comes to rest.",
+        "periodic": f"In the long run the ODE is {f'{ending} {unit}'.rstrip()}.",
+        "chaotic": f"In the long run the ODE is {ending} per {unit or 'unit of time'}.",
+        "unresolved": f"The ODE's long-run behaviour is unresolved. {ending.remark}".rstrip(),
+    }
+    return [text[ending.kind]]
 
 
 def _attribution(evidence: Evidence) -> list[str]:

@@ -13,6 +13,8 @@ from grazelab.core.types import Floats
 
 MARGIN = 0.02  # a relative difference below this is not worth a sentence
 STEADY = ("settled", "no clear trend", "absent")
+LASTING = ("cycling", "uneven cycles", "chaotic")
+OSCILLATING = (*LASTING, "damped oscillation")
 _STILL = 0.005  # relative movement that counts as none
 _BATCHES = 4
 _VANISHED = 1e-6  # of a quantity's peak
@@ -153,8 +155,12 @@ def _smooth_behaviour(whole: Floats, late: Floats) -> str:
     middle = len(whole) - len(late)
     if len(turns) >= 3 and turns[-2] >= middle and len(whole) - turns[-1] < 1.5 * (turns[-1] - turns[-3]):
         swings = np.abs(np.diff(whole[turns]))
+        late_swings = swings[np.array(turns[1:]) >= middle]
+        changes = late_swings[2:] / late_swings[:-2]
+        if (changes > 1.1).any() and (changes < 0.9).any() and late_swings[-4:].max() > 0.5 * late_swings.max():
+            return "uneven cycles"
         ratio = swings[-1] / swings[-3 if len(swings) > 2 else -2]
-        damped = ratio < 0.9 or swings[-1] < 0.5 * swings[np.array(turns[1:]) >= middle].max()
+        damped = ratio < 0.9 or swings[-1] < 0.5 * late_swings.max()
         return "damped oscillation" if damped else "cycling"
     if late[-1] > late.mean():
         return "still rising"

@@ -40,7 +40,7 @@ def means_of(models: Iterable[Ensemble], measures: Measures) -> list[Mean]:
         for quantity, series in model.series.items():
             each, unit = series.estimate, measures.units.get(quantity, "")
             numbers = each.mean, each.uncertainty, each.sampling, each.window, series.spread()
-            rows.append(Mean(model.label, quantity, *numbers, len(series.values), series.behaviour(), unit))
+            rows.append(Mean(model.label, quantity, *numbers, len(series.values), model.behaviour(quantity), unit))
     return rows
 
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from grazelab.analysis.long_run import LongRun, long_run_behaviour
 from grazelab.core.errors import GrazelabError, InputError, RunError, UnsupportedError, note
+from grazelab.core.network_builder import network
 from grazelab.core.notes import keeping_notes
 from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
@@ -17,6 +20,7 @@ from grazelab.experiments.tiers import tier_module
 from grazelab.validation.comparison.controls import QUICK_WORK, replicated, work
 from grazelab.validation.comparison.ensembles import Measures
 from grazelab.validation.comparison.evidence import Evidence
+from grazelab.validation.comparison.long_run_means import OSCILLATING
 from grazelab.validation.comparison.precompile import compiling_pde
 
 ORDER: tuple[Tier, ...] = ("ode", "pde", "ibm")
@@ -78,7 +82,21 @@ class TierRuns:
             )
             for tier, one in self.runs.items()
         }
+        if "ODE" in models and measures.behaviours(models["ODE"]) & {*OSCILLATING}:
+            ending = self._long_run()
+            mixed = np.isinf(network(self.scenario).patches["mixing"]).all()  # then the PDE is the ODE
+            for label in {"ODE", "PDE" if mixed else "ODE"} & set(models):
+                models[label] = replace(models[label], long_run=ending)
         return Evidence(self.scenario, measures, models, [], self.runs.get("ibm"), self.notes)
+
+    def _long_run(self) -> LongRun | None:
+        """Where the ODE is heading. A window of a run cannot tell slow damping from a cycle, or either from chaos."""
+        with keeping_notes(self.notes, repeat=not self._quiet):
+            try:
+                return long_run_behaviour(self.scenario, "ode")
+            except GrazelabError as error:
+                note(f"The ODE could not be followed to its long-run behaviour: {error}")
+                return None
 
     @contextmanager
     def _attempt(self, tier: Tier) -> Iterator[None]:
