@@ -22,7 +22,7 @@ def obeys_the_ode(problem: SteadyStateProblem) -> bool:
     """Whether the mean densities follow the well-mixed equations, as in the PDE too if no resource is patchy."""
     if problem.dynamics is steady:
         return True
-    from grazelab.pde.regrowth import is_patchy, laws_of
+    from grazelab.pde.patch_laws import is_patchy, laws_of
 
     return not is_patchy(laws_of(problem.net)).any()
 
