@@ -62,6 +62,15 @@ def writing(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
+def free_bytes(folder: PathLike) -> float:
+    """The room in a folder; infinite on a network drive that does not tell, or that gives its size as 0."""
+    try:
+        usage = shutil.disk_usage(folder)
+    except OSError:
+        return math.inf
+    return usage.free if usage.free or usage.total else math.inf
+
+
 def _check_room(path: Path, folder: Path, size: float) -> None:
     nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(each))
     probe = nearest / f".{secrets.token_hex(6)}"
@@ -70,9 +79,9 @@ def _check_room(path: Path, folder: Path, size: float) -> None:
         probe.unlink()
     except OSError as error:
         raise unwritable(path, error) from None
-    if size > (free := shutil.disk_usage(nearest).free):
+    if size > (free := free_bytes(nearest)):
         raise InputError(
-            f"{path}: needs about {math.ceil(size / 1e6):,} MB, but the disk has {free // 10**6:,} MB free. "
+            f"{path}: needs about {math.ceil(size / 1e6):,} MB, but the disk has {free // 10**6:,.0f} MB free. "
             "Make room, write to another disk, or raise run.snapshot_every or run.record_every."
         )
 

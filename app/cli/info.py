@@ -53,9 +53,13 @@ def command(
 
 def _is_result(name: str) -> bool:
     """Results and scenarios may both go by any name, so the first bytes decide where the name does not."""
+    from grazelab.core.load_scenario import bundled
+
     if names_result(name):
         return True
     with suppress(OSError, ValueError):
+        if Path(name).is_dir():
+            return name not in bundled()
         if Path(name).is_file():
             with Path(name).open("rb") as file:
                 return file.read(4) == b"\x89HDF"

@@ -31,7 +31,7 @@ def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
 
     if names_result(name):
         raise InputError(
-            f"{name}: names a result, not a scenario. `grazelab info {quoted(name)} --scenario` prints its scenario."
+            f"{name}: names a result, not a scenario. `grazelab info --scenario {quoted(name)}` prints its scenario."
         )
     return load_scenario(name, overrides_from(changes))
 

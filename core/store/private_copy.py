@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +10,7 @@ import h5py
 import numpy as np
 
 from grazelab.core.errors import RunError
+from grazelab.core.outputs import free_bytes
 from grazelab.core.types import Array, Floats
 
 _MEMORY_BYTES = 2**23  # larger arrays are mapped from a temporary file
@@ -36,7 +36,7 @@ def private_copy(variable: h5py.Dataset, wanted: Array, path: Path) -> Floats:
     runs = _BLOCK_BYTES // (8 * math.prod(variable.shape[2:]))
     for folder in (tempfile.gettempdir(), path.parent):
         try:
-            if shutil.disk_usage(folder).free > variable.nbytes:
+            if free_bytes(folder) > variable.nbytes:
                 with tempfile.TemporaryFile(prefix=".grazelab-", dir=folder) as copy:
                     for block in blocks(wanted.shape, runs):
                         copy.write(_masked(variable[block], wanted[block]).data)

@@ -1,7 +1,6 @@
 """The snapshots of a run that has no output: in memory while they are few, and then in a temporary file."""
 
 import math
-import shutil
 import tempfile
 import threading
 import weakref
@@ -11,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from grazelab.core.errors import InputError, RunError
+from grazelab.core.outputs import free_bytes
 from grazelab.core.stepper import Snapshot
 from grazelab.core.store.snapshots import snapshot_bytes
 from grazelab.core.types import Array
@@ -24,7 +24,7 @@ class Spool:
 
     def __init__(self, first: Snapshot, count: int) -> None:
         size = snapshot_bytes(first) * count
-        if size > _MEMORY_BYTES and size > (free := shutil.disk_usage(tempfile.gettempdir()).free):
+        if size > _MEMORY_BYTES and size > (free := free_bytes(tempfile.gettempdir())):
             raise InputError(
                 f"The snapshots need about {size / 1e6:,.0f} MB in {tempfile.gettempdir()}, which has "
                 f"{free / 1e6:,.0f} MB free. {_ADVICE}"

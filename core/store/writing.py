@@ -112,7 +112,7 @@ class Output(Source):
         if failure is None:
             if isinstance(error := closed.exception(), OSError):  # a network drive may report a failed write only now
                 raise self._write_error(error) from error
-            if not self._absolute.exists():
+            if not os.path.lexists(self._absolute):
                 raise RunError(
                     f"{self.path}: was moved or deleted while it was being written. Look for it, or start again."
                 )

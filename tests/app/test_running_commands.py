@@ -17,6 +17,17 @@ def toy(monkeypatch):
     toy_tier.install(monkeypatch)
 
 
+@pytest.mark.parametrize("command", ["run", "sweep", "resume", "info", "export", "compare"])
+def test_a_command_alone_asks_for_its_argument(cli, command):
+    outcome = cli(command)
+    assert (outcome.code, "Missing argument" in outcome.err) == (2, True)
+
+
+def test_info_takes_a_bundled_name_even_beside_a_folder_of_that_name(cli):
+    Path("nisbet-fig2").mkdir()
+    assert json.loads(cli("info", "nisbet-fig2", "--json").out)["kind"] == "scenario"
+
+
 def test_run_prints_what_export_would(cli):
     printed = cli("run", *SMALL, "--seed", 1)
     assert printed.code == cli("run", *SMALL, "--seed", 1, "-o", "a.h5").code == 0

@@ -54,7 +54,7 @@ def test_a_killed_worker_loses_nothing(client, scenario, monkeypatch):
     def with_a_kill(*arguments):
         for outcomes in outcomes_of(*arguments):
             if outcomes and victims:
-                os.kill(victims.pop(), signal.SIGKILL)
+                os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
             yield outcomes
 
     monkeypatch.setattr(sweeping, "outcomes_of", with_a_kill)

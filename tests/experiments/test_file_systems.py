@@ -107,10 +107,12 @@ def windows(monkeypatch):
         monkeypatch.setattr(Path, name, guarded)
 
 
-def no_sync_or_link_count(monkeypatch):
+def minimal(monkeypatch):
+    """It cannot sync, and gives 0 for its size and for the links to any file."""
     fstat = os.fstat
     monkeypatch.setattr(os, "fstat", lambda number: os.stat_result([*(found := fstat(number))[:3], 0, *found[4:]]))
     monkeypatch.setattr(os, "fsync", refusing(errno.EINVAL))
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0, total=0))
 
 
 def interrupt(work, path, monkeypatch):
@@ -125,7 +127,7 @@ def interrupt(work, path, monkeypatch):
 
 
 @pytest.mark.parametrize("work", [run, sweep])
-@pytest.mark.parametrize("rules", [smb, sshfs, fat, windows, no_sync_or_link_count])
+@pytest.mark.parametrize("rules", [smb, sshfs, fat, windows, minimal])
 def test_writing_replacing_and_resuming(monkeypatch, rules, work):
     whole = work()
     rules(monkeypatch)
@@ -231,7 +233,7 @@ def test_a_sweep_that_is_copied_over_during_a_load_is_not_mixed_with_the_other(l
 
 def test_a_copy_goes_wherever_there_is_room(large, monkeypatch, cli, tmp_path):
     whole, full = sweep(tmp_path / "a.h5"), {Path(tempfile.gettempdir())}
-    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=0 if Path(path) in full else 10**9))
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1 if Path(path) in full else 10**9))
     assert_same(grazelab.load(whole.path), whole)
     full.add(tmp_path)
     with pytest.raises(grazelab.RunError, match=r"needs 1 MB.*TMPDIR"):
