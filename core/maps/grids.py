@@ -15,7 +15,7 @@ from grazelab.core.spreadsheet.table import row_span
 from grazelab.core.types import Floats
 
 _SAMPLE = 20  # rows that show how wide the grid is, and whether its rows have labels
-_PLAIN_NUMBERS = re.compile(r"[-+.0-9eE]*")
+_PLAIN_NUMBERS = re.compile(r"[-+0-9eE]*")
 
 
 def parse_grid(sheet: Sheet, options: MapReading) -> Raster:
@@ -25,6 +25,8 @@ def parse_grid(sheet: Sheet, options: MapReading) -> Raster:
     header = _header(sheet, above, rows)
     if header and len(rows) > 1 and set(sheet.rows[rows[0]][1:]) == {"-"} and not sheet.rows[rows[0]][0]:
         above, rows = [*above, rows[0]], rows[1:]  # a row of units, for it has no label
+    if not header and options.labels in (None, "both") and _is_short_header(sheet, rows):
+        header, rows = rows[0], rows[1:]
     cells = _rectangle(sheet, header, rows)
     found = labels.find(sheet, cells, rows, header, options.labels)
     rows, columns = found.rows, found.columns
@@ -101,6 +103,13 @@ def _header(sheet: Sheet, above: list[int], rows: list[int]) -> int | None:
     return max(fitting, key=lambda row: (names[row], row), default=None)
 
 
+def _is_short_header(sheet: Sheet, rows: list[int]) -> bool:
+    """Whether the first row holds numeric labels, with no cell above the labels of the rows."""
+    cells = [sheet.rows[row] for row in rows]
+    short = len(cells) > 1 and all(len(each) == len(cells[0]) + 1 for each in cells[1:])
+    return short and (sheet.quoted.get(rows[0]) == len(cells[0]) or labels.are_numbered(sheet, cells))
+
+
 def _filled_width(cells: list[str]) -> int:
     return len(cells) - next(index for index, cell in enumerate(reversed(cells)) if cell)
 
@@ -110,8 +119,7 @@ def _rectangle(sheet: Sheet, header: int | None, rows: list[int]) -> list[list[s
     cells = [sheet.rows[row] for row in ([header] if header else []) + rows]
     width = max(map(_filled_width, cells))  # a title may have made the rows longer
     # R's write.table leaves out the corner above the row names.
-    named = header or sheet.quoted.get(rows[0]) == width - 1
-    if named and len(cells) > 1 and len(cells[0]) == width - 1 == len(cells[1]) - 1:
+    if header and len(cells) > 1 and len(cells[0]) == width - 1 == len(cells[1]) - 1:
         cells[0] = ["", *cells[0]]
     for row, each in zip(rows, cells[bool(header) :], strict=True):
         if len(each) < width:
@@ -127,9 +135,9 @@ def _rectangle(sheet: Sheet, header: int | None, rows: list[int]) -> list[list[s
 
 def _numbers(sheet: Sheet, row: int, columns: range) -> Floats:
     cells = sheet.rows[row][columns.start : columns.stop]
-    if sheet.decimal_mark == "." and _PLAIN_NUMBERS.fullmatch("".join(cells)):
+    if _PLAIN_NUMBERS.fullmatch("".join(cells).replace(sheet.decimal_mark, "")):  # the usual case, done quickly
         try:
-            return np.array(list(map(float, cells)))
+            return np.array([float(cell.replace(",", ".")) for cell in cells])
         except ValueError:
             pass
     numbers = [sheet.number(cell) for cell in cells]

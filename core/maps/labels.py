@@ -58,12 +58,35 @@ def find(sheet: Sheet, cells: list[list[str]], rows: list[int], header: int | No
     else:
         top, left = _detect(sheet, cells, every, bool(header))
     start = int(left)
-    while left and start < width - 1 and _are_words([each[start] for each in cells[top:]]):
+    while left and start < width - 1 and _is_label_column(sheet, [each[start] for each in cells], top):
         start += 1
+    if left and not chosen:
+        lines = [_values(sheet, [each[x] for each in cells[top:]]) for x in range(start, min(start + 3, width))]
+        if _stands_apart(lines) and _is_even(lines[0]):
+            note(
+                f"{sheet.source}: column {sheet.margins[0] + start + 1} {_counts(lines[0])}, and was read as values. "
+                f'Delete it if they are labels, or else set landscape.read.labels = "{_CHOICES[top, left]}".'
+            )
     said = [f"row {every[0]} ({_sample(cells[0][start:])})"] if top else []
     said += [f"column {sheet.margins[0] + x + 1} ({_sample([each[x] for each in cells[top:]])})" for x in range(start)]
     details.insert(0, f"{listed(said)} taken as labels" if said else "no labels")
     return Found(every[top:], range(start, width), details)
+
+
+def are_numbered(sheet: Sheet, cells: list[list[str]]) -> bool:
+    """Whether the first row, and the first cells of the others, are both three or more numbers in order."""
+    edges = cells[0], [each[0] for each in cells[1:]]
+    return all(len(edge) > 2 and _in_order(_values(sheet, edge)) for edge in edges)
+
+
+def _is_label_column(sheet: Sheet, column: list[str], named: bool) -> bool:
+    return _are_words(column[named:]) or (named and _holds_positions(sheet, column))
+
+
+def _holds_positions(sheet: Sheet, column: list[str]) -> bool:
+    """Whether a column has a name such as Distance, and numbers in order below it."""
+    name = folded(column[0])
+    return bool(_POSITION.fullmatch(name)) and not re.search(r"[1-9]", name) and _in_order(_values(sheet, column[1:]))
 
 
 def _is_extra_column(sheet: Sheet, column: list[str], named: bool) -> bool:
@@ -71,7 +94,7 @@ def _is_extra_column(sheet: Sheet, column: list[str], named: bool) -> bool:
     name, body = folded(column[0]), column[1:]
     if _SUMMARY.fullmatch(name) or _REMARKS.fullmatch(name):
         return True
-    if named and _POSITION.fullmatch(name) and not re.search(r"\d", name) and _in_order(_values(sheet, body)):
+    if named and _holds_positions(sheet, column):
         return True
     measured = any(is_number(cell) or re.match(r"[<>~]? ?\d", cell) for cell in column[named:])  # as in <0.1 or 2 mg
     return not measured and not is_number(column[0]) and any(map(is_word, body))
@@ -134,13 +157,12 @@ def _ask_if_regular(
     named: bool,
 ) -> None:
     """Speak up if the first of some rows or columns steps as labels do, and the next ones do not follow it."""
-    first = lines[0]
-    if len(lines) < 2 or len(first) < 3 or not _in_order(first) or _is_gradient(lines):
+    if not _stands_apart(lines):
         return
-    even = np.allclose(np.diff(first), first[1] - first[0], rtol=1e-6, atol=0)
+    first, even = lines[0], _is_even(lines[0])
     if not (even or named or len(first) > _BY_CHANCE):
         return
-    doubt = f"{sheet.source}: the first {edge} counts {first[0]:g}, {first[1]:g}, {first[2]:g}, ..., as labels might"
+    doubt = f"{sheet.source}: the first {edge} {_counts(first)}"
     choose = (
         f'Set landscape.read.labels = "{_CHOICES[as_labels]}" if they are labels, '
         f'or "{_CHOICES[as_values]}" if they are values.'
@@ -148,6 +170,18 @@ def _ask_if_regular(
     if even and (named or len(first) > _BY_CHANCE):
         raise InputError(f"{doubt}. {choose}")
     note(f"{doubt}, and was read as values. {choose}")
+
+
+def _counts(line: Floats) -> str:
+    return f"counts {line[0]:g}, {line[1]:g}, {line[2]:g}, ..., as labels might"
+
+
+def _is_even(line: Floats) -> bool:
+    return np.allclose(np.diff(line), line[1] - line[0], rtol=1e-6, atol=0)
+
+
+def _stands_apart(lines: list[Floats]) -> bool:
+    return len(lines) > 1 and len(lines[0]) > 2 and _in_order(lines[0]) and not _is_gradient(lines)
 
 
 def _is_gradient(lines: list[Floats]) -> bool:
@@ -164,7 +198,8 @@ def _is_gradient(lines: list[Floats]) -> bool:
 
 
 def _values(sheet: Sheet, cells: Sequence[str]) -> Floats:
-    return np.array([sheet.number(cell) for cell in cells], dtype=float)
+    values = np.array([sheet.number(cell) for cell in cells], dtype=float)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _in_order(values: Floats) -> bool:

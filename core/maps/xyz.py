@@ -86,8 +86,8 @@ def _by_names(sheet: Sheet) -> tuple[Table, Column, Column, Column] | None:
     else:
         return None
     xs, ys = ([each for each in table.columns if axis.fullmatch(_plain(each.name))] for axis in (_X, _Y))
-    if len(xs) > 1 and xs[0].index == 0 and xs[0].name == "X":  # R's name for row names that were read back in
-        del xs[0]
+    if len(xs) > 1 and xs[0].name == "X" and len(set(xs[0].cells)) == len(table.rows):
+        del xs[0]  # R's name for row names that were read back in
     others = [each for each in table.columns if each.index not in [axis.index for axis in xs + ys]]
     others = [each for each in others if not _IDENTIFIER.fullmatch(folded(each.name)) and any(each.cells)]
     values = [each for each in others if each.has_numbers] or others[:1]

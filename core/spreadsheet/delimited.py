@@ -36,7 +36,7 @@ def parse_delimited(text: str, source: str) -> Sheet:
     mark = re.escape(separator)
     leading = re.compile(rf'(?: *"[^"{mark}]*"(?:{mark}|$))*')
     quoted = {row: found[0].count('"') // 2 for row in rows if (found := leading.match(lines[row - 1])) and found[0]}
-    return replace(make_sheet(source, rows, separator), quoted=quoted, comments=skipped)
+    return replace(make_sheet(source, rows, separator, quoted), comments=skipped)
 
 
 def _split(lines: list[str], separator: str, source: str) -> Iterator[tuple[int, list[str]]]:
@@ -76,9 +76,7 @@ def _separator(lines: list[str]) -> str:
         digits, split = 0, 0
         for line in sample:
             cells = _cells(line, separator)
-            if separator == " " and any(
-                "," in bare and not is_number(bare) for _, bare in _BETWEEN_SPACES.findall(line)
-            ):
+            if separator == " " and _has_separating_comma(line):
                 continue
             split += len(cells) > 1
             if len(cells) > 1 or separator == ",":  # a table of one column counts as CSV
@@ -86,6 +84,12 @@ def _separator(lines: list[str]) -> str:
         return digits, separator == "," or 2 * split > len(sample)
 
     return max(_SEPARATORS, key=score)
+
+
+def _has_separating_comma(line: str) -> bool:
+    """Whether a comma outside quotes is in neither a number nor one of R's printed labels, such as [1,]."""
+    words = (bare for _, bare in _BETWEEN_SPACES.findall(line) if "," in bare)
+    return any(not is_number(word) and not re.fullmatch(r"\[\d*,\d*\]", word) for word in words)
 
 
 def _comments(lines: list[str], separator: str) -> list[int]:

@@ -1,7 +1,7 @@
 """The cells of a text file or a worksheet, before anything is taken for a header."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from grazelab.core.errors import InputError, note
 from grazelab.core.phrases import listed
@@ -52,7 +52,9 @@ class Sheet:
         return [f"row{'s' * (len(rows) > 1)} {listed(rows)} skipped as comments"] if rows else []
 
 
-def make_sheet(source: str, rows: dict[int, list[str]], separator: str = "") -> Sheet:
+def make_sheet(
+    source: str, rows: dict[int, list[str]], separator: str = "", quoted: Mapping[int, int] | None = None
+) -> Sheet:
     """A sheet without the empty rows and the empty outer columns of `rows`, and with its decimal mark worked out."""
     empty = [row for row, cells in rows.items() if not any(cells)]
     rows = {row: cells for row, cells in rows.items() if any(cells)}
@@ -63,8 +65,8 @@ def make_sheet(source: str, rows: dict[int, list[str]], separator: str = "") -> 
     end = max(len(cells) - _empty_at_start(cells[::-1]) for cells in rows.values())
     if left or end < widest:
         rows = {row: cells[left:end] for row, cells in rows.items()}
-    mark = _decimal_mark(Sheet(source, rows, margins=(left, 0)), separator)
-    return Sheet(source, rows, mark, empty, (left, widest - end))
+    sheet = Sheet(source, rows, ".", empty, (left, widest - end), quoted or {})
+    return replace(sheet, decimal_mark=_decimal_mark(sheet, separator))
 
 
 def _empty_at_start(cells: list[str]) -> int:
@@ -82,7 +84,8 @@ def _decimal_mark(sheet: Sheet, separator: str) -> str:
     seen: set[str] = set()
     for row, cells in sheet.rows.items():
         for index, cell in enumerate(cells):
-            if ("," not in cell and "." not in cell) or cell in seen:
+            known = ("," not in cell or "," in certain) and ("." not in cell or "." in certain)
+            if (known and not ("," in cell and "." in cell)) or cell in seen:
                 continue
             seen.add(cell)
             marks = [mark for mark in ".," if to_number(cell, mark) is not None]
@@ -92,6 +95,13 @@ def _decimal_mark(sheet: Sheet, separator: str) -> str:
                 certain.setdefault(marks[0], (sheet.place(row, index), cell))
                 grouped |= ("," if marks[0] == "." else ".") in cell
     advice = "Save the numbers with one kind of decimal mark and no separator of thousands."
+    if len(certain) == 2 and sheet.quoted:  # R's write.csv2 leaves points in the labels, which it puts in quotes
+        unquoted = {
+            row: [cell * (index >= sheet.quoted.get(row, 0)) for index, cell in enumerate(cells)]
+            for row, cells in sheet.rows.items()
+        }
+        if _decimal_mark(replace(sheet, rows=unquoted, quoted={}), separator) == ",":
+            return ","
     if len(certain) == 2:
         (place, cell), (_, other) = certain[","], certain["."]
         raise InputError(f"{place}: the comma in {cell} marks decimals, but so does the point in {other}. {advice}")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -64,10 +65,12 @@ class Column:
         """What messages call the column."""
         return f"{self.name!r:.60}" if self.name else f"column {self.position}"
 
-    @property
+    @cached_property
     def has_numbers(self) -> bool:
         """Whether most of the cells that are not missing are numbers, so that the others are probably slips."""
-        kinds = [is_number(cell) for cell in self.cells if not is_missing(cell)]
+        sample = self.cells[:: max(1, len(self.cells) // 1000)]
+        kinds = [is_number(cell) for cell in sample if not is_missing(cell)]
+        kinds = kinds or [is_number(cell) for cell in self.cells if not is_missing(cell)]
         return any(kinds) and 2 * sum(kinds) >= len(kinds)
 
     def place(self, record: int) -> str:

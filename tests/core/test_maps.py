@@ -89,6 +89,7 @@ def test_an_empty_row_is_pointed_out(saved):
         '"1,5",2,3\n4,"5,25",6\n',
         "1,5\t2\t3\n4\t5,25\t6\n",
         "1,5 2 3\n4 5,25 6\n",
+        'Light\n"1,5";"2";"3"\n"4";"5,25";"6"\n',
         '"1.5 2 3",\n"4 5.25 6",\n',
         "  1.5   2 \t3\n  4     5.25  6  \n",
         "Light; upper reach, 2024\n\nx1,x2,x3\n1.5,2,3\n,,\n4,5.25,6\n\n",
@@ -126,6 +127,10 @@ def test_text_as_programs_save_it(text, encoding, saved):
         around(["0", "1", "2"], "Unnamed: 0,0,1,2,3"),
         around(["Upper,T1", "Upper,T2", "Lower,T3"], "Reach,Transect,a,b,c,d"),
         around(["2024-05-01", "2024-05-02", "2024-05-03"], "date,a,b,c,d"),
+        around(["1,5", "2,10", "3,15"], '"","X","X0.5","X1","X1.5","X2"'),  # through R twice
+        around(["5", "10", "15"], "0.5\t1\t1.5\t2", separator="\t"),  # R's write.table without quotes
+        around(["[1,]", "[2,]", "[3,]"], "     [,1] [,2] [,3] [,4]", separator=" "),  # as R prints it
+        '"";"0.5";"1";"1.5";"2"\n' + around(['"5"', '"10"', '"15"'], separator=";").replace(".", ","),
         around(["#1", "#2", "#3"], "#,a,b,c,d"),
         around(["T1", "T2", "T3"], ",a,b,c,d", "Mean,1.47,1.95,3.21,1.93\nSource: our survey,,,,\n"),
         around(["T1", "T2", "T3"], ",a,b,c,d\n,-,-,-,-"),
@@ -169,6 +174,13 @@ def test_numbers_that_could_be_labels_are_left_to_the_user(saved):
         assert_array_equal(read_map(saved(text), advised(refusal.value)), grid)
 
 
+def test_a_second_column_that_could_be_labels_is_pointed_out(saved):
+    path = saved(around(["T1,5", "T2,10", "T3,15"]))
+    with pytest.warns(GrazelabWarning, match="column 2 counts 5, 10, 15") as notes:
+        read_map(path)
+    assert read_map(path, advised(notes[0].message)).shape == (3, 5)
+
+
 @pytest.mark.parametrize("sign", ["", "NA", "NaN", "n/a", "#N/A", "-", "-9999", "-3.4028235e38", "null"])
 def test_no_data_in_a_grid(sign, saved):
     text = "_,_,3\n4,_,6\n_,_,1\n".replace("_", sign)
@@ -206,6 +218,7 @@ def long_form(xs, ys, names=("x", "y", "light")):
 def test_tables_of_coordinates_in_any_order(xs, ys, names, saved, tmp_path):
     table = long_form(xs, ys, names)
     assert_array_equal(read_map(saved(table.to_csv())), USUAL)
+    assert_array_equal(read_map(saved(table.rename_axis("X").reset_index(allow_duplicates=True).to_csv())), USUAL)
     table = table.assign(FID=range(12), Remarks="seen, 2024").iloc[:, ::-1]
     assert_array_equal(read_map(saved("Survey\n" + table.to_csv(index=False, sep=";", decimal=","))), USUAL)
     table.to_excel(tmp_path / "map.xlsx")
@@ -449,6 +462,11 @@ def test_faults_are_located(name, text, words, saved):
 def test_a_key_that_does_not_apply_is_refused(name, options):
     with pytest.raises(InputError, match="does not apply"):
         read_map(CASES / name, MapReading(**options))
+
+
+def test_a_short_first_row_is_not_labels_if_the_user_says_so(saved):
+    with pytest.raises(InputError, match="row 2: has 5 columns, but row 1 has 4"):
+        read_map(saved(around(["5", "10", "15"], "0.5,1,1.5,2")), MapReading(labels="none"))
 
 
 def test_the_summary_counts_cells_with_no_data():
