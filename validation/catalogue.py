@@ -1,21 +1,26 @@
-"""Finding claims. Any module under `claims` that has a list named CLAIMS takes part."""
+"""Finding claims. Any module under `claims` that has a list named CLAIMS or UNCHECKED takes part."""
 
 import importlib
 import pkgutil
 import re
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
+from typing import Any
 
 from grazelab.core.errors import InputError, suggest
 from grazelab.validation import claims as package
-from grazelab.validation.claim import PAPERS, Claim
+from grazelab.validation.claim import PAPERS, Claim, Unchecked
 
 
 def all_claims() -> list[Claim]:
     """Every claim, in the order of the papers."""
-    names = [module.name for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")]
-    found = [claim for name in names for claim in getattr(importlib.import_module(name), "CLAIMS", ())]
-    return sorted(found, key=lambda claim: list(PAPERS).index(claim.paper))
+    return _gathered("CLAIMS")
+
+
+def unchecked_results(papers: Sequence[str]) -> list[Unchecked]:
+    """The results of these papers that no claim tests."""
+    keys = {_paper_key(paper) for paper in papers}
+    return [each for each in _gathered("UNCHECKED") if each.paper in keys]
 
 
 def chosen_claims(papers: Sequence[str], ids: Sequence[str]) -> list[Claim]:
@@ -30,6 +35,12 @@ def chosen_claims(papers: Sequence[str], ids: Sequence[str]) -> list[Claim]:
         for claim in claims
         if not (papers or ids) or claim.paper in keys or any(fnmatchcase(claim.id, pattern) for pattern in ids)
     ]
+
+
+def _gathered(list_name: str) -> list[Any]:
+    names = [module.name for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")]
+    found = [each for name in names for each in getattr(importlib.import_module(name), list_name, ())]
+    return sorted(found, key=lambda each: list(PAPERS).index(each.paper))
 
 
 def _paper_key(name: str) -> str:

@@ -16,6 +16,9 @@ class Limit(Protocol):
     def admits(self, value: Any) -> bool:
         """Whether the value, every element of it, or its whole confidence interval meets the condition."""
 
+    def excludes(self, value: Any) -> bool:
+        """Whether the value, some element of it, or its whole confidence interval breaks the condition."""
+
 
 @dataclass(frozen=True)
 class Near:
@@ -29,6 +32,14 @@ class Near:
         values, expected = _numbers(value), np.asarray(self.expected, dtype=float)
         comparable = values.size > 0 and expected.shape in ((), values.shape)
         return comparable and bool(np.isclose(values, expected, self.relative, self.absolute).all())
+
+    def excludes(self, value: Any) -> bool:
+        expected = np.asarray(self.expected, dtype=float)
+        reach = self.absolute + self.relative * np.where(np.isfinite(expected), np.abs(expected), 0)
+        least, most = _ends(value)
+        return expected.shape in ((), least.shape) and bool(
+            ((most < expected - reach) | (least > expected + reach)).any()
+        )
 
     def __str__(self) -> str:
         relative = f"{100 * self.relative:g}%" if self.relative >= 1e-3 else f"{self.relative:g} (relative)"
@@ -47,6 +58,10 @@ class Between:
         values = _numbers(value)
         return values.size > 0 and bool(((values > self.low) & (values < self.high)).all())
 
+    def excludes(self, value: Any) -> bool:
+        least, most = _ends(value)
+        return bool(((most <= self.low) | (least >= self.high)).any())
+
     def __str__(self) -> str:
         bounds = (("above", self.low), ("below", self.high))
         return " and ".join(f"{side} {bound:g}" for side, bound in bounds if math.isfinite(bound))
@@ -60,6 +75,9 @@ class Equals:
 
     def admits(self, value: Any) -> bool:
         return bool(plain(value) == plain(self.expected))
+
+    def excludes(self, value: Any) -> bool:
+        return not self.admits(value)
 
     def __str__(self) -> str:
         return shown(self.expected)
@@ -91,6 +109,11 @@ def shown(value: Any, nested: bool = False) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+
+def _ends(value: Any) -> tuple[np.ndarray, np.ndarray]:
+    numbers = _numbers(value)
+    return (numbers[0], numbers[1]) if isinstance(value, Estimate) else (numbers, numbers)
 
 
 def _numbers(value: Any) -> np.ndarray:

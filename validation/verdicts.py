@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from grazelab.validation.claim import Claim
+from grazelab.validation.claim import ERRATA, Check, Claim, Kind, Refuted
 from grazelab.validation.criteria import plain, shown
 from grazelab.validation.html_report import Html, picture
 
@@ -11,14 +11,16 @@ Status = Literal["confirmed", "corrected", "failed"]
 
 
 @dataclass(frozen=True)
-class Finding:
-    """The outcome of one check."""
+class Outcome:
+    """The outcome of one check. `printed_holds` is None if the paper gives nothing to compare."""
 
     statistic: str
     value: Any
     computed: str
     limit: str
+    source: str
     printed: str
+    printed_holds: bool | None
     passed: bool
 
 
@@ -28,49 +30,56 @@ class Verdict:
 
     id: str
     paper: str
+    kind: Kind
     status: Status
     where: str
     statement: str
     runs: str
     correction: str
-    checks: tuple[Finding, ...]
+    note: str
+    checks: tuple[Outcome, ...]
     error: str
     _picture: Html = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict in the types of JSON."""
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return public | {"checks": [dict(vars(finding)) for finding in self.checks]}
+        return public | {"checks": [dict(vars(check)) for check in self.checks]}
 
 
 def judge(claim: Claim, data: Any, *, draw: bool) -> Verdict:
     """Hold a study's data, or the exception that it raised, against a claim."""
-    findings, error, image = [], "", Html()
+    outcomes, error, image = [], "", Html()
     try:
         if isinstance(data, Exception):
             raise data
         for check in claim.checks:
-            value = check.value(data)
-            passed = check.limit.admits(value)
-            findings.append(
-                Finding(check.statistic, plain(value), shown(value), str(check.limit), check.printed, passed)
-            )
+            outcomes.append(_outcome(check, check.value(data), check.source or claim.source))
         if draw and claim.figure:
             image = picture(claim.figure(data), claim.statement)
     except Exception as failure:  # one broken claim must not hide the others
         error = f"{type(failure).__name__}: {failure}"
-    holds = findings and not error and all(finding.passed for finding in findings)
-    status: Status = "failed" if not holds else "corrected" if claim.correction else "confirmed"
-    runs = " ".join((claim.study.__doc__ or "").split())
+    holds = outcomes and not error and all(outcome.passed for outcome in outcomes)
     return Verdict(
-        claim.id,
-        claim.paper,
-        status,
-        claim.where,
-        claim.statement,
-        runs,
-        claim.correction,
-        tuple(findings),
-        error,
-        image,
+        id=claim.id,
+        paper=claim.paper,
+        kind=claim.kind,
+        status="failed" if not holds else "corrected" if claim.kind in ERRATA else "confirmed",
+        where=claim.where,
+        statement=claim.statement,
+        runs=" ".join((claim.study.__doc__ or "").split()),
+        correction=claim.correction,
+        note=claim.note,
+        checks=tuple(outcomes),
+        error=error,
+        _picture=image,
     )
+
+
+def _outcome(check: Check, value: Any, source: str) -> Outcome:
+    printed, passed, limit = check.printed, check.limit.admits(value), str(check.limit)
+    holds = printed.limit.admits(value) if printed else None
+    if printed and not (printed.limit.excludes(value) if isinstance(printed, Refuted) else holds):
+        passed = False
+        limit += f", and {'unlike' if isinstance(printed, Refuted) else 'like'} the printed {printed}"
+    return Outcome(check.statistic, plain(value), shown(value), limit, str(source), str(printed or ""), holds, passed)

@@ -34,12 +34,15 @@ def command(
     if as_json:
         print_json(validation.to_dict())
     else:
-        print_table(("status", "claim", "where"), [(each.status, each.id, each.where) for each in validation.claims])
+        rows = [(each.status, each.id, each.kind, each.where) for each in validation.claims]
+        print_table(("status", "claim", "kind", "where"), rows)
     for each in validation.claims:
         if each.error:
             say(f"{each.id}: {each.error}")
         for check in each.checks:
             if not check.passed:
                 say(f"{each.id}: {check.statistic} is {check.computed}, but should be {check.limit}.")
+    if validation.unchecked:
+        say(f"Results of the papers that no claim tests: {len(validation.unchecked)}. The report says why.")
     say(f"{validation} See {output / 'report.html'}." if output else str(validation))
     raise typer.Exit(0 if validation.passed else 1)

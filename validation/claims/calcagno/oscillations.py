@@ -9,7 +9,7 @@ from grazelab.analysis.bifurcation.api import equilibria
 from grazelab.analysis.long_run.limit_cycles import Cycle
 from grazelab.core.result import Result
 from grazelab.experiments.running import run
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.calcagno import theory
 from grazelab.validation.claims.calcagno.webs import EXAMPLES, RANKS, Symbols, survey, web
 from grazelab.validation.claims.whole_web import Survey, gradient_figure, hopf_points, whole, whole_branches
@@ -73,12 +73,12 @@ def _cycle(symbols: Symbols) -> Cycle:
     return cycle
 
 
-def _widths(name: str, printed: str) -> Check:
+def _widths(name: str) -> Check:
     def widths(surveys: Surveys) -> list[float]:
         return [float(np.ptp(hopf_points(surveys[f"{name}, {rank}"].gradient) or 0)) for rank in reversed(RANKS)]
 
     statistic = f"{name}: range of nu with cycles, for an inferior, equal and superior refuge plant"
-    return Check(statistic, widths, Near(_WIDTHS[name], 1e-5), printed)
+    return Check(statistic, widths, Near(_WIDTHS[name], 1e-5))
 
 
 def _series(data: Cycles) -> Figure:
@@ -108,9 +108,12 @@ CLAIMS = [
                 "Stable before, between and after them",
                 lambda surveys: [each.stable.any() for each in whole_branches(surveys[_NAME].gradient)],
                 Equals([True, False, True]),
+                source=Source.PAPER,
             ),
         ],
         gradient_figure("nu", _NAME, populations=["H", "C"]),
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "calcagno.supercritical",
@@ -119,6 +122,8 @@ CLAIMS = [
         "Both Hopf points are supercritical: a small cycle grows from each, as the square root of the distance.",
         cycles,
         [Check("Exponent of the herbivore's amplitude at each", lambda data: data.exponents, Near(0.5, absolute=0.05))],
+        kind="result",
+        source=Source.DERIVED,
     ),
     Claim(
         "calcagno.cycle",
@@ -135,6 +140,7 @@ CLAIMS = [
                 "Mean N, H, C",
                 lambda data: [data.middle.mean[name] for name in "NHC"],
                 Near(np.take(theory.interior(EXAMPLES[_NAME]), [0, 3, 4]), 1e-4),
+                source=Source.DERIVED,
             ),
             Check(
                 "Peaks of P1 and P2 in the last period",
@@ -143,16 +149,20 @@ CLAIMS = [
             ),
         ],
         _series,
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "calcagno.stabilising",
         "calcagno",
         "Fig. 6",
-        "A competitive advantage for the refuge plant can narrow and remove the range of cycles, or widen it.",
+        "With our parameters, a competitive advantage for the refuge plant narrows and removes the range of cycles in "
+        "one web. In another it widens the whole window of coexistence, and the range of cycles with it.",
         bifurcations,
-        [_widths("calming", "falling"), _widths("cycling", "falling")],
+        [_widths("calming"), _widths("cycling")],
         gradient_figure("nu", "calming, inferior", "calming, superior", populations=["P1", "P2", "H", "C"]),
-        "The paper says that it always stabilises. In the second web the range grows with the window, of which it "
-        "stays 73%.",
+        kind="finding",
+        source=Source.INDEPENDENT,
+        note="The paper says that it always tends to stabilise, of scenarios whose parameters we lack.",
     ),
 ]

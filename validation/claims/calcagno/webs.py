@@ -69,6 +69,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     **{f"{name}, {rank}": base | deaths for name, base in _FAMILIES.items() for rank, deaths in RANKS.items()},
     "steady, inferior": _STEADY | RANKS["inferior"] | {"nu": 0.25},
     "open window": _STEADY | {"dH": 0.3},
+    "open window, diet only": _STEADY | {"dH": 0.4, "attack": False},
     "active, P1 wins": _UNLIKE | {"e1": 0.5, "attack": False, "diet": False},
     "active, P2 wins": _STEADY | {"attack": False, "diet": False},
     "attack only": _ATTACK,

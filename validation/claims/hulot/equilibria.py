@@ -6,16 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from grazelab.analysis.bifurcation.api import equilibria, gradient
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Refuted, Source
 from grazelab.validation.claims.hulot import theory
 from grazelab.validation.claims.hulot.webs import EXAMPLES, INFLOW, web
 from grazelab.validation.claims.whole_web import Survey, absentees, gradient_figure, hopf_points, slopes, whole, window
-from grazelab.validation.criteria import Equals, Near
+from grazelab.validation.criteria import Between, Equals, Near
 
 Surveys = dict[str, Survey]
 
 _HIGHEST = {"keystone": 14, "2TO": 20, "1TO": 20, "C1S": 14, "C2S": 24, "generalist": 14}
-_HIGHEST |= {"C1S 1TO": 13, "C1S 1TO, not 7": 30, "C2S 1TO": 70}
+_HIGHEST |= {"C1S 1TO": 13, "C1S 1TO, not 7": 30, "C2S 1TO": 70, "2TO, hungry H2": 20}
+_HERBIVORE_WEBS = ("1TO", "2TO", "2TO, hungry H2")
 _EXACT = 1e-8
 _KEYSTONE, _ONE, _C2S = (theory.terms(EXAMPLES[name]) for name in ("keystone", "1TO", "C2S"))
 _R = {name: theory.equilibrium(EXAMPLES[name])["R"] for name in _HIGHEST}
@@ -33,33 +34,30 @@ def enrichment(effort: Effort) -> Surveys:
     }
 
 
-def _state(name: str, *, stable: bool = True, printed: str = "") -> list[Check]:
+def _state(name: str, *, stable: bool = True, printed: Printed | None = None) -> list[Check]:
     expected = theory.equilibrium(EXAMPLES[name])
     return [
         Check(
             f"{name}: {', '.join(expected)} at equilibrium",
             lambda surveys: list(whole(surveys[name].states).densities.values()),
             Near(list(expected.values()), _EXACT),
-            printed,
         ),
-        Check(
-            f"{name}: stable", lambda surveys: whole(surveys[name].states).stable, Equals(stable), "yes" * (not stable)
-        ),
+        Check(f"{name}: stable", lambda surveys: whole(surveys[name].states).stable, Equals(stable), printed),
     ]
 
 
-def _window(name: str, expected: Sequence[float] = (), printed: str = "") -> Check:
+def _window(name: str, expected: Sequence[float] = (), printed: Printed | None = None) -> Check:
     limit = Near(expected or theory.window(EXAMPLES[name]), _EXACT)
     return Check(f"{name}: window in I", lambda surveys: window(surveys[name].gradient), limit, printed)
 
 
-def _signs(name: str, expected: str, printed: str = "") -> Check:
+def _signs(name: str, expected: str, source: Source = Source.PAPER) -> Check:
     def signs(surveys: Surveys) -> str:
         found = np.round(list(slopes(surveys[name].gradient).values()), 9)
         return " ".join("0+-"[int(sign)] for sign in np.sign(found))
 
     populations = ", ".join(theory.equilibrium(EXAMPLES[name]))
-    return Check(f"{name}: response of {populations} to I", signs, Equals(expected), printed or expected)
+    return Check(f"{name}: response of {populations} to I", signs, Equals(expected), source=source)
 
 
 def _slope(name: str, populations: Sequence[str], expected: float, printed: float) -> Check:
@@ -67,7 +65,7 @@ def _slope(name: str, populations: Sequence[str], expected: float, printed: floa
         f"{name}: slope of {' + '.join(populations)} in I",
         lambda surveys: sum(slopes(surveys[name].gradient)[each] for each in populations),
         Near(expected, _EXACT),
-        f"{printed:.4g}",
+        Refuted(Near(printed, 0.01)),
     )
 
 
@@ -85,6 +83,15 @@ def _both(name: str, misprint: bool = False) -> float:
 
 def _growth_at_hopf_points(surveys: Surveys) -> list[float]:
     return [theory.growth_of_disturbance(EXAMPLES["C2S"] | {"I": at}) for at in hopf_points(surveys["C2S"].gradient)]
+
+
+def _herbivores(name: str) -> Check:
+    p = theory.terms(EXAMPLES[name])
+    return Check(
+        f"{name}: slope of H1 + H2 in I",
+        lambda surveys: sum(slopes(surveys[name].gradient)[each] for each in ("H1", "H2")),
+        Near((p.alpha - p.gamma) / p.W * _R[name] / p.I, _EXACT),
+    )
 
 
 def _figure(name: str) -> Callable[[Surveys], Figure]:
@@ -106,6 +113,8 @@ CLAIMS = [
             _signs("keystone", "0 - + 0"),
         ],
         _figure("keystone"),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "hulot.keystone-slopes",
@@ -122,6 +131,8 @@ CLAIMS = [
             )
             for plant, c in (("P1", -_KEYSTONE.c21), ("P2", _KEYSTONE.c11))
         ],
+        kind="misprint",
+        source=Source.DERIVED,
         correction="The slopes are -a21 b21/(beta R) and a11 b11/(beta R). The printed ones have alpha for beta, and "
         "an extra factor I.",
     ),
@@ -134,6 +145,8 @@ CLAIMS = [
         enrichment,
         [*_state("2TO"), _window("2TO"), _signs("2TO", "+ 0 0 - +")],
         _figure("2TO"),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "hulot.one-trade-off",
@@ -143,11 +156,19 @@ CLAIMS = [
         enrichment,
         [
             *_state("1TO"),
-            _window("1TO", printed=f"from threshold B.4, said to lie below B.5, which is {_B5:.4g}"),
+            _window("1TO"),
+            Check(
+                "1TO: the inflow at which H2 enters, less threshold B.5",
+                lambda surveys: window(surveys["1TO"].gradient)[0] - _B5,
+                Between(0),
+                Refuted(Between(high=0), "inferior"),
+            ),
             _signs("1TO", "+ 0 0 + +"),
         ],
         _figure("1TO"),
-        "The window does begin at threshold B.4, but that is because B.4 lies above B.5, not below it.",
+        kind="misprint",
+        source=Source.DERIVED,
+        correction="Threshold B.4 is called inferior to B.5. It is the higher, which is why the window begins there.",
     ),
     Claim(
         "hulot.carnivore-on-h1",
@@ -158,48 +179,103 @@ CLAIMS = [
         [
             *_state("C1S"),
             _window(
-                "C1S", (_alone("C1S", 1, 2), _both("C1S")), f"{_alone('C1S', 1, 2):.4g}, {_alone('C1S', 2, 2):.4g}"
+                "C1S",
+                (_alone("C1S", 1, 2), _both("C1S")),
+                Refuted(Near([_alone("C1S", 1, 2), _alone("C1S", 2, 2)], 0.01)),
             ),
         ],
         _figure("C1S"),
-        "The carnivore vanishes before P1 does, so the window ends at I_C1S and not at I_P1.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="The window is said to end at I_P1. The carnivore vanishes before P1 does, so it ends at I_C1S.",
     ),
     Claim(
         "hulot.carnivore-on-h2",
         "hulot",
-        "section 5.2.2, appendix C.2",
+        "appendix C.2",
         "With two trade-offs, a carnivore on H2 persists in a window of inflow.",
         enrichment,
         [
-            *_state("C2S", printed="C2 is divided by e11, which this web lacks"),
+            *_state("C2S"),
             _window(
                 "C2S",
                 (_both("C2S"), _alone("C2S", 2, 1)),
-                f"{_alone('C2S', 1, 2):.4g}, {_alone('C2S', 1, 1):.4g}, and below I_C2S = {_both('C2S', True):.4g}",
+                Refuted(Near([_alone("C2S", 1, 2), _alone("C2S", 1, 1)], 0.01)),
+            ),
+        ],
+        _figure("C2S"),
+        kind="error",
+        source=Source.DERIVED,
+        correction="The carnivore is said to need an inflow below I_C2S. It needs one above, and the window runs from "
+        "there to R (q + k2 d1/(a21 b21)), where P1 is lost.",
+    ),
+    Claim(
+        "hulot.c2-symbols",
+        "hulot",
+        "eq. C.5 and the text below it",
+        "That carnivore's density, its threshold and the response of all plants together have closed forms.",
+        enrichment,
+        [
+            Check(
+                "C2S: the attack rate that divides the carnivore's density",
+                lambda surveys: (
+                    _C2S.omega
+                    * (_C2S.I - _both("C2S"))
+                    / _C2S.beta
+                    / _R["C2S"]
+                    / whole(surveys["C2S"].states).densities["C2"]
+                ),
+                Near(_C2S.e22, _EXACT),
+                Refuted(Near(0), "e11, which this web lacks"),
+            ),
+            Check(
+                "C2S: I_C2S",
+                lambda surveys: window(surveys["C2S"].gradient)[0],
+                Near(_both("C2S"), _EXACT),
+                Refuted(Near(_both("C2S", misprint=True), 0.01)),
             ),
             _slope(
                 "C2S", ["P1", "P2"], *((_C2S.c11 - _C2S.c21) / (each * _R["C2S"]) for each in (_C2S.beta, _C2S.epsilon))
             ),
         ],
-        _figure("C2S"),
-        "The carnivore needs an inflow above I_C2S, in which alpha should be beta, and P1 is lost at R (q + k2 d1/(a21 "
-        "b21)). Equation C.5 needs e22 for e11, and the slope of all plants needs beta for epsilon.",
+        kind="misprint",
+        source=Source.DERIVED,
+        correction="Eq. C.5 needs e22 for e11, I_C2S needs beta for alpha, and the slope of all plants needs beta for "
+        "epsilon.",
+    ),
+    Claim(
+        "hulot.all-herbivores",
+        "hulot",
+        "eq. B.9",
+        "Enrichment raises the two herbivores' total if there is one trade-off. With two, it can raise or lower it.",
+        enrichment,
+        [
+            *map(_herbivores, _HERBIVORE_WEBS),
+            Check(
+                "The signs of those slopes",
+                lambda surveys: [np.sign(_herbivores(name).value(surveys)) for name in _HERBIVORE_WEBS],
+                Equals([1, 1, -1]),
+            ),
+        ],
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "hulot.enrichment-destabilises",
         "hulot",
         "section 5.2.2",
-        "That web oscillates over a part of its window, between two Hopf points.",
+        "With our parameters, a web with a carnivore on H2 oscillates between two Hopf points within its window.",
         enrichment,
         [
             Check(
                 "C2S: largest real part of an eigenvalue, in closed form, at each Hopf point found",
                 _growth_at_hopf_points,
                 Near([0, 0], absolute=_EXACT),
-                "below 0 at any inflow",
             )
         ],
-        correction="The conditions, which are said to ensure stability, do not involve the inflow. Stability does.",
+        kind="finding",
+        source=Source.DERIVED,
+        note="The paper does not discuss how stability depends on the inflow.",
     ),
     Claim(
         "hulot.table2",
@@ -209,6 +285,8 @@ CLAIMS = [
         "on H2.",
         enrichment,
         [_signs("C1S", "0 - + 0 0 -"), _signs("C2S", "0 - + 0 0 +")],
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "hulot.carnivore-on-h1-one-trade-off",
@@ -217,21 +295,22 @@ CLAIMS = [
         "With one trade-off, a carnivore on H1 has an equilibrium, which is stable only if Condition 7 fails.",
         enrichment,
         [
-            *_state("C1S 1TO", stable=False),
+            *_state("C1S 1TO", stable=False, printed=Refuted(Equals(True))),
             _window("C1S 1TO"),
             Check(
                 "C1S 1TO: missing from each stable state",
                 lambda surveys: absentees(surveys["C1S 1TO"].states),
                 Equals([["C1"], ["P2"]]),
-                "nothing",
             ),
             *_state("C1S 1TO, not 7"),
             _window("C1S 1TO, not 7"),
-            _signs("C1S 1TO, not 7", "0 + - 0 0 +", "0 - + 0 0 -, under Condition 7"),
+            _signs("C1S 1TO, not 7", "0 + - 0 0 +", Source.DERIVED),
         ],
         gradient_figure("inflow I", "C1S 1TO", populations=["P2", "C1"]),
-        "Stability needs gamma and epsilon to have one sign. Under Conditions 5' and 7 the web is a saddle, and either "
-        "the carnivore or P2 is lost. With Condition 7 reversed it can be stable, and Table 2 is then reversed too.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="The web is said to be stable under Conditions 5' and 7. It is then a saddle, and loses the "
+        "carnivore or P2. With Condition 7 reversed it can be stable, and Table 2's signs are then reversed too.",
     ),
     Claim(
         "hulot.carnivore-on-h2-one-trade-off",
@@ -239,9 +318,16 @@ CLAIMS = [
         "section 5.2.2",
         "With one trade-off, a carnivore on H2 can persist too.",
         enrichment,
-        [*_state("C2S 1TO", printed="infeasible"), _window("C2S 1TO", printed="none")],
+        [
+            Check("C2S 1TO: feasible", lambda s: s["C2S 1TO"].states.feasible, Equals(True), Refuted(Equals(False))),
+            *_state("C2S 1TO"),
+            _window("C2S 1TO"),
+        ],
         _figure("C2S 1TO"),
-        "The paper rules this web out, but with gamma below zero H1 is positive at any density of H2.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="The web is said to be infeasible. With gamma below zero H1 is positive at any density of H2, "
+        "and the web can be feasible and stable.",
     ),
     Claim(
         "hulot.generalist",
@@ -250,5 +336,7 @@ CLAIMS = [
         "A carnivore that eats both herbivores has the equilibrium that the paper gives.",
         enrichment,
         [*_state("generalist"), _window("generalist")],
+        kind="result",
+        source=Source.PAPER,
     ),
 ]

@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from grazelab.analysis.bifurcation.api import equilibria
+from grazelab.analysis.bifurcation.api import dynamics_of, equilibria
 from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.core.network_builder import network
+from grazelab.core.types import Array
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Refuted, Source
 from grazelab.validation.claims.hulot import theory
 from grazelab.validation.claims.hulot.draws import CONDITIONS, growth_in, signs_of, webs_like
-from grazelab.validation.claims.hulot.webs import EXAMPLES, web
+from grazelab.validation.claims.hulot.webs import EXAMPLES, Symbols, web
 from grazelab.validation.claims.whole_web import absentees, lacking, whole
 from grazelab.validation.confidence_intervals import Estimate, share_of
-from grazelab.validation.criteria import Between, Equals, Limit, Near
+from grazelab.validation.criteria import Between, Equals, Near
 from grazelab.viz import style
 
 States = dict[str, Equilibria]
@@ -35,15 +37,31 @@ _INFEASIBLE = {
 }
 _ALWAYS, _NEVER = ("keystone", "2TO", "C1S"), "C1S 1TO"
 _SHARES = {"1TO": 0.704, "C2S": 0.874}  # of 10,000 draws by an independent program
-_DRAWS, _SOLVED = 1000, 4
+# A share of 2,000 draws has a standard error of up to 0.010, and its target one of 0.005. With the interval's
+# half-width of 0.020, this margin raises a false alarm less than once in 10,000.
+_DRAWS, _MARGIN = 2000, 0.07
+_SOLVED = 4
 
 
 class Sample(NamedTuple):
-    """Random webs of one kind: the verdicts of the engine and of the closed form on a few, and the share of many."""
+    """Whether each random web of one kind is stable: by grazelab's Jacobian, in closed form, and by `equilibria`."""
 
-    engine: list[bool]
-    closed_form: list[bool]
-    share: Estimate
+    engine: Array
+    closed_form: Array
+    solved: list[bool]
+
+    @property
+    def share(self) -> Estimate:
+        """The share that is stable, by grazelab's Jacobian."""
+        return share_of(self.engine.sum(), len(self.engine))
+
+    def disagreements(self) -> int:
+        """The number of verdicts that differ from the closed form's."""
+        return int(
+            sum(
+                np.not_equal(each, self.closed_form[: len(each)]).sum() for each in (self.engine, np.array(self.solved))
+            )
+        )
 
 
 def examples(effort: Effort) -> States:
@@ -55,15 +73,20 @@ def examples(effort: Effort) -> States:
 def random_webs(effort: Effort) -> dict[str, Sample]:
     """Feasible webs that meet the conditions, with log-uniform rates (0.1 to 10), efficiencies (0.1 to 1) and inflow.
 
-    The engine solves a few of each kind. The shares are of hundreds, by the Jacobian in closed form.
+    The eigenvalues of grazelab's Jacobian are taken at each web's known equilibrium: 500 webs of each kind, and 2,000
+    where a share is measured. For the first four of each kind, `equilibria` also finds that state for itself.
     """
     rng, samples, few = np.random.default_rng(effort.seed), {}, effort.replicates(_SOLVED)
     for name in (*_ALWAYS, *_SHARES, _NEVER):
-        draws = webs_like(EXAMPLES[name], effort.replicates(_DRAWS if name in _SHARES else _DRAWS // 5), rng)
-        stable = growth_in(draws) < 0
-        engine = [whole(equilibria(web(each))).stable for each in draws[:few]]
-        samples[name] = Sample(engine, stable[:few].tolist(), share_of(stable.sum(), len(stable)))
+        draws = webs_like(EXAMPLES[name], effort.replicates(_DRAWS if name in _SHARES else _DRAWS // 4), rng)
+        solved = [whole(equilibria(web(each))).stable for each in draws[:few]]
+        samples[name] = Sample(np.array([*map(_is_stable, draws)]), growth_in(draws) < 0, solved)
     return samples
+
+
+def _is_stable(symbols: Symbols) -> bool:
+    state = np.array([list(theory.equilibrium(symbols).values())])
+    return bool(dynamics_of("ode").eigenvalues(network(web(symbols)), state).real.max() < 0)
 
 
 def _broken(name: str, expected: str) -> Check:
@@ -74,7 +97,7 @@ def _broken(name: str, expected: str) -> Check:
     return Check(f"Without Condition {name}", verdict, Equals(f"{name[0]} broken: {expected}"))
 
 
-def _growth(name: str, printed: str) -> Check:
+def _growth(name: str, printed: Printed | None = None) -> Check:
     return Check(
         f"{name}: largest real part of an eigenvalue",
         lambda found: whole(found[name]).eigenvalues[0].real,
@@ -83,12 +106,14 @@ def _growth(name: str, printed: str) -> Check:
     )
 
 
-def _engine(name: str, stable: bool) -> Check:
-    return Check(f"{name}: stable, by the engine", lambda samples: set(samples[name].engine), Equals({stable}), "yes")
+def _exceptions(name: str, *, stable: bool, source: Source) -> Check:
+    statistic = f"{name}: {'unstable' if stable else 'stable'} webs"
+    return Check(statistic, lambda samples: (samples[name].engine != stable).sum(), Equals(0), source=source)
 
 
-def _share(name: str, limit: Limit) -> Check:
-    return Check(f"{name}: share stable", lambda samples: samples[name].share, limit, "1")
+def _share(name: str) -> Check:
+    limit, printed = Near(_SHARES[name], absolute=_MARGIN), Refuted(Near(1), "all")
+    return Check(f"{name}: share stable", lambda samples: samples[name].share, limit, printed, Source.INDEPENDENT)
 
 
 def _needs(name: str, states: Equilibria) -> list[float]:
@@ -99,7 +124,7 @@ def _needs(name: str, states: Equilibria) -> list[float]:
 
 def _infeasible(name: str, needs: list[float]) -> list[Check]:
     return [
-        Check(f"{name}: feasible", lambda found: found[name].feasible, Equals(False), "no"),
+        Check(f"{name}: feasible", lambda found: found[name].feasible, Equals(False), source=Source.PAPER),
         Check(f"{name}: R needed by P1 and by P2", lambda found: _needs(name, found[name]), Near(needs, 1e-8)),
         Check(f"{name}: lost", lambda found: absentees(found[name]), Equals([[_INFEASIBLE[name]]])),
     ]
@@ -122,6 +147,8 @@ CLAIMS = [
         "A web that breaks Condition 1, 2 or 4 is infeasible. One that breaks 3 or 6 can be feasible, but is a saddle.",
         examples,
         [_broken(name, "founder control" if name in ("3", "6") else "infeasible") for name in _BROKEN],
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "hulot.condition-7",
@@ -129,8 +156,11 @@ CLAIMS = [
         "section 4.2",
         "A web of two herbivores can be stable without Condition 7.",
         examples,
-        [_growth("1TO, not 7", "above 0")],
-        correction="The paper requires Condition 7, but it does not enter the sign of the Jacobian's determinant.",
+        [_growth("1TO, not 7", Refuted(Between(0), "unstable"))],
+        kind="error",
+        source=Source.DERIVED,
+        correction="Condition 7 is called necessary for stability, but a web that breaks it can be stable. It does "
+        "not enter the sign of the Jacobian's determinant.",
     ),
     Claim(
         "hulot.conditions-suffice",
@@ -139,34 +169,43 @@ CLAIMS = [
         "With the conditions met, the keystone web and the webs with two trade-offs, bare or with a carnivore on H1, "
         "are stable in every draw. That is evidence, not proof.",
         random_webs,
-        [check for name in _ALWAYS for check in (_engine(name, True), _share(name, Between(0.95)))],
+        [_exceptions(name, stable=True, source=Source.PAPER) for name in _ALWAYS],
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "hulot.conditions-fall-short",
         "hulot",
-        "sections 4.2, 5.2.1 and 5.2.2",
+        "sections 4.2 and 5.2.2",
         "The other webs are stable only in some draws or, with one trade-off and a carnivore on H1, in none.",
         random_webs,
         [
-            *(_share(name, Near(share, absolute=0.1)) for name, share in _SHARES.items()),
-            _engine(_NEVER, False),
+            *map(_share, _SHARES),
+            _exceptions(_NEVER, stable=False, source=Source.DERIVED),
             Check(
-                "Webs on which the engine and the closed form disagree",
-                lambda samples: sum(np.not_equal(each.engine, each.closed_form).sum() for each in samples.values()),
+                "Webs on which grazelab and the closed form disagree",
+                lambda samples: sum(each.disagreements() for each in samples.values()),
                 Equals(0),
             ),
         ],
         _figure,
-        "The paper infers stability from impact vectors in one plane at a time, which does not settle it.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="The conditions are said to ensure stability. With one trade-off, or with a carnivore on H2, a web "
+        "that meets them can be unstable: impact vectors in one plane at a time do not settle it.",
+        note="The shares belong to the ranges that we draw from. The web that is never stable is the subject of "
+        "hulot.carnivore-on-h1-one-trade-off.",
     ),
     Claim(
         "hulot.unstable-examples",
         "hulot",
         "sections 4.2 and 5.2.2",
-        "Two webs that meet every condition have an equilibrium that oscillations lead away from.",
+        "Two webs of ours that meet every condition have an equilibrium that oscillations lead away from.",
         examples,
-        [_growth(name, "below 0") for name in _UNSTABLE],
-        correction="The paper calls both kinds of web stable whenever its conditions hold.",
+        [_growth(name) for name in _UNSTABLE],
+        kind="finding",
+        source=Source.DERIVED,
+        note="These are examples of the error that hulot.conditions-fall-short counts.",
     ),
     Claim(
         "hulot.infeasible-one-herbivore",
@@ -178,6 +217,8 @@ CLAIMS = [
             *_infeasible("one herbivore, efficient carnivore", [0.52, 1.04]),
             *_infeasible("one herbivore, weak carnivore", [1.8, 1.2]),
         ],
+        kind="result",
+        source=Source.DERIVED,
     ),
     Claim(
         "hulot.infeasible-two-carnivores",
@@ -186,5 +227,7 @@ CLAIMS = [
         "Two carnivores fix both herbivores, so again one plant excludes the other.",
         examples,
         _infeasible("two carnivores", [56.2 / 31, 57.5 / 31]),
+        kind="result",
+        source=Source.DERIVED,
     ),
 ]

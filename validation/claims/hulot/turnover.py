@@ -1,10 +1,12 @@
 """The orders in which each web can be built, and what it loses with each species (Table 3)."""
 
+from collections.abc import Mapping
+
 from matplotlib.figure import Figure
 
 from grazelab.analysis.community.assembly import Assembly, assemble
 from grazelab.analysis.community.removal import Removal, remove
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Refuted, Source
 from grazelab.validation.claims.hulot.webs import EXAMPLES, web
 from grazelab.validation.criteria import Equals
 from grazelab.viz import style
@@ -15,14 +17,14 @@ Removals = dict[tuple[str, str], Removal]
 
 _BY_H1, _BY_H2, _FROM_P2 = "P1 H1 P2 H2", "P1 H2 P2 H1", "P2 H2 P1 H1"
 _FOR_C1S, _FOR_C2S = [f"{_BY_H1} C1", "P1 H1 C1 H2 P2"], [f"{_BY_H1} C2", f"{_BY_H2} C2", "P2 H2 C2 H1 P1"]
-# The orders that work in each example, by an independent program, and those that the paper lists for its kind.
+# The orders that work in each example, by an independent program.
 _ORDERS = {
-    "1TO": ([_BY_H1], [_BY_H1]),
-    "2TO": ([_BY_H1, _BY_H2, _FROM_P2], [_BY_H1, _BY_H2]),
-    "C1S": ([*_FOR_C1S, f"{_BY_H2} C1", f"{_FROM_P2} C1"], [*_FOR_C1S, f"{_BY_H2} C1"]),
-    "C1S 1TO": ([], _FOR_C1S),
-    "C2S": ([*_FOR_C2S[:2], f"{_FROM_P2} C2"], _FOR_C2S),
-    "C2S, rich": (_FOR_C2S[2:], _FOR_C2S),
+    "1TO": [_BY_H1],
+    "2TO": [_BY_H1, _BY_H2, _FROM_P2],
+    "C1S": [*_FOR_C1S, f"{_BY_H2} C1", f"{_FROM_P2} C1"],
+    "C1S 1TO": [],
+    "C2S": [*_FOR_C2S[:2], f"{_FROM_P2} C2"],
+    "C2S, rich": _FOR_C2S[2:],
 }
 # For each species removed, those that follow it, by an independent program or in closed form.
 _LOSSES = {
@@ -35,8 +37,8 @@ _LOSSES = {
     "C2S, rich": {"P1": "none", "P2": "C2 H2", "H1": "P2", "H2": "C2 P1", "C2": "H1"},
 }
 _TABLE_3 = {
-    "C1S": {"P1": "C1 H1", "P2": "none", "H1": "C1", "H2": "P1, P2 or C1", "C1": "none"},
-    "C2S": {"P1": "none", "P2": "C2 H2", "H1": "P1, P2, or C2 P2", "H2": "C2", "C2": "none"},
+    "C1S": {"P1": "C1 H1", "P2": "none", "H1": "C1", "C1": "none"},
+    "C2S": {"P1": "none", "P2": "C2 H2", "H2": "C2", "C2": "none"},
 }
 
 
@@ -54,22 +56,22 @@ def removals(effort: Effort) -> Removals:
 
 
 def _orders(name: str) -> Check:
-    expected, printed = _ORDERS[name]
     return Check(
-        f"{name}: orders",
-        lambda found: sorted(map(" ".join, found[name].orders)),
-        Equals(sorted(expected)),
-        ", ".join(sorted(printed)),
+        f"{name}: orders", lambda found: sorted(map(" ".join, found[name].orders)), Equals(sorted(_ORDERS[name]))
     )
 
 
-def _losses(name: str, printed: dict[str, str]) -> list[Check]:
+def _losses(name: str, printed: Mapping[str, str], departure: type[Refuted] | None = None) -> list[Check]:
+    """`printed` has the paper's losses where it names just one outcome. A departure from them may be its error."""
+
     def check(gone: str) -> Check:
+        expected = _LOSSES[name][gone]
+        comparison = Printed if printed.get(gone) == expected else departure
         return Check(
             f"{name}: lost after {gone}",
             lambda found: " ".join(found[name, gone].lost) or "none",
-            Equals(_LOSSES[name][gone]),
-            printed[gone],
+            Equals(expected),
+            comparison(Equals(printed[gone])) if comparison else None,
         )
 
     return [check(gone) for gone in _LOSSES[name]]
@@ -83,7 +85,7 @@ def _graph(found: dict[str, Assembly]) -> Figure:
 
 def _cascade(found: Removals) -> Figure:
     figure, ax = style.new_figure(size=(7.5, 3.6))
-    draw_removal(found["C2S", "P1"], ax=ax).set_title("C2S without P1, where Table 3 expects no further loss")
+    draw_removal(found["C2S", "P1"], ax=ax).set_title("C2S without P1, at an inflow too low for the rest")
     return figure
 
 
@@ -92,12 +94,14 @@ CLAIMS = [
         "hulot.assembly",
         "hulot",
         "sections 4.3, 5.2.1 and 5.2.2",
-        "Only a few orders of arrival build each web, and which ones depends on the inflow.",
+        "With our parameters, each order of arrival that the paper lists builds its web at some inflow, if that web is "
+        "stable. With two trade-offs, an order that begins P2, H2, P1 works too.",
         assemblies,
         [_orders(name) for name in _ORDERS],
         _graph,
-        "Each listed order works at some inflow, except that none builds the unstable web with one trade-off and a "
-        "carnivore on H1. With two trade-offs, an unlisted order that begins P2, H2, P1 works too.",
+        kind="finding",
+        source=Source.INDEPENDENT,
+        note="The paper lists possible orders, and says itself that assembly depends on the resource.",
     ),
     Claim(
         "hulot.extinctions",
@@ -106,15 +110,19 @@ CLAIMS = [
         "At a suitable inflow, a plant takes with it the herbivore that it limits. Losing H1 costs P2 only if there is "
         "one trade-off, and losing H2 costs nothing.",
         removals,
-        [check for name in ("2TO", "1TO", "2TO, poor") for check in _losses(name, _LOSSES[name[:3]])],
-        correction="The paper sets no condition on the inflow, but one that supports the whole web can be too low for "
-        "what is left.",
+        [check for name in ("2TO", "1TO", "2TO, poor") for check in _losses(name, _LOSSES[name[:3]], Refuted)],
+        kind="error",
+        source=Source.INDEPENDENT,
+        correction="The secondary extinctions are predicted with no condition on the inflow. One that supports the "
+        "whole web can be too low for what is left, and more species are then lost.",
+        note="A small point: the predictions hold where the inflow suits the remaining web.",
     ),
     Claim(
         "hulot.table3",
         "hulot",
         "Table 3",
-        "The secondary extinctions in a web with a specialist carnivore depend on the inflow as well as on the links.",
+        "Table 3 holds where the inflow also suits the web that is left. With our parameters, the web with a carnivore "
+        "on H2 departs from it after losing P1 at a low inflow, and after losing H2 or the carnivore at a high one.",
         removals,
         [
             *_losses("C1S", _TABLE_3["C1S"]),
@@ -123,7 +131,9 @@ CLAIMS = [
             *_losses("C2S, rich", _TABLE_3["C2S"]),
         ],
         _cascade,
-        "The table holds only where the inflow also lies in the window of the web that is left. One web departs "
-        "from it after losing P1 at a low inflow, and after losing H2 or the carnivore at a high one.",
+        kind="finding",
+        source=Source.INDEPENDENT,
+        note="The first is the point that hulot.extinctions counts. The high inflow is outside the window of the web "
+        "without the carnivore, which section 5.2 starts by assuming.",
     ),
 ]

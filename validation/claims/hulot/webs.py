@@ -62,6 +62,7 @@ EXAMPLES: dict[str, dict[str, float]] = {
     "keystone": _without_second_herbivore(_TWO),
     "2TO": _TWO,
     "2TO, poor": _TWO | {"I": 5},
+    "2TO, hungry H2": _TWO | {"I": 3.7, "a12": 3, "b12": 0.08, "a22": 0.5, "b22": 0.4},
     "1TO": _ONE,
     "1TO, not 7": _NOT_7,
     "1TO, unstable": _ONE

@@ -1,6 +1,8 @@
 """The chain and Models 1 and 2, along supply and along the predator's death rate."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,9 +11,18 @@ from grazelab.analysis.bifurcation.api import equilibria, gradient
 from grazelab.analysis.bifurcation.equilibrium_results import Equilibria
 from grazelab.analysis.bifurcation.gradient_results import Gradient
 from grazelab.core.types import Floats
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Refuted, Source
 from grazelab.validation.claims.leibold import theory, webs
-from grazelab.validation.claims.leibold.table import DOWN, PREY, TOP_DOWN_SUPPLY, UP, Gradients, shape, table_claim
+from grazelab.validation.claims.leibold.table import (
+    DOWN,
+    PREY,
+    TOP_DOWN_SUPPLY,
+    UP,
+    Gradients,
+    shape,
+    table_claim,
+    total_prey,
+)
 from grazelab.validation.claims.leibold.webs import path, prey_richness, site, successive
 from grazelab.validation.criteria import Between, Equals, Near
 from grazelab.viz import style
@@ -31,6 +42,9 @@ _SERIES |= {"N4 enters": 6, "N3 leaves": 8, "N5 enters": 10, "N4 leaves": 15}
 _REVERSED = {"N4 enters": 0.052, "N5 leaves": 13 / 150, "N3 enters": 7 / 60, "N4 leaves": 0.175, "N2 enters": 0.25}
 _REVERSED |= {"N3 leaves": 1 / 3, "N1 enters": 8 / 15, "N2 leaves": 0.8, "P leaves": 4.4}
 _SUPPLIES = (1, 2.25, 3, 4, 5, 7, 9, 12, 20)
+# The predator thrives on the third prey, so that the second and third are a founder pair.
+_DIVIDED_POOL: webs.Symbols = webs.among(1, 2, 3, 4) | {"a": [0.4, 0.1, 1.0, 0.9], "s": 4.5}
+_PREDATORS = {"generalist": webs.POOL, "specialist": webs.POOL | {"f": [0.5, 0, 0, 0, 0]}}
 
 
 def one_site(effort: Effort) -> Gradients:
@@ -46,9 +60,32 @@ def one_site(effort: Effort) -> Gradients:
     }
 
 
-def pool_states(effort: Effort) -> list[Equilibria]:
-    """Every equilibrium of the five prey, at nine supplies from 1 to 20."""
-    return [equilibria(site(webs.POOL, s=supply)) for supply in _SUPPLIES]
+class Pools(NamedTuple):
+    """The equilibria of the pool with a founder pair in it, and of the usual pool at each supply."""
+
+    divided: Equilibria
+    usual: list[Equilibria]
+
+
+def pool_states(effort: Effort) -> Pools:
+    """Every equilibrium of the first four prey of leibold-pool at s = 4.5, with the predator's efficiencies changed to
+    0.4, 0.1, 1 and 0.9. Then those of leibold-pool itself, at nine supplies from 1 to 20.
+    """
+    return Pools(equilibria(site(_DIVIDED_POOL)), [equilibria(site(webs.POOL, s=supply)) for supply in _SUPPLIES])
+
+
+def _pair_at_rest(first: int) -> Floats:
+    """The state of the divided pool with only that prey, counted from 0, and the next."""
+    pair = {symbol: _DIVIDED_POOL[symbol][first : first + 2] for symbol in "gcfam"}
+    state = np.zeros(6)
+    state[[0, first + 1, first + 2, -1]] = theory.interior(_DIVIDED_POOL | pair)
+    return state
+
+
+def diets(effort: Effort) -> dict[str, Floats]:
+    """Equilibria of the five prey along s from 0.05 to 83, under a predator that eats them all or only the first."""
+    found = {name: gradient(site(p), webs.SUPPLY, 0.05, 83, points=11, cycles=False) for name, p in _PREDATORS.items()}
+    return {name: path(each)[1] for name, each in found.items()}
 
 
 def _exact(model: str, prey: str, direction: str, events: dict[str, float], count: int) -> list[Check]:
@@ -78,7 +115,7 @@ def _rising(found: Gradients, model: str, prey: str = VULNERABLE) -> Floats:
     return path(found[model, prey, UP])[1]
 
 
-def _richness(model: str, prey: str, expected: list[int], printed: str) -> Check:
+def _richness(model: str, prey: str, expected: list[int], printed: Printed) -> Check:
     return Check(
         f"Successive numbers of prey in {model.replace('-', ' ').capitalize()}",
         lambda found: successive(prey_richness(_rising(found, model, prey))),
@@ -120,6 +157,8 @@ CLAIMS = [
         one_site,
         _exact("chain", VULNERABLE, UP, _SERIES, 2),
         _figure("chain", VULNERABLE, UP, 1.5),
+        kind="result",
+        source=Source.DERIVED,
     ),
     Claim(
         "leibold.model-1",
@@ -130,10 +169,17 @@ CLAIMS = [
         one_site,
         [
             *_exact("model-1", VULNERABLE, UP, _SERIES, 4),
-            _richness("model-1", VULNERABLE, [0, 1, 2, 1], "a hump with its top at 2"),
-            Check("All prey together", lambda found: shape(_rising(found, "model-1")[:, 1:-1].sum(1)), Equals("i")),
+            _richness("model-1", VULNERABLE, [0, 1, 2, 1], Printed(Equals([0, 1, 2, 1]), "a hump with its top at 2")),
+            Check(
+                "All prey together",
+                lambda found: shape(_rising(found, "model-1")[:, 1:-1].sum(1)),
+                Equals("i"),
+                source=Source.PAPER,
+            ),
         ],
         _figure("model-1", VULNERABLE, UP, 4),
+        kind="result",
+        source=Source.DERIVED,
     ),
     Claim(
         "leibold.replacement-series",
@@ -144,33 +190,96 @@ CLAIMS = [
         one_site,
         [
             *_exact("model-2", VULNERABLE, UP, _SERIES, 10),
-            Check("Correlation of each pair where both persist", _correlations, Near([-1] * 4, 1e-9), "negative"),
-            _richness("model-2", VULNERABLE, [0, 1, 2, 1, 2, 1, 2, 1, 2, 1], "1, 2, 1"),
+            Check(
+                "Correlation of each pair where both persist",
+                _correlations,
+                Near([-1] * 4, 1e-9),
+                Printed(Between(high=0)),
+            ),
+            _richness(
+                "model-2",
+                VULNERABLE,
+                [0, 1, 2, 1, 2, 1, 2, 1, 2, 1],
+                Refuted(Equals([0, 1, 2, 1]), "from one to two to one"),
+            ),
         ],
         _figure("model-2", VULNERABLE, UP, 18),
-        "Pairs do not follow each other directly: between two pairs, the prey that they share is alone.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="The number of prey is said to go from one to two to one. It alternates, since between two pairs "
+        "the prey that they share is alone.",
+        note="A small point: the sentence may be meant as a summary. The replacement series is as the paper says.",
     ),
     Claim(
         "leibold.alternative-states",
         "leibold",
         "Model 2",
-        "Several pairs of prey can be at equilibrium at one supply.",
+        "Different pairs of prey can be alternative stable states at one supply.",
         pool_states,
         [
             Check(
-                "Equilibria with two prey and the predator, at s = 4",
-                lambda found: sum(state.richness == 3 for state in found[_SUPPLIES.index(4)]),
-                Between(1),
-                "several",
+                "R, the four prey and P in each stable state",
+                lambda found: sorted(webs.densities(state).tolist() for state in found.divided if state.stable),
+                Near([_pair_at_rest(0), _pair_at_rest(2)], 1e-9),
             ),
             Check(
-                "Stable states at each supply",
-                lambda found: [sum(state.stable for state in states) for states in found],
+                "Stable states of leibold-pool at each supply",
+                lambda found: [sum(state.stable for state in states) for states in found.usual],
                 Equals([1] * len(_SUPPLIES)),
-                "several",
             ),
         ],
-        correction="They are not alternative stable states: in this pool all but one can be invaded by another prey.",
+        kind="result",
+        source=Source.DERIVED,
+        note="In our example the pair between the two stable ones is a saddle. In leibold-pool all neighbours are "
+        "stable pairs, as Fig. 8 assumes, and only one state at each supply resists invasion by the other prey.",
+    ),
+    Claim(
+        "leibold.total-prey",
+        "leibold",
+        "Discussion",
+        "In Model 2 the prey's total density rises with supply, if all have the same efficiencies.",
+        one_site,
+        [
+            Check(
+                f"All prey together along supply, {prey}: increase (i), decrease (d) or stay (0)",
+                partial(total_prey, model="model-2", prey=prey),
+                Equals("i"),
+            )
+            for prey in PREY
+        ],
+        kind="result",
+        source=Source.PAPER,
+    ),
+    Claim(
+        "leibold.specialist",
+        "leibold",
+        "Discussion",
+        "A specialist predator keeps two prey in every rich site, and no others anywhere. A generalist keeps two only "
+        "at some supplies, but more over the whole gradient.",
+        diets,
+        [
+            Check(
+                "Successive numbers of prey under the specialist",
+                lambda states: successive(prey_richness(states["specialist"])),
+                Equals([0, 1, 2]),
+            ),
+            Check(
+                "Prey in the richest site under the generalist", lambda s: prey_richness(s["generalist"][-1]), Equals(1)
+            ),
+            Check(
+                "Prey that occur at some supply, under the generalist and the specialist",
+                lambda states: [prey_richness(each.max(axis=0)) for each in states.values()],
+                Equals([5, 2]),
+                source=Source.DERIVED,
+            ),
+            Check(
+                "R, N1, N2 and P with supply, once the specialist keeps two: increase (i), decrease (d) or stay (0)",
+                lambda states: [*map(shape, (s := states["specialist"])[s[:, 2] > 0][:, [0, 1, 2, -1]].T)],
+                Equals(["0", "0", "i", "0"]),
+            ),
+        ],
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "leibold.invulnerable",
@@ -181,17 +290,19 @@ CLAIMS = [
         [
             *_exact("model-1", SAFE, UP, _SERIES, 3),
             *_exact("model-2", SAFE, UP, _SERIES, 9),
-            _richness("model-1", SAFE, [0, 1, 2], "no decline"),
+            _richness("model-1", SAFE, [0, 1, 2], Printed(Equals([0, 1, 2]), "no decline")),
             Check(
-                "R, the edible prey, the invulnerable prey and P as d falls: increase (i), decrease (d) or stay (0)",
-                lambda found: _beside_invulnerable(found["model-1", SAFE, DOWN]),
-                Equals(["0", "d", "i", "0"]),
-                "d, i, d, not given",
+                "R, the edible prey and the invulnerable prey as d falls: increase (i), decrease (d) or stay (0)",
+                lambda found: _beside_invulnerable(found["model-1", SAFE, DOWN])[:3],
+                Equals(["0", "d", "i"]),
+                Refuted(Equals(["d", "i", "d"])),
             ),
         ],
         _figure("model-2", SAFE, UP, 18),
-        "A lower death rate of the predator harms the edible prey, helps the invulnerable one and leaves the resource "
-        "alone. The text has the reverse for the prey, and a fall in the resource.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="A lower death rate of the predator is said to raise the edible prey, and to lower the invulnerable "
+        "one and the resource. It lowers the first, raises the second and leaves the resource alone.",
     ),
     Claim(
         "leibold.top-down",
@@ -201,6 +312,8 @@ CLAIMS = [
         one_site,
         _exact("model-2", VULNERABLE, DOWN, _REVERSED, 9),
         _figure("model-2", VULNERABLE, DOWN, 1),
+        kind="result",
+        source=Source.DERIVED,
     ),
     *(table_claim(model, one_site) for model in ("chain", "model-1", "model-2")),
 ]

@@ -13,10 +13,10 @@ from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.experiments.running import run
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Refuted, Source
 from grazelab.validation.claims.leibold import theory
 from grazelab.validation.claims.leibold.webs import FOUNDERS, PAIR, SUPPLY, Symbols, among, densities, site
-from grazelab.validation.criteria import Equals, Near
+from grazelab.validation.criteria import Between, Equals, Near
 from grazelab.viz import style
 from grazelab.viz.gradient_figures import draw_gradient
 from grazelab.viz.run_figures import draw_run
@@ -37,6 +37,8 @@ _VARIANTS: dict[str, Symbols] = {
     "induced, richer": _INDUCED | {"s": 2.5},
     "induced, higher d": _INDUCED | {"d": 0.11},
 }
+
+_ZERO = Near(0, absolute=1e-9)
 
 States = dict[str, Equilibrium]
 
@@ -128,7 +130,7 @@ def _exact(kind: str) -> Check:
     )
 
 
-def _response(kind: str, population: str, symbol: str, printed: str = "") -> Check:
+def _response(kind: str, population: str, symbol: str, printed: Printed | None = None) -> Check:
     before, after = kind, f"{kind}, {'richer' if symbol == 's' else 'higher d'}"
     step, index = _VARIANTS[after][symbol] - _VARIANTS[before][symbol], ["R", "N1", "N2", "P"].index(population)
     expected = (theory.interior(_VARIANTS[after]) - theory.interior(_VARIANTS[before]))[index] / step
@@ -148,47 +150,78 @@ def _draw_variant(p: Symbols) -> Figure:
 _F = theory.feedbacks(_MIDDLE, _MIDDLE_STATE, 0.5 * 4 / 1.5)
 _F_LOGISTIC = theory.feedbacks(_MIDDLE, _MIDDLE_STATE, 5 / 3 * 1.5 / 3)
 
+
+def _logistic(level: int, printed: Printed) -> Check:
+    limit = Near(_F_LOGISTIC[level - 1], 1e-8)
+    return Check(f"F{level}", lambda states: _feedbacks(states["logistic"])[level - 1], limit, printed)
+
+
 CLAIMS = [
     Claim(
         "leibold.equilibrium",
         "leibold",
-        "Appendix",
+        "Appendix, N1* and N2*",
         "Two prey, their resource and their predator have an equilibrium and feedbacks F1 to F4 in closed form.",
         middle_pair,
         [
-            Check("R and P", lambda s: densities(s["chemostat"])[[0, 3]], Near([1.5, 1.55], 1e-9), "1.5, 1.55"),
-            Check("N1 and N2", lambda s: densities(s["chemostat"])[1:3], Near([5 / 9, 5 / 12], 1e-9), "-2.222, 4.583"),
-            Check("F1 to F4, from the eigenvalues", lambda s: _feedbacks(s["chemostat"]), Near(_F, 1e-8)),
-            Check("Logistic F1", lambda s: _feedbacks(s["logistic"])[0], Near(_F_LOGISTIC[0], 1e-8), "-0.5556"),
-            Check("Logistic F3", lambda s: _feedbacks(s["logistic"])[2], Near(_F_LOGISTIC[2], 1e-8), "-0.01481"),
-            Check("Logistic F4", lambda s: _feedbacks(s["logistic"])[3], Near(_F_LOGISTIC[3], 1e-8)),
+            Check("R and P", lambda s: densities(s["chemostat"])[[0, 3]], Near([1.5, 1.55], 1e-9), source=Source.PAPER),
+            Check(
+                "N1 and N2",
+                lambda s: densities(s["chemostat"])[1:3],
+                Near([5 / 9, 5 / 12], 1e-9),
+                Refuted(Near(theory.interior(_MIDDLE | {"t": 1})[1:3], 0.01)),
+            ),
+            Check(
+                "F1 to F4, from the eigenvalues",
+                lambda s: _feedbacks(s["chemostat"]),
+                Near(_F, 1e-8),
+                source=Source.PAPER,
+            ),
         ],
-        correction="In both prey's formulas, s/R* - 1 must be multiplied by the turnover t. With a logistic resource, "
-        "F1 lacks a factor R* and F3 a factor R* P*, which changes no sign.",
+        kind="misprint",
+        source=Source.DERIVED,
+        correction="In both prey's formulas, s/R* - 1 must be multiplied by the turnover t.",
+    ),
+    Claim(
+        "leibold.logistic-feedbacks",
+        "leibold",
+        "Appendix, F1 and F3 with a logistic resource",
+        "With a logistic resource, stability still rests on F4 alone.",
+        middle_pair,
+        [
+            _logistic(1, Refuted(Near(-5 / 3 / 3, 0.01), "-r/K")),
+            _logistic(3, Refuted(Near(_F_LOGISTIC[2] / _MIDDLE_STATE[[0, 3]].prod(), 0.01))),
+            _logistic(4, Printed(Near(_F[3], 1e-8), "as in the chemostat")),
+        ],
+        kind="misprint",
+        source=Source.DERIVED,
+        correction="F1 lacks a factor R*, and F3 a factor R* P*. No sign changes.",
     ),
     Claim(
         "leibold.stable-pair",
         "leibold",
-        "Fig. 6 and the appendix",
+        "Appendix, the condition for stability",
         "A pair is stable exactly when the prey with the steeper isocline has the shallower impact vector.",
         random_pairs,
         [
             Check(
-                "Stable pairs whose two slopes differ in the same direction",
-                lambda rows: rows[rows[:, 0] * rows[:, 1] > 0, 2].sum(),
+                "Share that is stable where the two slopes differ in the same direction",
+                lambda rows: rows[rows[:, 0] * rows[:, 1] > 0, 2].mean(),
                 Equals(0),
-                "all of them",
+                Refuted(Equals(1)),
             ),
             Check(
                 "Share that is stable where they differ in opposite directions",
                 lambda rows: rows[rows[:, 0] * rows[:, 1] < 0, 2].mean(),
                 Equals(1),
-                "0",
+                Refuted(Equals(0)),
             ),
         ],
         _draw_pairs,
-        "The appendix's inequality is reversed: if g1 c1/f1 < g2 c2/f2, stability needs a1 f1/g1 > a2 f2/g2. The text "
-        "states the rule rightly, but then calls the correlation between the slopes positive.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="The inequality is reversed: if g1 c1/f1 < g2 c2/f2, stability needs a1 f1/g1 > a2 f2/g2.",
+        note="The text on Fig. 6 states the rule rightly, though it then calls the slopes' correlation positive.",
     ),
     Claim(
         "leibold.founder-control",
@@ -197,11 +230,12 @@ CLAIMS = [
         "If the prey with the steeper isocline also has the steeper impact vector, whichever is common first wins.",
         founders,
         [
-            Check("Outcome", lambda found: found.states.outcome, Equals("founder control")),
+            Check("Outcome", lambda found: found.states.outcome, Equals("founder control"), source=Source.PAPER),
             Check(
                 "Leading eigenvalue with both prey",
                 lambda found: [each.eigenvalues[0].real for each in found.states if not each.invasion_rates],
                 Near([0.008000358300897289], 1e-8),
+                source=Source.INDEPENDENT,
             ),
             Check(
                 "R, N1, N2 and P at the end of each run",
@@ -211,6 +245,8 @@ CLAIMS = [
             Check("Supplies at which each is stable", Founders.stable_spans, Near([[1.5, 2], [5 / 3, 2.2]], 1e-10)),
         ],
         _draw_founders,
+        kind="result",
+        source=Source.DERIVED,
     ),
     Claim(
         "leibold.type-ii",
@@ -220,42 +256,56 @@ CLAIMS = [
         nonlinear,
         [
             _exact("type II"),
-            _response("type II", "R", "s", "0"),
-            _response("type II", "R", "d", "0"),
-            _response("type II", "P", "s", "0"),
-            _response("type II", "P", "d", "0"),
-            _response("type II", "N1", "s", "-2"),
+            _response("type II", "R", "s", Printed(_ZERO)),
+            _response("type II", "R", "d", Printed(_ZERO)),
+            _response("type II", "P", "s", Refuted(_ZERO)),
+            _response("type II", "P", "d", Refuted(_ZERO)),
+            _response("type II", "N1", "s", Refuted(Near(-1, 0.01), "as in the linear model")),
             Check(
                 "Leading eigenvalue at w = 1.2, 0, 1, where the linear model is stable",
                 lambda states: states["saddle"].eigenvalues[0].real,
                 Near(0.018785027541530743, 1e-8),
-                "negative",
+                Refuted(Between(high=0), "stable"),
+                Source.INDEPENDENT,
             ),
             Check(
-                "Real and imaginary part at w = 1, 0.6, 0.1 and t = 5, where it is stable too",
-                lambda states: [(first := states["oscillating"].eigenvalues[0]).real, abs(first.imag)],
-                Near([0.0926920183181044, 0.10508974429187393], 1e-8),
-                "negative real part",
+                "Its real part at w = 1, 0.6, 0.1 and t = 5, where the linear model is stable too",
+                lambda states: states["oscillating"].eigenvalues[0].real,
+                Near(0.0926920183181044, 1e-8),
+                Refuted(Between(high=0), "stable"),
+                Source.INDEPENDENT,
+            ),
+            Check(
+                "Its imaginary part there",
+                lambda states: abs(states["oscillating"].eigenvalues[0].imag),
+                Near(0.10508974429187393, 1e-8),
+                source=Source.INDEPENDENT,
             ),
         ],
         lambda states: _draw_variant(_SATIATED),
-        "The predator is W times as dense as in the linear model, so it does move with s and d. In the prey's "
-        "responses and in F4, each a f becomes a f - d w. The linear condition for stability is no longer enough.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="P* is said to be constant, and stability to be as in the linear model. It is P*/W that is "
+        "constant, where W = w1 N1 + w2 N2 + w3. In the prey's responses and in F4 each a f becomes a f - d w, and a "
+        "pair that was stable can be a saddle, or oscillate.",
     ),
     Claim(
         "leibold.induced-defence",
         "leibold",
         "Appendix, induced defences",
-        "With a resource that defends itself against grazing, two prey still replace each other at constant P.",
+        "With a resource that defends itself against grazing, two prey still replace each other at constant P. The "
+        "resource is W times as dense as in the linear model, so it moves with s and d.",
         nonlinear,
         [
             _exact("induced"),
-            _response("induced", "P", "s", "0"),
-            _response("induced", "N1", "s", "negative"),
-            _response("induced", "R", "s", "0, as in the linear model"),
-            _response("induced", "R", "d", "0, as in the linear model"),
+            _response("induced", "P", "s"),
+            _response("induced", "N1", "s", Printed(Between(high=0), "qualitatively like the linear model")),
+            _response("induced", "R", "s"),
+            _response("induced", "R", "d"),
         ],
         lambda states: _draw_variant(_INDUCED),
-        "The resource is W times as dense as in the linear model, so it is no longer constant while both prey persist.",
+        kind="finding",
+        source=Source.DERIVED,
+        note="The paper says only that the effects will be qualitatively similar, and prints no formula.",
     ),
 ]

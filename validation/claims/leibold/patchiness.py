@@ -1,6 +1,7 @@
 """Model 3: means over isolated sites that differ in supply."""
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -9,9 +10,18 @@ from scipy.optimize import brentq
 
 from grazelab.analysis.bifurcation.api import gradient
 from grazelab.core.types import Floats
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Source
 from grazelab.validation.claims.leibold import theory, webs
-from grazelab.validation.claims.leibold.table import DOWN, PREY, TOP_DOWN_SUPPLY, UP, Gradients, shape, table_claim
+from grazelab.validation.claims.leibold.table import (
+    DOWN,
+    PREY,
+    TOP_DOWN_SUPPLY,
+    UP,
+    Gradients,
+    shape,
+    table_claim,
+    total_prey,
+)
 from grazelab.validation.claims.leibold.webs import path, prey_richness, successive
 from grazelab.validation.criteria import Between, Equals, Near
 from grazelab.viz import style
@@ -121,10 +131,6 @@ class Series:
         """The least half-width at which richness rises and falls once."""
         return float(brentq(lambda width: (shape(self.richness(width)) == "h") - 0.5, 0.1, 4.5, xtol=1e-3))
 
-    def width_for_positive(self, pair: str) -> float:
-        """The half-width at which the correlation of two prey turns positive."""
-        return float(brentq(lambda width: correlations(self.means(width))[pair], 1.5, 4, xtol=1e-3))
-
 
 def widths(effort: Effort) -> dict[str, Series]:
     """One site's equilibria along supply, averaged over a range of half-width w, at means 0.1 apart."""
@@ -169,6 +175,7 @@ def _neighbours_at(width: float, expected: list[float]) -> Check:
         f"Correlation of N1 with N2, and of N2 with N3, at w = {width}",
         lambda found: [correlations(found[VULNERABLE].means(width))[pair] for pair in _NEIGHBOURS[:2]],
         Near(expected, 1e-8),
+        source=Source.INDEPENDENT,
     )
 
 
@@ -187,9 +194,29 @@ CLAIMS = [
                 "Least rise of R and of P for a unit of mean supply",
                 lambda found: np.diff(_on_grid(found)[:, [0, -1]], axis=0).min(axis=0),
                 Between(0.01),
+                source=Source.PAPER,
             ),
         ],
         _draw_means,
+        kind="result",
+        source=Source.DERIVED,
+    ),
+    Claim(
+        "leibold.total-prey-patchy",
+        "leibold",
+        "Discussion",
+        "In Model 3 too, the prey's total density rises with supply, if all have the same efficiencies.",
+        patchy,
+        [
+            Check(
+                f"All prey together along the mean supply, {prey}: increase (i), decrease (d) or stay (0)",
+                partial(total_prey, model="model-3", prey=prey),
+                Equals("i"),
+            )
+            for prey in PREY
+        ],
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "leibold.richness-hump",
@@ -198,7 +225,12 @@ CLAIMS = [
         "In a patchy landscape over two prey coexist, and richness is humped in supply even if one is never eaten.",
         patchy,
         [
-            Check("Most prey together", lambda found: prey_richness(_rising(found)).max(), Equals(5), "more than 2"),
+            Check(
+                "Most prey together",
+                lambda found: prey_richness(_rising(found)).max(),
+                Equals(5),
+                Printed(Between(2), "might be"),
+            ),
             Check(
                 "Successive numbers of prey",
                 lambda found: successive(prey_richness(_rising(found))),
@@ -208,10 +240,11 @@ CLAIMS = [
                 "The same with an invulnerable prey",
                 lambda found: successive(prey_richness(_rising(found, SAFE))),
                 Equals([0, 1, 2, 3, 4, 5, 4, 3, 2]),
-                "a hump that ends at 2",
             ),
         ],
         _draw_richness,
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "leibold.correlations",
@@ -224,13 +257,12 @@ CLAIMS = [
                 "Correlation where both persist, if w is 2/3 of the mean: N1 with N2, N2 with N3, N3 with N4",
                 lambda found: _correlations(found, *_NEIGHBOURS[:3]),
                 Near([0.08031275371792188, 0.37995309341751565, 0.2981707118586494], 1e-8),
-                "may be positive",
+                Printed(Between(0), "might not be negative"),
             ),
             Check(
                 "N2 with N4, and with N5",
                 lambda found: _correlations(found, "N2,N4", "N2,N5"),
                 Near([-0.5616547827396798, -0.9794512599119272], 1e-8),
-                "lower",
             ),
             Check(
                 "N4 with N5, which nothing replaces",
@@ -239,14 +271,16 @@ CLAIMS = [
             ),
         ],
         _draw_pairs,
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "leibold.patchiness-needed",
         "leibold",
         "beyond the paper",
-        "Model 3's predictions need wide patchiness. Three prey coexist once the range bridges the gap between one "
-        "prey's exit and the entry of the next but one. A single hump needs it to span the first exit and the last "
-        "entry.",
+        "With our five prey, Model 3's new patterns need wide patchiness. Three prey coexist once the range bridges "
+        "the gap between one prey's exit and the entry of the next but one. A single hump needs it to span the first "
+        "exit and the last entry.",
         widths,
         [
             Check(
@@ -261,13 +295,11 @@ CLAIMS = [
             ),
             _neighbours_at(1.5, [-0.8273103414757094, -0.9023445154553291]),
             _neighbours_at(4, [0.5184444543689833, 0.6066805184691848]),
-            Check(
-                "The w at which each turns positive",
-                lambda found: [found[VULNERABLE].width_for_positive(pair) for pair in _NEIGHBOURS[:2]],
-                Between(1.5, 4),
-            ),
         ],
         _draw_widths,
+        kind="finding",
+        source=Source.DERIVED,
+        note="The paper says only that these patterns might occur, and gives no widths.",
     ),
     table_claim("model-3", patchy, _LOW),
 ]

@@ -1,12 +1,14 @@
 """Table 1: the direction in which everything moves along each gradient."""
 
+import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from grazelab.analysis.bifurcation.gradient_results import Gradient
 from grazelab.core.types import Floats
-from grazelab.validation.claim import Check, Claim, Study
+from grazelab.validation.claim import Check, Claim, Printed, Refuted, Source, Study
 from grazelab.validation.claims.leibold import theory
 from grazelab.validation.claims.leibold.webs import POOL, path, prey_richness, successive
 from grazelab.validation.criteria import Equals
@@ -48,14 +50,29 @@ _ROWS: dict[str, dict[tuple[str, str], tuple[str, ...]]] = {
     },
 }
 _SCOPES = {"fixed": "predator in every site", "varying": "whole range", "both prey": "while both prey persist"}
+_COLUMNS = ("R and P", "each prey", "number of prey")
 _ENDS = (
-    "The first prey never rises with supply once the predator is present, and never falls with its death rate. The "
-    "neighbour of an invulnerable prey levels off with supply, and a vulnerable last prey is humped in the death rate."
+    "Every prey but the least vulnerable is said to be humped, and that one to rise with supply and fall with the "
+    "predator's death rate. But the first prey never rises with supply once the predator is present, nor falls with "
+    "its death rate. A vulnerable last prey is humped in the death rate."
 )
-_CORRECTIONS = {
-    "model-1": f"The row for fixed levels mixes two scopes: its zeros hold only while both prey persist. {_ENDS}",
-    "model-2": f"Richness alternates between 1 and 2, so it has neither one direction nor one hump. {_ENDS}",
-    "model-3": _ENDS,
+_MIXED_SCOPES = (
+    "Model 1's row for fixed levels mixes two scopes. Its zeros hold only while both prey persist, and its other "
+    "cells only over the whole range."
+)
+_ENDS_ELSEWHERE = "The first and last prey depart from the table: see leibold.table1-model-2."
+# Table 1 has two errors, each of which shows in several rows. Each is counted for one model, in these of its columns.
+_REFUTES = {"model-1": ("R and P", "number of prey"), "model-2": ("each prey",)}
+_VERDICTS: dict[str, dict[str, Any]] = {
+    "chain": {"kind": "result"},
+    "model-1": {"kind": "error", "correction": _MIXED_SCOPES, "note": f"A small point. {_ENDS_ELSEWHERE}"},
+    "model-2": {
+        "kind": "error",
+        "correction": _ENDS,
+        "note": "A small point, about the ends of the series in a summary table. For the number of prey, see "
+        "leibold.replacement-series.",
+    },
+    "model-3": {"kind": "result", "note": _ENDS_ELSEWHERE},
 }
 
 
@@ -79,15 +96,40 @@ def _row(found: Gradient, scope: str, direction: str, poorest: float) -> str:
     return " | ".join(cells if states.shape[1] == 3 else [*cells, shape(prey_richness(states))])
 
 
+def total_prey(found: Gradients, model: str, prey: str) -> str:
+    """The shape of all prey together along supply."""
+    return shape(path(found[model, prey, UP])[1][:, 1:-1].sum(axis=1))
+
+
+def _cell(row: str, column: str) -> str:
+    resource, predator, *others = row.split(" | ")
+    return [f"{resource} {predator}", *others][_COLUMNS.index(column)]
+
+
+def _spelled_out(printed: str, direction: str, prey: str, count: int) -> str:
+    """A printed row with the table's footnotes applied, for so many prey."""
+    row = printed.replace("h*", "h " * (count - 1) + ("i" if direction == UP else "d"))
+    return re.sub(r"(.)\*\*", "h" if prey == PREY[0] else r"\1", row)
+
+
 def table_claim(model: str, study: Study, poorest: float = 1) -> Claim:
     """The claim for one model's rows."""
 
-    def check(scope: str, direction: str, prey: str, printed: str, expected: str) -> Check:
+    def check(scope: str, direction: str, column: str) -> Check:
+        printed, *rows = _ROWS[model][scope, direction]
+        pools, count = PREY[: len(rows)], len(_cell(rows[0], "each prey").split())
+        expected = [_cell(row, column) for row in rows]
+        papers = [_cell(_spelled_out(printed, direction, prey, count), column) for prey in pools]
+        comparison: Printed | None = None
+        if papers == expected:
+            comparison = Printed(Equals(papers))
+        elif column in _REFUTES.get(model, ()) and (model, scope) != ("model-1", "varying"):
+            comparison = Refuted(Equals(papers))
         return Check(
-            f"{direction.capitalize()}, {_SCOPES[scope]}, {prey}",
-            lambda found: _row(found[model, prey, direction], scope, direction, poorest),
+            f"{direction.capitalize()}, {_SCOPES[scope]}: {column}",
+            lambda found: [_cell(_row(found[model, p, direction], scope, direction, poorest), column) for p in pools],
             Equals(expected),
-            printed,
+            comparison,
         )
 
     return Claim(
@@ -95,13 +137,10 @@ def table_claim(model: str, study: Study, poorest: float = 1) -> Claim:
         "leibold",
         "Table 1",
         f"{model.replace('-', ' ').capitalize()}: with supply (bottom-up) and the predator's death rate (top-down), "
-        "R | P | each prey | the number of prey increase (i), decrease (d), are humped (h) or stay level (0). In the "
-        "paper, * excepts the least vulnerable prey, and ** holds with an invulnerable one, with a hump otherwise.",
+        "densities increase (i), decrease (d), are humped (h) or stay level (0). A second value is for a pool whose "
+        "last prey is invulnerable.",
         study,
-        [
-            check(scope, direction, prey, printed, row)
-            for (scope, direction), (printed, *expected) in _ROWS[model].items()
-            for prey, row in zip(PREY, expected, strict=False)
-        ],
-        correction=_CORRECTIONS.get(model, ""),
+        [check(*row, column) for row in _ROWS[model] for column in _COLUMNS[: 2 if model == "chain" else None]],
+        source=Source.INDEPENDENT,
+        **_VERDICTS[model],
     )

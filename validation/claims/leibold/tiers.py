@@ -1,6 +1,6 @@
 """The paper's web with patches of different ages, and with individuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,9 +10,9 @@ from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.experiments.running import run
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.leibold import theory, webs
-from grazelab.validation.claims.nisbet.common import draw_estimates, replicated
+from grazelab.validation.claims.nisbet.common import draw_estimates, replicated, stepping
 from grazelab.validation.confidence_intervals import Estimate, difference_of, mean_of, ratio_of
 from grazelab.validation.criteria import Between, Equals, Near
 from grazelab.viz import style
@@ -32,8 +32,8 @@ _SCALE = 10
 def in_sites(supplies: tuple[float, ...], dt: float, size: int, duration: float) -> Scenario:
     """The pool of five prey, equally common at first, in a site for each supply."""
     landscape = {"parameter": webs.SUPPLY, "values": list(supplies)}
-    lattice = {"dt": dt, "size": size, "population_scale": _SCALE}
-    return load_scenario("leibold-pool", _QUIET | {"landscape": landscape, "ibm": lattice, "run.duration": duration})
+    lattice = stepping(dt) | {"ibm.size": size, "ibm.population_scale": _SCALE}
+    return load_scenario("leibold-pool", _QUIET | lattice | {"landscape": landscape, "run.duration": duration})
 
 
 def totals(states: Floats) -> Floats:
@@ -113,29 +113,33 @@ def _draw_sites(found: Sites) -> Figure:
 
 def _pair(dt: float, duration: float) -> Scenario:
     start = dict(zip(("resources.R", "species.N1", "species.N2", "species.P"), _AT_REST.tolist(), strict=True))
-    settings = {"ibm.dt": dt, "ibm.population_scale": _SCALE, "run.duration": duration}
+    settings = stepping(dt) | {"ibm.population_scale": _SCALE, "run.duration": duration}
     return webs.site(_PAIR, _QUIET | settings | {f"{name}.initial": density for name, density in start.items()})
 
 
-def shorter_steps(effort: Effort) -> Floats:
+def shorter_steps(effort: Effort) -> list[Floats]:
     """Prey 1 and 2 at supply 2.25, with dt = 0.2, 0.1 and 0.05 and 4,000 individuals at density 1.
 
-    Runs start at the ODE's equilibrium, and are averaged over t = 200 to 800.
+    There are 56, 14 and 14 runs, which start at the ODE's equilibrium and are averaged over t = 200 to 800.
     """
-    points = [{"ibm.dt": dt, "ibm.size": round((4000 / _SCALE / dt) ** 0.5)} for dt in _STEPS.tolist()]
-    return replicated(_pair(_STEPS[0], 800), points, effort, 14).means(200) / _AT_REST - 1
+    errors = []
+    for rung, (dt, replicates) in enumerate(zip(_STEPS.tolist(), (56, 14, 14), strict=True)):
+        scenario = _pair(dt, 800).with_values({"ibm.size": round((4000 / _SCALE / dt) ** 0.5)})
+        runs = replicated(scenario, [], replace(effort, seed=effort.seed + rung), replicates)
+        errors.append(runs.means(200)[0] / _AT_REST - 1)
+    return errors
 
 
 def _stepped_error(steps: Floats) -> Floats:
     return np.array([theory.stepped(_PAIR, dt) / _AT_REST - 1 for dt in steps])
 
 
-def _per_step(errors: Floats) -> Floats:
-    """The slope of a line through the origin, for errors that have the steps on their first axis."""
-    return np.asarray(_STEPS @ errors / (_STEPS @ _STEPS))
+def _at_no_step(errors: list[Floats]) -> Estimate:
+    """N1's error, extrapolated through one run at each step."""
+    return mean_of(np.polyfit(_STEPS, [runs[: len(errors[-1]), 1] for runs in errors], 1)[1])
 
 
-def _draw_steps(errors: Floats) -> Figure:
+def _draw_steps(errors: list[Floats]) -> Figure:
     figure, axes = style.new_figure(1, 2, size=(9.5, 3.4))
     steps, colours = np.linspace(0.001, 0.21, 15), style.colours(webs.site(_PAIR).populations)
     for index, (name, colour) in enumerate(colours.items()):
@@ -175,7 +179,9 @@ def _total_check(total: int) -> Check:
 
 
 _MEMBERS = Equals(_common(theory.at_rest(webs.POOL, np.array(_SUPPLIES))))
-_SLOPES = [_per_step(errors) for errors in _stepped_error(_STEPS).T]
+# In 150 runs at dt = 0.2, the errors of R and N1 had standard deviations of 11% and 19% of these targets, and means
+# within 0.2% and 1.5% of them. With 56 runs, margins of 10% and 20% then raise a false alarm about once in 10,000.
+_LONGEST = _stepped_error(_STEPS)[0]
 
 CLAIMS = [
     Claim(
@@ -193,6 +199,8 @@ CLAIMS = [
             Check("With logistic regrowth, for contrast", lambda runs: _gaps(*runs["logistic"]).max(), Between(0.01)),
         ],
         _draw_equations,
+        kind="finding",
+        source=Source.OTHER_TIER,
     ),
     Claim(
         "leibold.individuals",
@@ -206,6 +214,8 @@ CLAIMS = [
             Check("The same: IBM", lambda found: _common(found.ibm.mean(axis=0)), _MEMBERS),
         ],
         _draw_sites,
+        kind="finding",
+        source=Source.OTHER_TIER,
     ),
     Claim(
         "leibold.step-bias",
@@ -216,29 +226,31 @@ CLAIMS = [
         shorter_steps,
         [
             Check(
-                "Resource: relative error over dt, against the mean of the step rules",
-                lambda errors: mean_of(_per_step(errors[..., 0])),
-                Near(_SLOPES[0], 0.35),
+                "Resource: relative error at dt = 0.2, against the mean of the step rules",
+                lambda errors: mean_of(errors[0][:, 0]),
+                Near(_LONGEST[0], 0.1),
             ),
-            Check("N1: the same", lambda errors: mean_of(_per_step(errors[..., 1])), Near(_SLOPES[1], 0.35)),
+            Check("N1: the same", lambda errors: mean_of(errors[0][:, 1]), Near(_LONGEST[1], 0.2)),
             Check(
                 "Resource: error regained from dt = 0.2 to 0.1",
-                lambda errors: difference_of(errors[1, :, 0], errors[0, :, 0]),
+                lambda errors: difference_of(errors[1][:, 0], errors[0][:, 0]),
                 Between(0),
             ),
-            Check("From 0.1 to 0.05", lambda errors: difference_of(errors[2, :, 0], errors[1, :, 0]), Between(0)),
+            Check("From 0.1 to 0.05", lambda errors: difference_of(errors[2][:, 0], errors[1][:, 0]), Between(0)),
             Check(
                 "N1: error regained from dt = 0.2 to 0.05",
-                lambda errors: difference_of(errors[2, :, 1], errors[0, :, 1]),
+                lambda errors: difference_of(errors[2][:, 1], errors[0][:, 1]),
                 Between(0),
             ),
             Check(
                 "N1: relative error extrapolated to dt = 0",
-                lambda errors: mean_of(np.polyfit(_STEPS, errors[..., 1], 1)[1]),
+                _at_no_step,
                 Near(0, absolute=0.2),
             ),
         ],
         _draw_steps,
+        kind="finding",
+        source=Source.DERIVED,
     ),
     Claim(
         "leibold.population-size",
@@ -251,5 +263,7 @@ CLAIMS = [
             Check("With 16 times as many", lambda errors: ratio_of(*errors[::2]), Near(4, 0.35)),
         ],
         _draw_sizes,
+        kind="finding",
+        source=Source.DERIVED,
     ),
 ]

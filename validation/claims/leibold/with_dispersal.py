@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from grazelab.analysis.bifurcation.api import equilibria
 from grazelab.core.types import Floats
 from grazelab.experiments.running import run
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.leibold import theory, webs
 from grazelab.validation.claims.leibold.tiers import in_sites, totals
 from grazelab.validation.claims.nisbet.common import replicated
@@ -84,8 +84,8 @@ CLAIMS = [
         "leibold.dispersal",
         "leibold",
         "beyond the paper",
-        "Model 3 holds while dispersal is slow. A little of it enriches each site; more of it costs the landscape its "
-        "prey, until the sites act as one with the mean supply.",
+        "With our five prey, Model 3 holds while dispersal is slow. A little of it enriches each site; more of it "
+        "costs the landscape its prey, until the sites act as one with the mean supply.",
         moving,
         [
             Check(
@@ -103,8 +103,8 @@ CLAIMS = [
                 lambda found: found.regional(0),
                 Equals([int(_APART[:, 1:-1].any(axis=0).sum())] * 3),
             ),
-            Check("At a rate of 0.01", lambda found: found.regional(0.01), Between(2), "more than 2, at no dispersal"),
-            Check("At 0.1", lambda found: found.regional(0.1), Between(1, 5)),
+            Check("At a rate of 0.01", lambda found: found.regional(0.01), Between(2), source=Source.STATEMENT),
+            Check("At 0.1", lambda found: found.regional(0.1), Between(1, 5), source=Source.STATEMENT),
             Check(
                 "At 3, the prey that are left",
                 lambda found: [np.flatnonzero(_present(means[3].mean(axis=0))) + 1 for means in found.means.values()],
@@ -114,8 +114,11 @@ CLAIMS = [
                 "Prey in the average site: gain from no dispersal to 0.01",
                 lambda found: found.local(0.01) - found.local(0),
                 Between(0),
+                source=Source.STATEMENT,
             ),
         ],
         _draw,
+        kind="finding",
+        source=Source.DERIVED,
     )
 ]

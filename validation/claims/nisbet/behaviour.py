@@ -6,11 +6,12 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
+from grazelab.analysis.bifurcation.api import equilibria
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.validation.claim import Check, Claim, Effort
-from grazelab.validation.claims.nisbet.common import CAPACITY, Values, at_rest, by_level, chain, draw_levels
-from grazelab.validation.criteria import Between, Near
+from grazelab.validation.claim import Check, Claim, Effort, Refuted, Source
+from grazelab.validation.claims.nisbet.common import CAPACITY, Values, at_rest, by_level, chain, densities, draw_levels
+from grazelab.validation.criteria import Between, Equals, Near
 from grazelab.viz import style
 
 CAPACITIES = np.linspace(1, 2, 6)
@@ -22,6 +23,13 @@ HIDING: dict[str, Values] = {
 # An ideal free consumer stays while food is above the level found elsewhere, and leaves at once when it is below.
 # That is the limit of eq. 2 as alpha grows. The factor e_0 cannot grow without end, so neither can the steepness.
 ELSEWHERE, STEEPNESS = 0.5, 50.0
+TWO_STATES: Values = {
+    "grazers.immigration": 0.05,
+    "grazers.food_sensitivity": 0.5,
+    "grazers.predator_sensitivity": -50.0,
+    "predators.attack_rate": 0.01,
+}
+TWO_STATE_CAPACITIES = (3.0, 3.1)
 
 Responses = dict[str, Floats]  # (K, population)
 
@@ -70,6 +78,22 @@ def _isocline_slope(responses: Responses) -> Floats:
     return np.asarray(1.5 * (1 - (1 + 2 * producers) / CAPACITIES) - 0.02 / producers**2)
 
 
+def hiding_states(effort: Effort) -> Floats:
+    """The ODE's stable equilibria at K = 3 and 3.1, in nisbet-lying-low with I_G = 0.05, alpha = 0.5, nu = -50 and a
+    predators' attack rate of 0.01. The paper's figure is a sketch, so these values are ours.
+    """
+    found = (equilibria(chain(TWO_STATES | {CAPACITY: capacity}, "lying-low")) for capacity in TWO_STATE_CAPACITIES)
+    return np.array([sorted(densities(state).tolist() for state in states if state.stable) for states in found])
+
+
+def _imbalance(states: Floats) -> float:
+    """The largest rate of change at those states, by the equations of Table 1 written out."""
+    (a, g, p), capacity = states.T, np.array(TWO_STATE_CAPACITIES)
+    producers = 0.02 + 1.5 * a * (1 - a / capacity) - a * g / (1 + a)
+    grazers = 0.05 - np.exp(-0.5 * a) / (1 + 50 * p) * g - 0.01 * g / (1 + 0.01 * g) * p
+    return float(np.abs([producers, grazers, 0.02 - 2 * np.exp(-2 * g) * p]).max())
+
+
 def _choosy(level: str, leaving: float) -> Values:
     return {f"{level}.food_sensitivity": STEEPNESS, f"{level}.emigration": leaving * np.exp(STEEPNESS * ELSEWHERE)}
 
@@ -93,7 +117,7 @@ CLAIMS = [
     Claim(
         "nisbet.lying-low",
         "nisbet",
-        "Fig. 6c",
+        "Effects of enrichment, and the caption of Fig. 6c",
         "If grazers stay put when predators are about, enrichment still raises grazers and predators, but producers "
         "may fall.",
         lying_low,
@@ -104,18 +128,44 @@ CLAIMS = [
                 "Slope of the producers' isocline at each of those equilibria",
                 _isocline_slope,
                 Between(high=0),
-                printed="above 0 wherever producers fall",
+                Refuted(Between(low=0), "producers fall only on the ascending limb"),
             ),
             Check(
                 "Change in producers over the last step of K; type I",
                 lambda responses: np.diff(responses["grazers lie low, type I"][-2:, 0]),
                 Between(high=0),
-                printed="above 0, for want of a hump",
+                Refuted(Between(low=0), "they fall only if the isocline has a high hump"),
             ),
         ],
         draw_responses,
-        correction="The paper has producers falling only on the rising side of a high hump in their isocline. They can "
-        "fall on its descending side too, and with no hump at all, if predators hold grazers back strongly enough.",
+        kind="error",
+        correction="Producers are said to fall with enrichment only on the ascending limb of a high hump in their "
+        "isocline. They can fall on the descending limb too, and with no hump at all.",
+        note="A small point. The paper's conclusion, that their response is indeterminate, stands.",
+    ),
+    Claim(
+        "nisbet.lying-low-two-states",
+        "nisbet",
+        "Effects of enrichment, Fig. 6c",
+        "Grazers that lie low can have two stable states. In one, enrichment raises every level. The other has fewer "
+        "producers and more grazers and predators, and there enrichment lowers the producers.",
+        hiding_states,
+        [
+            Check("Stable states", lambda states: states.shape[1], Equals(2)),
+            Check("Largest rate of change in any of them", _imbalance, Between(high=1e-9), source=Source.DERIVED),
+            Check(
+                "Sign of each level's excess in the state with fewer producers",
+                lambda states: np.sign(states[0, 0] - states[0, 1]),
+                Equals([-1, 1, 1]),
+            ),
+            Check(
+                "Sign of each level's response to K, in that state and in the other",
+                lambda states: np.sign(states[1] - states[0]),
+                Equals([[-1, 1, 1], [1, 1, 1]]),
+            ),
+        ],
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "nisbet.ideal-free",
@@ -131,5 +181,7 @@ CLAIMS = [
             *_gains("three levels, ideal free", [UP, LEVEL, UP]),
         ],
         draw_responses,
+        kind="result",
+        source=Source.PAPER,
     ),
 ]

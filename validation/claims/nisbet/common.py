@@ -14,7 +14,7 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Floats
 from grazelab.experiments.sweeping import sweep
-from grazelab.validation.claim import Check, Effort
+from grazelab.validation.claim import Check, Effort, Source
 from grazelab.validation.confidence_intervals import Estimate
 from grazelab.validation.criteria import Limit
 from grazelab.viz import style
@@ -29,11 +29,24 @@ CAPACITY, MIXING = "producers.carrying_capacity", "producers.mixing"
 MIXED: Values = {MIXING: np.inf}
 SHORT_MEMORY: Values = {"ibm.memory_weight": 0.9, "ibm.min_residence": 0.0}
 FIXED_HERD: Values = {"grazers.immigration": 0.0, "grazers.emigration": 0.0}
+# Fig. 2's caption. Stated here, so that a study which changes a rate still has the paper's individuals.
+PAPERS_IBM: Values = {
+    "ibm.dt": 0.01,
+    "ibm.min_residence": 0.1,
+    "ibm.turn_rate": 0.1,
+    "ibm.gut_capacity": 3.0,
+    "ibm.population_scale": 1.0,
+}
 
 
 def chain(values: Mapping[str, Any], name: str = "fig2") -> Scenario:
     """One of the paper's bundled scenarios, changed, and without snapshots."""
-    return load_scenario(f"nisbet-{name}", {"run.snapshot_every": 0, **values})
+    return load_scenario(f"nisbet-{name}", {"run.snapshot_every": 0, **PAPERS_IBM, **values})
+
+
+def stepping(dt: float) -> Values:
+    """A length of step for animals that eat each other, with cells whose area grows as the step shrinks."""
+    return {"ibm.dt": dt, "ibm.neighbourhood": 2 / dt**0.5, "ibm.turn_rate": PAPERS_IBM["ibm.turn_rate"]}
 
 
 def replicated(scenario: Scenario, points: Sequence[Values], effort: Effort, usual: int) -> SweepResult:
@@ -72,11 +85,14 @@ def slope(x: Floats, y: Floats) -> Floats:
     return np.asarray(np.polyfit(np.log(x), np.log(y), 1)[0])
 
 
-def by_level(statistic: str, value: Callable[[Any, int], Any], limits: Sequence[Limit]) -> list[Check]:
+def by_level(
+    statistic: str, value: Callable[[Any, int], Any], limits: Sequence[Limit], source: Source | None = None
+) -> list[Check]:
     """A check for each level, from the producers up. `value` is given the study's data and the level's index."""
 
     def check(level: int) -> Check:
-        return Check(f"{LEVELS[level].capitalize()}: {statistic}", lambda data: value(data, level), limits[level])
+        name = f"{LEVELS[level].capitalize()}: {statistic}"
+        return Check(name, lambda data: value(data, level), limits[level], source=source)
 
     return [check(level) for level in range(len(limits))]
 

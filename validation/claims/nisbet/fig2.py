@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from grazelab.core.network_builder import network
 from grazelab.core.types import Floats
 from grazelab.experiments.running import run
-from grazelab.ibm.stepper import Model
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Refuted, Source
 from grazelab.validation.claims.nisbet.common import (
     CAPACITY,
     MIXED,
@@ -124,10 +122,10 @@ def speeds(effort: Effort) -> tuple[float, Floats]:
     widths, which is 2.8 patches.
     """
     creeping, striding = (chain({"run.duration": DURATION, "ibm.step_length": 0.022 * unit}) for unit in (1, 128))
-    # `start` would warn the reader of the report about the very slowness that is on trial.
-    model = Model(creeping, network(creeping), effort.seed, every_patch=False)
-    producers = model.advance(np.arange(BURN_IN, DURATION, dtype=float))[:, 0, 0].mean()
-    return float(producers), replicated(striding, [], effort, 12).means(BURN_IN)[0]
+    crept = run(creeping, "ibm", seed=effort.seed)
+    return float(crept["producers"][crept.time >= BURN_IN].mean()), replicated(striding, [], effort, 12).means(BURN_IN)[
+        0
+    ]
 
 
 CLAIMS = [
@@ -149,11 +147,14 @@ CLAIMS = [
                     f"Standard deviation of producers over time; {row}, K = 3",
                     partial(Panels.swing, row=row),
                     Between(low=CYCLING) if tier == "ode" or MIXING in values else Between(high=CYCLING),
+                    source=Source.PAPER,
                 )
                 for row, (tier, values) in ROWS.items()
             ),
         ],
         draw_six_rows,
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "nisbet.short-memory",
@@ -162,6 +163,8 @@ CLAIMS = [
         "Grazers with a short memory leave after a few bare patches, so there are fewer of them and more producers.",
         six_rows,
         [check for capacity in CAPACITIES for check in _short_over_long(capacity)],
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "nisbet.speed",
@@ -174,7 +177,8 @@ CLAIMS = [
                 "Producers with steps of 0.022 patches, against K",
                 lambda data: data[0],
                 Near(2.4, 0.05),
-                printed="like the PDE, which gives 0.505",
+                Refuted(Near(EQUILIBRIA["PDE, unmixed", 2.4][0], 0.25), "like the PDE"),
+                Source.DERIVED,
             ),
             *by_level(
                 "with steps of 2.8 patches, against the mean with 2.2",
@@ -182,6 +186,9 @@ CLAIMS = [
                 [Near(mean, 0.03) for mean in MEANS["IBM, long memory", 2.4]],
             ),
         ],
-        correction="The caption gives V = 0.022, but the text requires more than two patches a step. We use 2.2.",
+        kind="misprint",
+        source=Source.INDEPENDENT,
+        correction="V = 0.022 is in some other unit than patches, since the text requires more than two patches a "
+        "step. We use 2.2 patches; 0.022 lattice widths serves as well.",
     ),
 ]

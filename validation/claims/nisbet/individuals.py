@@ -10,7 +10,7 @@ from grazelab.core.stepper import record_times
 from grazelab.core.types import Floats
 from grazelab.ibm.lattice import EveryPatch
 from grazelab.ibm.stepper import start
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.nisbet.common import (
     CAPACITY,
     COLOURS,
@@ -201,6 +201,8 @@ CLAIMS = [
             ),
         ],
         draw_ages,
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "nisbet.functional-response",
@@ -218,6 +220,8 @@ CLAIMS = [
             for response in RESPONSES
         ],
         draw_meals,
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "nisbet.kernel-against-mesa",
@@ -232,5 +236,7 @@ CLAIMS = [
             for check in by_level(f"kernel over Mesa; {name}", partial(Twins.ratio, case=case), [Near(1, 0.02)] * 2)
         ],
         draw_twins,
+        kind="finding",
+        source=Source.INDEPENDENT,
     ),
 ]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.experiments.running import run
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.nisbet.common import (
     COLOURS,
     LEVELS,
@@ -24,6 +24,7 @@ from grazelab.validation.claims.nisbet.common import (
     replicated,
     slope,
     starting_at,
+    stepping,
 )
 from grazelab.validation.confidence_intervals import Estimate, mean_of
 from grazelab.validation.criteria import Between, Near
@@ -71,6 +72,8 @@ def _pde_to_ode(name: str, suffix: str, words: str) -> Claim:
             ),
         ],
         partial(draw_mixing_gaps, name=name),
+        kind="finding" if suffix else "result",
+        source=Source.OTHER_TIER,
     )
 
 
@@ -92,7 +95,7 @@ def _climb(scenario: Scenario, tier: str, rungs: dict[float, tuple[int, int, int
     rest, ratios = at_rest(scenario, tier), {}
     start = scenario.with_values(starting_at(rest) | (MIXED if tier == "ode" else {}))
     for rung, (dt, (side, duration, replicates)) in enumerate(rungs.items()):
-        values = {"ibm.dt": dt, "ibm.memory_weight": dt / MEMORY_TIME, "ibm.size": side, "run.duration": duration}
+        values = stepping(dt) | {"ibm.memory_weight": dt / MEMORY_TIME, "ibm.size": side, "run.duration": duration}
         runs = replicated(start.with_values(values), [], replace(effort, seed=effort.seed + rung), replicates)
         ratios[dt] = runs.means(BURN_IN)[0] / rest
     return Ladder(tier, ratios)
@@ -163,6 +166,8 @@ CLAIMS = [
         mixed_grazers,
         [*by_level("ratio at the paper's settings", _at_papers_step, [Near(1, 0.02)] * 2), *_at_finest(2, 0.02)],
         partial(draw_ladder, margin=0.02),
+        kind="result",
+        source=Source.OTHER_TIER,
     ),
     Claim(
         "nisbet.ibm-to-ode-predators",
@@ -173,19 +178,29 @@ CLAIMS = [
         mixed_predators,
         _at_finest(3, 0.05),
         partial(draw_ladder, margin=0.05),
+        kind="finding",
+        source=Source.OTHER_TIER,
     ),
     Claim(
         "nisbet.ibm-to-pde",
         "nisbet",
         "Fig. 2, rows 4 and 5",
-        "As memory takes in more patches and dt shrinks, the IBM comes within 2% of the PDE. The paper's long memory "
-        "is not yet that limit: its noisy estimates make grazers leave sooner, and producers are 11% higher.",
+        "As memory takes in more patches and dt shrinks, the IBM comes within 2% of the PDE. In our IBM the paper's "
+        "long memory is not yet that limit: noisy estimates make grazers leave sooner, and producers are 11% higher.",
         patchy_grazers,
         [
-            *by_level("ratio at the paper's settings", _at_papers_step, [Near(each, 0.02) for each in LONG_MEMORY]),
+            *by_level(
+                "ratio at the paper's settings",
+                _at_papers_step,
+                [Near(each, 0.02) for each in LONG_MEMORY],
+                Source.INDEPENDENT,
+            ),
             *_at_finest(2, 0.02),
         ],
         partial(draw_ladder, margin=0.02),
+        kind="result",
+        source=Source.OTHER_TIER,
+        note="The paper calls the two models consistent, and gives no figure for the gap.",
     ),
     Claim(
         "nisbet.ibm-to-pde-predators",
@@ -195,5 +210,7 @@ CLAIMS = [
         patchy_predators,
         _at_finest(3, 0.05),
         partial(draw_ladder, margin=0.05),
+        kind="finding",
+        source=Source.OTHER_TIER,
     ),
 ]

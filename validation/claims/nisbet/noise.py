@@ -9,7 +9,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.nisbet.common import (
     COLOURS,
     MIXED,
@@ -110,14 +110,15 @@ CLAIMS = [
         "nisbet.oscillation",
         "nisbet",
         "Fig. 2, row 3",
-        "The mixed IBM's lasting oscillation at K = 2.4 is demographic noise that keeps a damped cycle ringing.",
+        "In our mixed IBM, the lasting oscillation at K = 2.4 is a damped cycle sustained by demographic noise. It "
+        "fades on larger lattices, is as large when immigrants' hunger is cut short, and has the size given by a "
+        "theory with no hunger in it.",
         swings,
         [
             Check(
                 "Power of the lattice's side in the standard deviation of producers",
                 lambda data: mean_of(slope(SIDES, data.spread)),
                 Near(-1, 0.2),
-                printed="0, if hunger is the cause",
             ),
             *(
                 Check(
@@ -131,11 +132,12 @@ CLAIMS = [
                 "That deviation with a small gut over that with the paper's",
                 lambda data: ratio_of(data.small_gut, data.spread[PAPERS_SIDE]),
                 Near(1, 0.25),
-                printed="near 0, if hunger is the cause",
             ),
         ],
         draw_swings,
-        correction="The paper puts it down to immigrants that arrive hungry. But it fades on larger lattices, is as "
-        "large when their hunger is cut short, and has the size given by a theory with no hunger in it.",
+        kind="finding",
+        source=Source.DERIVED,
+        note="In their own program the authors identified hungry immigrants as the primary reason. We have neither "
+        "that program nor the figure, so we cannot tell whether the oscillation that they saw is the same.",
     )
 ]

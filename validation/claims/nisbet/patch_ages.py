@@ -13,7 +13,7 @@ from grazelab.core.network_builder import network
 from grazelab.core.types import Array, Floats
 from grazelab.experiments.running import run
 from grazelab.pde.stepper import PatchAgeStepper
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Refuted, Source
 from grazelab.validation.claims.nisbet.common import CAPACITY, MIXING, TIER_COLOURS, TIERS, chain, densities, slope
 from grazelab.validation.criteria import Between, Equals, Near
 from grazelab.viz import style
@@ -108,6 +108,11 @@ def draw_yields(data: Yields) -> Figure:
     return figure
 
 
+def long_run(effort: Effort) -> Floats:
+    """The unmixed PDE at K = 2.4 is run to time 200, by when it is at rest."""
+    return np.asarray(run(chain({"run.duration": 200}), "pde").density[-1])
+
+
 class Ringing(NamedTuple):
     """For each disturbed case: the leading eigenvalue, the same as a run shows it, and that run's departure."""
 
@@ -171,10 +176,15 @@ CLAIMS = [
                 Near(6, absolute=0.5),
             ),
             Check(
-                "Unmixed densities at times 2, 5, 10, 20", lambda data: data.solution, Near([*UNMIXED.values()], 1e-4)
+                "Unmixed densities at times 2, 5, 10, 20",
+                lambda data: data.solution,
+                Near([*UNMIXED.values()], 1e-4),
+                source=Source.INDEPENDENT,
             ),
         ],
         draw_refinement,
+        kind="finding",
+        source=Source.DERIVED,
     ),
     Claim(
         "nisbet.fig5",
@@ -192,11 +202,32 @@ CLAIMS = [
                 "Peak of the ODE's production, against I + rK/4",
                 lambda data: data.production["ode"].max(),
                 Near(0.92, 1e-4),
+                source=Source.DERIVED,
             ),
             Check("Production of the PDE over that of eq. A.5", lambda data: data.over_integral, Near(1, 1e-6)),
             Check("Humps in the isocline, ODE and PDE", lambda data: [*map(data.humps, TIERS)], Equals([1, 0])),
         ],
         draw_yields,
+        kind="result",
+        source=Source.PAPER,
+    ),
+    Claim(
+        "nisbet.eq-a7",
+        "nisbet",
+        "eq. A.7",
+        "At equilibrium, as many grazers leave as arrive.",
+        long_run,
+        [
+            Check(
+                "Grazers that leave in unit time, e_G G",
+                lambda rest: np.exp(-4 * rest[0]) * rest[1],
+                Near(0.1, 1e-5),
+                Refuted(Near(-0.1, 0.01), "-I_G"),
+            )
+        ],
+        kind="misprint",
+        source=Source.DERIVED,
+        correction="I_G + e_G G = 0 should be I_G - e_G G = 0, as in eq. B.2.",
     ),
     Claim(
         "nisbet.pde-stability",
@@ -218,8 +249,11 @@ CLAIMS = [
                 "Cases that grow, as mixing and K",
                 lambda data: np.array(DISTURBED)[data.observed.real > 0],
                 Equals([(0, 10.5), (1, 4), (50, 3)]),
+                source=Source.STATEMENT,
             ),
         ],
         draw_ringing,
+        kind="finding",
+        source=Source.DERIVED,
     ),
 ]

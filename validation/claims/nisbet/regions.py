@@ -9,7 +9,7 @@ from grazelab.analysis.bifurcation.api import gradient
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.experiments.running import run
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Source
 from grazelab.validation.claims.nisbet.common import CAPACITY, TIER_COLOURS, TIERS, chain
 from grazelab.validation.criteria import Between, Near
 from grazelab.viz import style
@@ -19,6 +19,9 @@ RICHEST = 20.0
 ARRIVALS = np.array([0.01, 0.05, 0.1, 0.18, 0.26, 0.35, 0.45, 0.53, 0.58])
 CAPACITIES = np.array([1.5, 2, 3, 6, 8, 10, 12, 16, RICHEST])
 ONLY_PATCHY = {CAPACITY: 16.0, IMMIGRATION: 1.4}  # below r / sigma, so the ODE cannot have two states
+# The PDE's area over the ODE's, from the Laplace transform of eq. A.9 on fine grids (tests/validation/test_nisbet.py).
+CYCLE_SHARE, TWO_STATE_SHARE = 0.227, 0.0415
+GRID_ERROR = 0.02  # on the nine lines used here, that method itself is 1.4% and 1.3% from its values on fine grids
 
 
 def _thresholds(scenario: Scenario, tier: str, kind: str, key: str, low: float, high: float) -> list[float]:
@@ -113,30 +116,35 @@ CLAIMS = [
                 "The ODE's Hopf point at I_G = 0.1", lambda hopf: hopf["ode"][ARRIVALS == 0.1], Near(2.77620551, 1e-6)
             ),
             Check(
-                "The PDE's, against the runs of nisbet.pde-stability",
+                "The PDE's",
                 lambda hopf: hopf["pde"][ARRIVALS == 0.1],
-                Between(9, 10.5),
+                Near(9.812721, 1e-5),
             ),
             Check(
                 "Least K that the PDE needs beyond the ODE's, where it cycles",
                 lambda hopf: (hopf["pde"] - hopf["ode"])[hopf["pde"] < RICHEST].min(),
                 Between(low=0),
+                source=Source.PAPER,
             ),
             Check(
                 "Area of the PDE's region over the ODE's",
                 lambda hopf: (
                     np.trapezoid(RICHEST - hopf["pde"], ARRIVALS) / np.trapezoid(RICHEST - hopf["ode"], ARRIVALS)
                 ),
-                Between(0, 1),
+                Near(CYCLE_SHARE, GRID_ERROR),
+                Printed(Between(high=1), "less likely"),
             ),
         ],
         draw_onsets,
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "nisbet.two-state-region",
         "nisbet",
         "Multiple equilibria",
-        "Patchiness shrinks the region of alternative states, and moves it to lighter grazing.",
+        "With our parameters, patchiness shrinks the region of alternative states to 4% of its area and moves it to "
+        "lighter grazing. In a rich reach it can therefore create a second state.",
         windows,
         [
             Check(
@@ -147,7 +155,9 @@ CLAIMS = [
             Check(
                 "Area of the PDE's region over the ODE's",
                 lambda data: data.area("pde") / data.area("ode"),
-                Between(0, 0.5),
+                Near(TWO_STATE_SHARE, GRID_ERROR),
+                Printed(Between(high=1), "a much smaller region"),
+                Source.INDEPENDENT,
             ),
             Check(
                 "Producers from the high over the low start; ODE",
@@ -158,11 +168,13 @@ CLAIMS = [
                 "Producers from the high over the low start; PDE",
                 lambda data: data.ends["pde"][1] / data.ends["pde"][0],
                 Between(low=2),
-                printed="1, if patchiness only removes states",
+                source=Source.STATEMENT,
             ),
         ],
         draw_windows,
-        correction="The paper calls alternative states always less likely in patches. That holds for the region's "
-        "area, but the PDE's region is not inside the ODE's: in a rich reach patchiness can create a second state.",
+        kind="finding",
+        source=Source.DERIVED,
+        note="This confirms the paper, which means by less likely that the region is much smaller. It does not say "
+        "that one region lies inside the other.",
     ),
 ]

@@ -12,7 +12,7 @@ from grazelab.analysis.bifurcation.api import equilibria
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.experiments.running import run
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.nisbet.common import (
     CAPACITY,
     COLOURS,
@@ -24,6 +24,7 @@ from grazelab.validation.claims.nisbet.common import (
     chain,
     densities,
     replicated,
+    stepping,
 )
 from grazelab.validation.confidence_intervals import ratio_of
 from grazelab.validation.criteria import Between, Equals, Near
@@ -92,7 +93,7 @@ def green_chains(effort: Effort) -> Green:
     responses of types I to III, and half have no predators. Each driver is nudged at every stable equilibrium; the
     elasticity is the relative change in a density over that in the driver. The IBM runs at K = 1 and 2.4.
     """
-    base = chain({"run.duration": 400}, "predators")
+    base = chain(stepping(0.01) | {"run.duration": 400}, "predators")
     ibm = replicated(base, [{CAPACITY: 1.0}, {CAPACITY: 2.4}], effort, 12).means(50)
     return Green(_survey(base, TIERS, effort.replicates(12)), ibm)
 
@@ -161,6 +162,8 @@ CLAIMS = [
             ),
         ],
         lambda data: draw_survey(data.survey, ("K",)),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "nisbet.immigration",
@@ -171,6 +174,8 @@ CLAIMS = [
         green_chains,
         [*_signs("I_A", [RISES] * 3), *_signs("I_G", [FALLS]), *_signs("I_P", [RISES])],
         lambda data: draw_survey(data.survey, ("I_A", "I_G", "I_P")),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "nisbet.more-immigrants-fewer-grazers",
@@ -181,8 +186,15 @@ CLAIMS = [
         [
             Check("Producers and grazers at I_G = 0.045", lambda rest: rest[0], Near((0.754086527, 1.83748998), 1e-7)),
             Check("Producers and grazers at I_G = 0.5", lambda rest: rest[1], Near((0.117051383, 1.59712563), 1e-7)),
-            Check("Grazers at the higher over the lower rate", lambda rest: rest[1, 1] / rest[0, 1], Between(high=1)),
+            Check(
+                "Grazers at the higher over the lower rate",
+                lambda rest: rest[1, 1] / rest[0, 1],
+                Between(high=1),
+                source=Source.PAPER,
+            ),
         ],
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "nisbet.detritus",
@@ -197,9 +209,14 @@ CLAIMS = [
             *_signs("I_G", [FALLS, RISES, RISES]),
             *_signs("I_P", [RISES, FALLS, RISES]),
             Check(
-                "Largest relative gap between the PDE's and the ODE's runs", lambda data: data.gap, Between(high=1e-5)
+                "Largest relative gap between the PDE's and the ODE's runs",
+                lambda data: data.gap,
+                Between(high=1e-5),
+                source=Source.OTHER_TIER,
             ),
         ],
         lambda data: draw_survey(data.survey, ("I_A", "I_G", "I_P")),
+        kind="result",
+        source=Source.PAPER,
     ),
 ]

@@ -15,7 +15,7 @@ from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.network_builder import network
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Floats
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.nisbet.common import (
     CAPACITY,
     COLOURS,
@@ -216,6 +216,8 @@ CLAIMS = [
             ),
         ],
         partial(_draw_panels, rows=2, as_rates=True),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "nisbet.fig4",
@@ -234,6 +236,8 @@ CLAIMS = [
             ),
         ],
         lambda panels: _draw_panels({title: panels[title] for title in FIG4}, 1, as_rates=False),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "nisbet.ibm-two-states",
@@ -253,5 +257,7 @@ CLAIMS = [
             )
         ],
         draw_fates,
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
 ]

@@ -10,8 +10,8 @@ from scipy.integrate import trapezoid
 from grazelab.core.result import Result
 from grazelab.core.types import Array, Floats
 from grazelab.experiments.running import run
-from grazelab.validation.claim import Check, Claim, Effort
-from grazelab.validation.claims.nisbet.common import draw_estimates, replicated
+from grazelab.validation.claim import Check, Claim, Effort, Source
+from grazelab.validation.claims.nisbet.common import draw_estimates, replicated, stepping
 from grazelab.validation.claims.noonburg.forms import KEYS, logistic
 from grazelab.validation.confidence_intervals import difference_of, mean_of, share_of
 from grazelab.validation.criteria import Between, Near
@@ -19,8 +19,11 @@ from grazelab.viz import style
 
 _THRESHOLD, _BOUNDARY = 1e-5, 0.60897  # the paper's rule, and the d2 of Fig. 3A that just meets it
 _SIZES = np.array([18, 24, 34, 48, 68])
-_LATTICE = {"dt": 0.05, "population_scale": 10}
-_PREY = _SIZES**2 * math.prod(_LATTICE.values()) * 0.3
+_STEP, _SCALE = 0.05, 10
+_PREY = _SIZES**2 * _STEP * _SCALE * 0.3
+# The theory takes the other populations from the ODE, and over 7,000 runs it was 0.023 +- 0.005 too high. The mean of
+# 2,000 runs has a standard error of 0.01, so this margin raises a false alarm about twice in 10,000.
+_MARGIN = 0.08
 
 # Laplace's method for Kendall's integral. At the trough N1 dies as fast as it is born, at b1 c1 R = d2/3, and its
 # growth rate rises as the predator starves, at D (d2/3 - d1).
@@ -39,9 +42,10 @@ class Losses:
 def invasions(effort: Effort) -> Losses:
     """N2 arrives at density 0.05 in the chain of Fig. 3A, with d2 = 1.3, a mixed resource and 49 to 694 of N1."""
     timing = {"run.snapshot_every": 0, "run.record_every": 1}
-    web = logistic(d2=1.3).with_values(timing | {"species.N2.initial": 0.05, "ibm": _LATTICE, "run.duration": 60})
+    lattice = stepping(_STEP) | {"ibm.population_scale": _SCALE}
+    web = logistic(d2=1.3).with_values(timing | lattice | {"species.N2.initial": 0.05, "run.duration": 60})
     points = [{"ibm.size": size} for size in _SIZES.tolist()]
-    runs = replicated(web.with_values({"run.record_every": 60}), points, effort, 100)
+    runs = replicated(web.with_values({"run.record_every": 60}), points, effort, 400)
     boundary = logistic(d2=_BOUNDARY).with_values(timing | {"run.duration": 120})
     return Losses(runs["N1"][..., -1] == 0, run(web, "ode"), run(boundary, "ode"))
 
@@ -80,23 +84,33 @@ CLAIMS = [
         "noonburg.individuals",
         "noonburg",
         "beyond the paper",
-        "With real individuals the chance of losing the vulnerable prey falls with its numbers, as the theory of "
-        "births and deaths says. A small population is lost in a trough far above the paper's threshold of 1e-5, "
-        "which gives even odds to a population of about 600,000.",
+        "In our IBM the chance of losing the vulnerable prey falls with its numbers, as the theory of births and "
+        "deaths says. A small population is lost in a trough far above the paper's threshold of 1e-5, which by that "
+        "theory gives even odds to a population of about 600,000.",
         invasions,
         [
-            Check("The ODE's trough over N1 before", lambda found: _trough(found.ode), Between(100 * _THRESHOLD)),
+            Check(
+                "The ODE's trough over N1 before",
+                lambda found: _trough(found.ode),
+                Between(100 * _THRESHOLD),
+                source=Source.STATEMENT,
+            ),
             Check(
                 "Chance of loss among 49",
                 lambda found: share_of(found.lost[0].sum(), len(found.lost[0])),
                 Between(0.5),
-                "0, by the threshold",
+                source=Source.STATEMENT,
             ),
-            Check("Its fall from 49 to 694", lambda found: difference_of(*found.lost[[0, -1]]), Between(0.25)),
+            Check(
+                "Its fall from 49 to 694",
+                lambda found: difference_of(*found.lost[[0, -1]]),
+                Between(0.25),
+                source=Source.STATEMENT,
+            ),
             Check(
                 "Chance of loss less that of the theory, over all sizes",
                 lambda found: mean_of((found.lost - _chance(found.ode, _PREY)[:, None]).ravel()),
-                Near(0, absolute=0.15),
+                Near(0, absolute=_MARGIN),
             ),
             Check(
                 "Individuals with even odds where the trough is 1e-5, by the theory",
@@ -105,5 +119,8 @@ CLAIMS = [
             ),
         ],
         _draw,
+        kind="finding",
+        source=Source.DERIVED,
+        note="The paper chose its threshold for large populations, and says that small ones are lost more easily.",
     )
 ]

@@ -11,9 +11,9 @@ from grazelab.analysis.community.invasion_boundaries import Boundaries, invasion
 from grazelab.analysis.community.invasion_scan import Section
 from grazelab.analysis.community.invasion_trial import Rules
 from grazelab.core.scenario import Scenario
-from grazelab.validation.claim import Check, Claim, Effort
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Refuted, Source
 from grazelab.validation.claims.noonburg.forms import KEYS, chemostat, logistic, lotka_volterra, two_resources
-from grazelab.validation.criteria import Between, Near
+from grazelab.validation.criteria import Between, Near, shown
 from grazelab.viz import style
 from grazelab.viz.region_figures import draw_boundaries
 
@@ -23,6 +23,11 @@ FIG4 = FAST_PREY | FAST_PREDATOR | {"D": 0.05}
 _S2, _KAPPAS, _BOTH = (0, 0.1, 0.2, 0.3), (0.5, 0.6, 0.7, 0.8), ("resident", "predator")
 _FIG1_S2, _FIG1_D = np.array([0.5, 1, 2, 3, 4, 5, 6, 8]), (0.15, 0.05)
 _WITHIN = 1e-4
+
+
+def _about(*printed: float) -> Near:
+    """The paper gives its limits of d2 to 0.01, mostly rounded up."""
+    return Near(printed, absolute=0.01)
 
 
 def _scan(web: Scenario, s2: Sequence[float] = (), rules: Rules = ("resident",), d2: str = "0.1:3:9") -> Boundaries:
@@ -74,10 +79,10 @@ def _limit(section: Section, rule: str | None = None) -> float:
     return max(tripped, default=section.mutual[0][0])
 
 
-def _limits(name: str, expected: Sequence[float], printed: str = "", rows: slice = slice(None)) -> Check:
+def _limits(name: str, expected: Sequence[float], printed: Printed | None = None, s2: Sequence[float] = ()) -> Check:
     return Check(
-        f"least d2 for coexistence: {name}",
-        lambda scans: [_limit(section) for section in scans[name].sections[rows]],
+        f"least d2 for coexistence: {name}" + (f", at s2 = {shown(s2)}" if s2 else ""),
+        lambda scans: [_limit(section) for section in scans[name].sections if not s2 or section.at in s2],
         Near(expected, _WITHIN),
         printed,
     )
@@ -123,10 +128,11 @@ CLAIMS = [
                 "Fig. 2's d2 over its lower limit",
                 lambda scans: 0.48 / scans["D = 0.05"].sections[2].mutual[0][0],
                 Between(low=2),
-                "over 2",
             ),
         ],
         _figure(*(f"D = {D}" for D in _FIG1_D)),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "noonburg.fast-prey-limits",
@@ -139,10 +145,14 @@ CLAIMS = [
                 "greatest d2 at which N2 invades, s2 = 0 and 0.3",
                 lambda scans: [section.invades[0][1] for section in scans["fast prey 1"].sections],
                 Near([2.1, 0.3], 1e-9),
-                "unchanged: 2.1, 1.92",
+                Refuted(_about(2.1, 1.92), "unaffected"),
             )
         ],
-        correction="It does not hold for an edible invader, since a faster prey 1 supports ten times the predators.",
+        kind="error",
+        source=Source.DERIVED,
+        correction="The limits of mutual invasion are said to be unaffected. That holds only for an inedible invader, "
+        "since a faster prey 1 supports ten times the predators.",
+        note="The paper's own examples are at s2 = 0, where it is right.",
     ),
     Claim(
         "noonburg.fig3",
@@ -152,37 +162,71 @@ CLAIMS = [
         "efficient, if prey 1 is fast, or if the invader feeds the predator well. A fast prey 2 changes little.",
         fig3,
         [
-            _limits("3A, e = 0.1", [0.7423887, 0.876713, 1.005858], "1.01 at s2 = 0.3", slice(1, None)),
+            _limits("3A, e = 0.1", [0.7423887, 0.876713], s2=(0.1, 0.2)),
+            _limits("3A, e = 0.1", [1.005858], Printed(_about(1.01)), [0.3]),
             _limits("3A, e = 1", [0.4636215, 0.4780285, 0.4856818, 0.491252]),
             Check(
                 "with e = 1, prey 1's limit less the predator's at s2 = 0.2 and 0.3: the sign changes at the bend",
                 lambda s: np.sign([_limit(x, "resident") - _limit(x, "predator") for x in s["3A, e = 1"].sections[2:]]),
                 Near([-1, 1]),
+                source=Source.PAPER,
             ),
-            _limits("3B", [2.004585], "2.01", slice(1)),
-            _limits("3A, fast prey 1", [1.474907], "1.475"),
-            _limits("3B, fast prey 1", [2.523386], "2.53"),
-            Check("share lost there", lambda s: _lost(s["3B, fast prey 1"])[0] / 2.55, Near(0.871916, _WITHIN), "87%"),
-            _limits("3A, fast prey 2", [6.062213], "about ten times that of 3A"),
-            _limits("e2 = 0.033", [0.673292], "0.68"),
-            _limits("e2 = 0.15", [1.252675], "above 1.01"),
+            _limits("3B", [2.004585], Printed(_about(2.01)), [0]),
+            _limits("3A, fast prey 1", [1.474907], Printed(_about(1.475))),
+            _limits("3B, fast prey 1", [2.523386], Printed(_about(2.53))),
+            Check(
+                "share lost there",
+                lambda s: _lost(s["3B, fast prey 1"])[0] / 2.55,
+                Near(0.871916, _WITHIN),
+                Printed(Between(0.87, 0.88), "more than 87%"),
+            ),
+            _limits("3A, fast prey 2", [6.062213]),
+            _limits("e2 = 0.033", [0.673292], Printed(_about(0.68))),
+            _limits("e2 = 0.15", [1.252675], Printed(Between(1.01), "more restrictive")),
         ],
         _figure("3A, e = 0.1", "3A, e = 1", "3B"),
+        kind="result",
+        source=Source.INDEPENDENT,
+    ),
+    Claim(
+        "noonburg.least-d2",
+        "noonburg",
+        "the text on Fig. 3A",
+        "With an inedible invader and a slow predator, transients raise the least d2 for coexistence from 0.3 to 0.61.",
+        fig3,
+        [_limits("3A, e = 0.1", [0.6089664], Refuted(_about(0.62)), [0])],
+        kind="misprint",
+        source=Source.INDEPENDENT,
+        correction="The limit given as 0.62 is 0.609, so the range lost is 0.309 and not 0.32.",
+        note="The difference is 2%, and may come from the steps of the authors' search.",
     ),
     Claim(
         "noonburg.thresholds",
         "noonburg",
-        "the text on Fig. 3A and on thresholds",
+        "the paragraph on thresholds",
         "Lowering the threshold of extinction by many orders of magnitude still leaves a range of d2 lost.",
         fig3,
         [
-            _limits("3A, e = 0.1", [0.6089664], "0.62", slice(1)),
-            _limits("1e-8", [0.3525705, 0.8556759], "0.335, 0.855"),
-            _limits("1e-20", [0.5751657], "well above 0.3"),
-            _limits("invader", [0.7620042], "at most 0.62"),
+            _limits("1e-8", [0.3525705], Refuted(_about(0.335)), [0]),
+            _limits("1e-8", [0.8556759], Printed(_about(0.855)), [0.3]),
+            _limits("1e-20", [0.5751657], Printed(Between(0.3), "still changed")),
         ],
-        correction="At s2 = 0 the limits are 0.609 and 0.353. The printed limits follow the rule for prey 1 alone: "
-        "the stated rule for the invader would move the first to 0.762.",
+        kind="misprint",
+        source=Source.INDEPENDENT,
+        correction="At a threshold of 1e-8 the limit given as 0.335 is 0.353; perhaps 0.355 was meant.",
+    ),
+    Claim(
+        "noonburg.invader-rule",
+        "noonburg",
+        "the rules of extinction, and the text on Fig. 3A",
+        "In Fig. 3A at s2 = 0, the invader's own crash limits coexistence before that of prey 1 does.",
+        fig3,
+        [_limits("invader", [0.7620042], Refuted(Between(high=0.63), "0.62 under all the rules"))],
+        kind="error",
+        source=Source.INDEPENDENT,
+        correction="An invader that falls six orders below its first peak is said to count as extinct. That rule would "
+        "put the limit at 0.762, and the printed 0.62 follows the rule for prey 1.",
+        note="A small point, which only strengthens the paper's conclusion.",
     ),
     Claim(
         "noonburg.fig4",
@@ -190,8 +234,10 @@ CLAIMS = [
         "Fig. 4",
         "With a fast prey 1 and a fast, efficient predator, a more edible invader lowers the limit instead.",
         fig4,
-        [_limits("Fig. 4", [1.897733, 1.447696], rows=slice(0, 3, 2))],
+        [_limits("Fig. 4", [1.897733, 1.447696], s2=(0, 0.1))],
         _figure("Fig. 4"),
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "noonburg.fig5",
@@ -207,9 +253,12 @@ CLAIMS = [
                 "range lost with e = 1, chemostat over logistic",
                 lambda scans: np.divide(_lost(scans["chemostat, e = 1"]), _lost(scans["3A, e = 1"])),
                 Between(0, 1),
+                source=Source.PAPER,
             ),
         ],
         _figure("chemostat, e = 0.1", "chemostat, e = 1"),
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "noonburg.lotka-volterra",
@@ -219,17 +268,30 @@ CLAIMS = [
         "little.",
         fig3,
         [
-            Check("mutual invasion, s2 = 0 and 0.3", _mutual("Lotka-Volterra"), Near([(0.3, 2.1), (0.3, 1.92)], 1e-9)),
-            Check("range lost", lambda s: _lost(s["Lotka-Volterra"]), Near([0.2986625, 0.6874661], 3e-4), "0.30, 0.69"),
             Check(
-                "range lost with a resource",
-                lambda scans: _lost(scans["3A, e = 0.1"])[::3],
-                Near([0.3089664, 0.7058578], 3e-4),
-                "0.32, 0.71",
+                "mutual invasion, s2 = 0 and 0.3",
+                _mutual("Lotka-Volterra"),
+                Near([(0.3, 2.1), (0.3, 1.92)], 1e-9),
+                source=Source.PAPER,
+            ),
+            Check(
+                "range lost",
+                lambda s: _lost(s["Lotka-Volterra"]),
+                Near([0.2986625, 0.6874661], 3e-4),
+                Printed(_about(0.3, 0.69)),
+            ),
+            Check("range lost with a resource, s2 = 0", lambda s: _lost(s["3A, e = 0.1"])[0], Near(0.3089664, 3e-4)),
+            Check(
+                "the same at s2 = 0.3",
+                lambda scans: _lost(scans["3A, e = 0.1"])[3:],
+                Near([0.7058578], 3e-4),
+                Printed(_about(0.71)),
             ),
         ],
         _figure("Lotka-Volterra"),
-        "The printed 0.32 comes from the limit of 0.62, which is 0.609.",
+        note="For s2 = 0 the paper has 0.32, which follows from its limit of 0.62: see noonburg.least-d2.",
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
     Claim(
         "noonburg.fig6",
@@ -243,8 +305,11 @@ CLAIMS = [
                 "greatest d2 at which N2 invades",
                 lambda scans: [section.invades[0][1] for section in scans["Fig. 6"].sections],
                 Near([2.925, 2.928, 2.937, 2.952], 1e-9),
+                source=Source.DERIVED,
             ),
         ],
         _figure("Fig. 6"),
+        kind="result",
+        source=Source.INDEPENDENT,
     ),
 ]

@@ -1,18 +1,19 @@
-"""Single invasions: Fig. 2, the printed troughs, enrichment, adaptive defence and the order of assembly."""
+"""Single invasions: Fig. 2, the printed troughs, enrichment and adaptive defence."""
 
 import math
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from grazelab.analysis.community.assembly import Assembly, assemble
+from grazelab.analysis.bifurcation.api import equilibria
+from grazelab.analysis.bifurcation.equilibrium_results import Equilibria, Equilibrium
 from grazelab.analysis.community.invasion import Invasion, invade
 from grazelab.analysis.community.removal import remove
-from grazelab.validation.claim import Check, Claim, Effort
-from grazelab.validation.claims.noonburg.forms import chemostat, logistic, two_resources
-from grazelab.validation.criteria import Between, Equals, Near
+from grazelab.validation.claim import Check, Claim, Effort, Printed, Refuted, Source
+from grazelab.validation.claims.noonburg.forms import KEYS, chemostat, logistic
+from grazelab.validation.claims.whole_web import whole
+from grazelab.validation.criteria import Between, Near
 from grazelab.viz import style
-from grazelab.viz.assembly_figures import draw_assembly
 from grazelab.viz.transient_figures import draw_invasion
 
 Invasions = dict[Any, Invasion]
@@ -39,14 +40,21 @@ def defended(effort: Effort) -> Invasions:
     """
     web, key = logistic(FIG2), "species.N1.adaptive_defence"
     return {"none": invade(web, "N2")} | {
-        name: invade(web.with_values({key: {"rate": rate, "half_saturation": 8, "floor": floor}}), "N2")
+        name: invade(
+            web.with_values({key: {"rate": rate, "half_saturation": 8, "floor": floor, "barrier": 1e-4}}), "N2"
+        )
         for name, (rate, floor) in _DEFENCES.items()
     }
 
 
-def partitioned(effort: Effort) -> Assembly:
-    """The assembly graph of Fig. 6's web at kappa = 0.55 and d2 = 0.26."""
-    return assemble(two_resources(logistic(b1=10, d1=1, e1=1, e2=1, D=0.05, d2=0.26), 0.55))
+def lone_prey(effort: Effort) -> Equilibria:
+    """The equilibria of Fig. 2's web."""
+    return equilibria(logistic(FIG2))
+
+
+def _alone(states: Equilibria) -> Equilibrium:
+    (state,) = (each for each in states if set(each.invasion_rates) == {"N2", "P"})
+    return state
 
 
 def _panels(found: Invasions, titles: dict[Any, str]) -> Figure:
@@ -56,13 +64,7 @@ def _panels(found: Invasions, titles: dict[Any, str]) -> Figure:
     return figure
 
 
-def _graph(assembly: Assembly) -> Figure:
-    figure, ax = style.new_figure(size=(7.5, 3.5))
-    draw_assembly(assembly, ax=ax)
-    return figure
-
-
-def _share(s2: float, expected: float, printed: str, within: float = 1e-4) -> Check:
+def _share(s2: float, expected: float, printed: Printed, within: float = 1e-4) -> Check:
     statistic = f"least N1 over its density before, s2 = {s2}"
     return Check(statistic, lambda found: 10 ** found[s2].log10_decline["N1"], Near(expected, within), printed)
 
@@ -92,25 +94,33 @@ CLAIMS = [
                 "R, N1, N2, P before",
                 lambda found: list(found["K = 1"].resident.values()),
                 Near([0.85, 0.05, 0, 0.075], 1e-10),
-                "0.85, 0.05, 0, 0.075",
+                source=Source.PAPER,
             ),
             Check(
                 "R, N1, N2, P after",
                 lambda found: list(found["K = 1"].final.values()),
                 Near([23 / 90, 34 / 1215, 107 / 972, 7 / 450], 1e-10),
-                "0.2555, 0.02799, 0.1101, 0.01555",
+                Printed(Near([0.2555, 0.02799, 0.1101, 0.01555], 1e-3)),
+                Source.DERIVED,
             ),
-            Check("least N1", lambda found: found["K = 1"].minimum["N1"], Near(3.663939e-8, 1e-5), "3.67e-8"),
-            Check("orders below N1 before", lambda found: -found["K = 1"].log10_decline["N1"], Between(6, 7), "over 6"),
+            Check(
+                "least N1",
+                lambda found: found["K = 1"].minimum["N1"],
+                Near(3.663939e-8, 1e-5),
+                Printed(Near(3.67e-8, 0.01)),
+                Source.INDEPENDENT,
+            ),
+            Check("orders below N1 before", lambda found: -found["K = 1"].log10_decline["N1"], Between(6, 7)),
             Check(
                 "orders below N1 after",
                 lambda found: math.log10(found["K = 1"].final["N1"] / found["K = 1"].minimum["N1"]),
                 Between(5.5, 6),
-                "almost 6",
             ),
-            Check("the predator's need of N1, over N1 alone", _need_of_predator, Near(1 / 6, 1e-9), "1/6"),
+            Check("the predator's need of N1, over N1 alone", _need_of_predator, Near(1 / 6, 1e-9)),
         ],
         lambda found: _panels(found, {"K = 1": "Fig. 2"}),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
         "noonburg.enrichment",
@@ -120,13 +130,24 @@ CLAIMS = [
         "is the same as doubling the prey's conversion efficiencies.",
         enriched,
         [
-            Check("orders lost by N1", lambda found: _orders_lost(found, "N1"), Near(15.2715, 1e-5), "15, said of N2"),
-            Check("orders lost by N2", lambda found: _orders_lost(found, "N2"), Between(high=2), "15"),
+            Check(
+                "orders lost by N1",
+                lambda found: _orders_lost(found, "N1"),
+                Near(15.2715, 1e-5),
+                source=Source.INDEPENDENT,
+            ),
+            Check(
+                "orders lost by N2",
+                lambda found: _orders_lost(found, "N2"),
+                Between(high=2),
+                Refuted(Near(15, absolute=1)),
+                Source.STATEMENT,
+            ),
             Check(
                 "fall in N1's equilibrium",
                 lambda found: 1 - found["K = 2"].final["N1"] / found["K = 1"].final["N1"],
                 Near(23 / 136, 1e-9),
-                "20%",
+                Printed(Near(0.2, absolute=0.05), "20%, to one digit"),
             ),
             Check(
                 "least N1 with b doubled, over that with K doubled",
@@ -135,7 +156,9 @@ CLAIMS = [
             ),
         ],
         lambda found: _panels(found, {"K = 2": "Fig. 2 with K = 2"}),
-        "The text names prey 2, but the numbers are those of prey 1.",
+        kind="misprint",
+        source=Source.DERIVED,
+        correction="The text names species 2, but the numbers are those of species 1.",
     ),
     Claim(
         "noonburg.troughs",
@@ -144,13 +167,15 @@ CLAIMS = [
         "The more the invader feeds the predator, the deeper the vulnerable prey falls.",
         edible,
         [
-            _share(0, 9.01e-7, "9.01e-7", 1e-3),
-            _share(0.1, 9.161419e-9, "9.16e-13"),
-            _share(0.2, 6.761724e-13, "6.78e-13"),
-            _share(0.3, 5.556978e-27, "6.66e-27"),
+            _share(0, 9.01e-7, Printed(Near(9.01e-7, 0.01)), 1e-3),
+            _share(0.1, 9.161419e-9, Refuted(Near(9.16e-13, 0.01))),
+            _share(0.2, 6.761724e-13, Printed(Near(6.78e-13, 0.01))),
+            _share(0.3, 5.556978e-27, Refuted(Near(6.66e-27, 0.01))),
         ],
         lambda found: _panels(found, {0: "s2 = 0", 0.3: "s2 = 0.3"}),
-        "The second value is printed with the exponent of the third, and the last is 20% too high.",
+        kind="misprint",
+        source=Source.INDEPENDENT,
+        correction="9.16e-13 should be 9.16e-9, and 6.66e-27 should be 5.56e-27.",
     ),
     Claim(
         "noonburg.chemostat-chain",
@@ -163,17 +188,24 @@ CLAIMS = [
                 "R, N1, N2, P before",
                 lambda found: list(found["chemostat"].resident.values()),
                 Near([0.7, 0.3, 0, 0.6], 1e-10),
+                source=Source.PAPER,
             ),
-            Check("orders lost by N1", lambda found: -found["chemostat"].log10_decline["N1"], Near(5.97831, 1e-5)),
+            Check(
+                "orders lost by N1",
+                lambda found: -found["chemostat"].log10_decline["N1"],
+                Near(5.97831, 1e-5),
+                source=Source.INDEPENDENT,
+            ),
             Check(
                 "N1 without the predator",
                 lambda found: remove(found["chemostat"].scenario, "P").densities["N1"],
                 Near(0.25 / 0.1 - 2 / 35, 1e-9),
-                "0.9, from Table 1",
             ),
         ],
         lambda found: _panels(found, {"chemostat": "Chemostat, d2 = 0.5, s2 = 0"}),
-        "Table 1 carries over to the chemostat only with the predator. Without it, N = rho b/d - q/c.",
+        kind="result",
+        source=Source.DERIVED,
+        note="The paper does not treat the chemostat without the predator, where N = rho b/d - q/c.",
     ),
     Claim(
         "noonburg.adaptive-defence",
@@ -192,28 +224,44 @@ CLAIMS = [
             ),
         ],
         lambda found: _panels(found, {name: f"Adaptation: {name}" for name in _DEFENCES}),
+        kind="result",
+        source=Source.PAPER,
     ),
     Claim(
-        "noonburg.predator-last",
+        "noonburg.table1-note",
         "noonburg",
-        "the section on two resources",
-        "With two resources the prey can coexist unaided, so that the predator can arrive last.",
-        partitioned,
+        "Table 1, note",
+        "Prey i alone supports the predator if (e_i s_i r/c_i)(1 - d_i/(b_i c_i K)) exceeds D.",
+        lone_prey,
         [
             Check(
-                "orders that end with P, at kappa = 0.55",
-                lambda found: [order for order in found.orders if order[-1] == "P"],
-                Equals([["N1", "N2", "P"], ["N2", "N1", "P"]]),
-                "none below kappa = 0.6147",
-            ),
-            Check(
-                "R1, R2, N1, N2 without the predator",
-                lambda found: next(list(c.values())[:4] for c in found.communities if c["N1"] and c["N2"]),
-                Near([0.16, 2 / 75, 0.24, 118 / 75], 1e-9),
-            ),
+                "the greatest D that prey 1 supports in Fig. 2",
+                lambda states: _alone(states).invasion_rates["P"] + states.scenario[KEYS["D"]],
+                Near(0.1 * 10 / 3 * (1 - 0.1), 1e-9),
+                Refuted(Near(10 * (1 - 0.1), 0.01)),
+            )
         ],
-        _graph,
-        "The route is open below the printed kappa. That number is 1/2 + 1/(2 sqrt 19), where the lower limit of d2 "
-        "would reach zero if resources could be negative; we infer this origin.",
+        kind="misprint",
+        source=Source.DERIVED,
+        correction="The factor c_i s_i/(r c_i) should be e_i s_i r/c_i.",
+        note="This is very likely a slip of the scan.",
+    ),
+    Claim(
+        "noonburg.fig2-caption",
+        "noonburg",
+        "Fig. 2, caption",
+        "The invader of Fig. 2 is eaten, though less than the resident.",
+        lone_prey,
+        [
+            Check(
+                "share of the predator's births that come from N2, in the whole web",
+                lambda states: 1 - 0.1 * 10 * whole(states).densities["N1"] / 0.05,
+                Near(0.1 * 2 * 107 / 972 / 0.05, 1e-9),
+                Refuted(Near(0, absolute=0.01), "inedible"),
+            )
+        ],
+        kind="misprint",
+        source=Source.DERIVED,
+        correction="The invader is called inedible, but the same caption gives s2 = 2.",
     ),
 ]
