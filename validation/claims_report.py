@@ -12,7 +12,7 @@ _KEY = (
     "A claim is confirmed when every statistic keeps a limit that was fixed beforehand; for random runs, the whole 95% "
     "confidence interval over seeds must keep it. An error or misprint is corrected when the statistics match the "
     "corrected values and miss the printed ones. Beside each limit stands the source of its target. An independent "
-    "program is one that was written to check grazelab, and shares no code with it."
+    "program is one that was written to check grazelab, and shares none of its solvers."
 )
 # The heading and the explanation of each kind of claim.
 KINDS: dict[Kind, tuple[str, str]] = {

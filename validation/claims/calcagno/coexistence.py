@@ -210,9 +210,9 @@ CLAIMS = [
         [_threshold(name) for name in ("diet only", *_STEADY)],
         kind="error",
         source=Source.DERIVED,
-        correction="As printed, C_lim falls with that advantage, against the paper's own text. With g = r k, L = kC eH "
-        "(d1 g2 - d2 g1) and B = dC (p0 e1 g2 - (1 - p0) e2 g1), nu C_lim is (L + B)/(e2 g1 dC - L) if only the diet "
-        "changes, and (p0 L + B)/(e2 g1 dC) if the attack changes too.",
+        correction="As printed, C_lim falls with the refuge plant's advantage in R*, against the paper's own text. "
+        "With g = r k, L = kC eH (d1 g2 - d2 g1) and B = dC (p0 e1 g2 - (1 - p0) e2 g1), nu C_lim is (L + B)/(e2 g1 dC "
+        "- L) if only the diet changes, and (p0 L + B)/(e2 g1 dC) if the attack changes too.",
     ),
     Claim(
         "calcagno.succession",

@@ -133,8 +133,8 @@ CLAIMS = [
         ],
         kind="misprint",
         source=Source.DERIVED,
-        correction="The slopes are -a21 b21/(beta R) and a11 b11/(beta R). The printed ones have alpha for beta, and "
-        "an extra factor I.",
+        correction="The plants' slopes in I are -a21 b21/(beta R) and a11 b11/(beta R). The printed ones have alpha "
+        "for beta, and an extra factor I.",
     ),
     Claim(
         "hulot.two-trade-offs",
@@ -187,7 +187,8 @@ CLAIMS = [
         _figure("C1S"),
         kind="error",
         source=Source.DERIVED,
-        correction="The window is said to end at I_P1. The carnivore vanishes before P1 does, so it ends at I_C1S.",
+        correction="The window of inflow for a carnivore on H1 is said to end at I_P1. The carnivore vanishes before "
+        "P1 does, so it ends at I_C1S.",
     ),
     Claim(
         "hulot.carnivore-on-h2",
@@ -206,8 +207,8 @@ CLAIMS = [
         _figure("C2S"),
         kind="error",
         source=Source.DERIVED,
-        correction="The carnivore is said to need an inflow below I_C2S. It needs one above, and the window runs from "
-        "there to R (q + k2 d1/(a21 b21)), where P1 is lost.",
+        correction="A carnivore on H2 is said to need an inflow below I_C2S. It needs one above, and the window runs "
+        "from there to R (q + k2 d1/(a21 b21)), where P1 is lost.",
     ),
     Claim(
         "hulot.c2-symbols",
@@ -309,8 +310,9 @@ CLAIMS = [
         gradient_figure("inflow I", "C1S 1TO", populations=["P2", "C1"]),
         kind="error",
         source=Source.DERIVED,
-        correction="The web is said to be stable under Conditions 5' and 7. It is then a saddle, and loses the "
-        "carnivore or P2. With Condition 7 reversed it can be stable, and Table 2's signs are then reversed too.",
+        correction="The web with one trade-off and a carnivore on H1 is said to be stable. Under the paper's "
+        "conditions it is a saddle, and loses the carnivore or P2. With Condition 7 reversed it can be stable, and "
+        "Table 2's signs are then reversed too.",
     ),
     Claim(
         "hulot.carnivore-on-h2-one-trade-off",
@@ -326,8 +328,8 @@ CLAIMS = [
         _figure("C2S 1TO"),
         kind="error",
         source=Source.DERIVED,
-        correction="The web is said to be infeasible. With gamma below zero H1 is positive at any density of H2, "
-        "and the web can be feasible and stable.",
+        correction="The web with one trade-off and a carnivore on H2 is said to be infeasible. With gamma below zero "
+        "H1 is positive at any density of H2, and the web can be feasible and stable.",
     ),
     Claim(
         "hulot.generalist",

@@ -301,8 +301,9 @@ CLAIMS = [
         _figure("model-2", SAFE, UP, 18),
         kind="error",
         source=Source.DERIVED,
-        correction="A lower death rate of the predator is said to raise the edible prey, and to lower the invulnerable "
-        "one and the resource. It lowers the first, raises the second and leaves the resource alone.",
+        correction="Beside an invulnerable prey, a lower death rate of the predator is said to raise the edible prey, "
+        "and to lower the other and the resource. It lowers the edible prey, raises the other and leaves the resource "
+        "alone.",
     ),
     Claim(
         "leibold.top-down",

@@ -54,7 +54,7 @@ _COLUMNS = ("R and P", "each prey", "number of prey")
 _ENDS = (
     "Every prey but the least vulnerable is said to be humped, and that one to rise with supply and fall with the "
     "predator's death rate. But the first prey never rises with supply once the predator is present, nor falls with "
-    "its death rate. A vulnerable last prey is humped in the death rate."
+    "that rate. A vulnerable last prey is humped in that rate, and the neighbour of an invulnerable one levels off."
 )
 _MIXED_SCOPES = (
     "Model 1's row for fixed levels mixes two scopes. Its zeros hold only while both prey persist, and its other "

@@ -139,8 +139,8 @@ CLAIMS = [
         ],
         draw_responses,
         kind="error",
-        correction="Producers are said to fall with enrichment only on the ascending limb of a high hump in their "
-        "isocline. They can fall on the descending limb too, and with no hump at all.",
+        correction="When grazers lie low, producers are said to fall with enrichment only on the ascending limb of a "
+        "high hump in their isocline. They can fall on the descending limb too, and with no hump at all.",
         note="A small point. The paper's conclusion, that their response is indeterminate, stands.",
     ),
     Claim(

@@ -150,8 +150,8 @@ CLAIMS = [
         ],
         kind="error",
         source=Source.DERIVED,
-        correction="The limits of mutual invasion are said to be unaffected. That holds only for an inedible invader, "
-        "since a faster prey 1 supports ten times the predators.",
+        correction="The limits of mutual invasion are said to be unaffected if b1 and d1 grow tenfold. That holds only "
+        "for an inedible invader, since a faster prey 1 supports ten times the predators.",
         note="The paper's own examples are at s2 = 0, where it is right.",
     ),
     Claim(
@@ -197,7 +197,7 @@ CLAIMS = [
         [_limits("3A, e = 0.1", [0.6089664], Refuted(_about(0.62)), [0])],
         kind="misprint",
         source=Source.INDEPENDENT,
-        correction="The limit given as 0.62 is 0.609, so the range lost is 0.309 and not 0.32.",
+        correction="The least d2 at s2 = 0, given as 0.62, is 0.609. So the range lost is 0.309 and not 0.32.",
         note="The difference is 2%, and may come from the steps of the authors' search.",
     ),
     Claim(
@@ -224,8 +224,8 @@ CLAIMS = [
         [_limits("invader", [0.7620042], Refuted(Between(high=0.63), "0.62 under all the rules"))],
         kind="error",
         source=Source.INDEPENDENT,
-        correction="An invader that falls six orders below its first peak is said to count as extinct. That rule would "
-        "put the limit at 0.762, and the printed 0.62 follows the rule for prey 1.",
+        correction="An invader that falls six orders below its first peak is said to count as extinct. At s2 = 0 that "
+        "rule would put the least d2 at 0.762; the printed 0.62 is near the limit that the rule for prey 1 gives.",
         note="A small point, which only strengthens the paper's conclusion.",
     ),
     Claim(

@@ -158,7 +158,7 @@ CLAIMS = [
         lambda found: _panels(found, {"K = 2": "Fig. 2 with K = 2"}),
         kind="misprint",
         source=Source.DERIVED,
-        correction="The text names species 2, but the numbers are those of species 1.",
+        correction="With K doubled, species 2 is said to fall 15 more orders of magnitude. It is species 1 that does.",
     ),
     Claim(
         "noonburg.troughs",
@@ -175,7 +175,7 @@ CLAIMS = [
         lambda found: _panels(found, {0: "s2 = 0", 0.3: "s2 = 0.3"}),
         kind="misprint",
         source=Source.INDEPENDENT,
-        correction="9.16e-13 should be 9.16e-9, and 6.66e-27 should be 5.56e-27.",
+        correction="The trough given as 9.16e-13 is 9.16e-9, and that given as 6.66e-27 is 5.56e-27.",
     ),
     Claim(
         "noonburg.chemostat-chain",
