@@ -8,6 +8,8 @@ import shlex
 import sys
 from collections.abc import Iterator
 
+from grazelab.core.errors import RunError
+
 
 def quoted(path: str | os.PathLike[str]) -> str:
     """A file's name as one word of a suggested command, for cmd.exe as well as for a POSIX shell.
@@ -38,3 +40,16 @@ def utf8_stdout() -> Iterator[None]:
     finally:
         with contextlib.suppress(OSError, ValueError):  # a closed pipe or a full disk is for the writer to report
             stream.reconfigure(encoding=encoding, errors=errors)
+
+
+@contextlib.contextmanager
+def printing_data() -> Iterator[None]:
+    """Print data in UTF-8 and in full, or else raise a RunError."""
+    try:
+        with utf8_stdout():
+            yield
+            sys.stdout.flush()
+    except BrokenPipeError:  # the reader has seen enough
+        raise
+    except OSError as error:
+        raise RunError(f"The output could not be printed in full ({error.strerror}). Send it elsewhere.") from error

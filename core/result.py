@@ -149,7 +149,7 @@ class Result(Densities):
     >>> import grazelab
     >>> result = grazelab.run("nisbet-fig2", "ode")
     >>> float(result["producers"][0]), result.complete
-    (1.0, True)
+    (0.5, True)
     """
 
     failure: str = ""

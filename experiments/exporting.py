@@ -10,8 +10,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from grazelab.core.console import utf8_stdout
-from grazelab.core.errors import InputError, RunError, note
+from grazelab.core.console import printing_data
+from grazelab.core.errors import InputError, note
 from grazelab.core.load_result import load
 from grazelab.core.outputs import check_output, writing
 from grazelab.core.progress import progress
@@ -76,21 +76,11 @@ def export(
         note(f"{source}: is unfinished, so the table stops short of the run's duration.")
     rows = _rows(result, densities, result.time[kept], summary, sites)
     if path is None:
-        _print(rows)
+        with printing_data():
+            _write(sys.stdout, rows)
     else:
         with writing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
             _write(file, rows)
-
-
-def _print(rows: Iterator[list[Any]]) -> None:
-    try:
-        with utf8_stdout():
-            _write(sys.stdout, rows)
-            sys.stdout.flush()
-    except BrokenPipeError:  # the reader has seen enough
-        raise
-    except OSError as error:
-        raise RunError(f"The table could not be printed in full ({error.strerror}). Send it elsewhere.") from error
 
 
 def _write(file: TextIO, rows: Iterator[list[Any]]) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from grazelab.cli.options import AsJson, Changes, names_result, scenario_from
-from grazelab.cli.printing import print_json, print_table
+from grazelab.cli.printing import print_json, print_table, print_text
 from grazelab.core.console import quoted
 from grazelab.core.errors import InputError
 
@@ -41,7 +41,7 @@ def command(
         raise InputError(f"{file}: is a result, which --set cannot change. Leave --set out, or give a scenario.")
     chosen, facts, data = _of_result(Path(file)) if stored else _of_scenario(scenario_from(file, changes))
     if scenario:
-        print(chosen.to_toml(), end="")
+        print_text(chosen.to_toml())
         return
     scales, refusal = _scales(chosen, check=not stored) if data.get("tier", "ibm") == "ibm" else ({}, None)
     if as_json:

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from grazelab.core.console import printing_data
+
 
 def say(message: str) -> None:
     """Tell the user what was done."""
@@ -18,9 +20,15 @@ def say_written(path: Path, remark: str = "") -> None:
     say(f"Wrote {path} {remark}".rstrip())
 
 
+def print_text(text: str) -> None:
+    """Print data as it is."""
+    with printing_data():
+        print(text, end="")
+
+
 def print_json(data: Any) -> None:
     """Print strict JSON, in which a number that is not finite is null."""
-    print(json.dumps(_jsonable(data), indent=2, allow_nan=False))
+    print_text(json.dumps(_jsonable(data), indent=2, allow_nan=False) + "\n")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -29,8 +37,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
     lines = [list(header), *([f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(set_cell_size, line, widths)).rstrip())
+    print_text("".join("  ".join(map(set_cell_size, line, widths)).rstrip() + "\n" for line in lines))
 
 
 def _jsonable(data: Any) -> Any:

@@ -1,6 +1,7 @@
 """Suggested commands can be pasted, and redirected data is UTF-8."""
 
 import ast
+import errno
 import io
 import json
 import re
@@ -65,6 +66,17 @@ def test_redirected_data_is_utf8(cli, monkeypatch):
         assert DAPHNIA in redirected(monkeypatch, lambda command=command: cli(*command.split()))
     assert DAPHNIA in json.loads(redirected(monkeypatch, lambda: cli("info", "a.h5", "--json")))["populations"]
     assert DAPHNIA in tomllib.loads(redirected(monkeypatch, lambda: cli("info", "a.h5", "--scenario")))["species"]
+
+
+@pytest.mark.parametrize("command", ["list", "list --json", "info nisbet-fig2 --scenario"])
+def test_a_full_disk_behind_stdout_is_no_traceback(cli, monkeypatch, command):
+    class Full(io.StringIO):
+        def write(self, text):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(sys, "stdout", Full())
+    outcome = cli(*command.split())
+    assert (outcome.code, "No space left" in outcome.err) == (1, True)
 
 
 @pytest.mark.parametrize(("encoding", "shown"), [("cp1252", b"\xe9 \\u03b1"), ("utf-8", b"\xc3\xa9 \xce\xb1")])
