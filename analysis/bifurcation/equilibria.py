@@ -13,6 +13,7 @@ from grazelab.analysis.continuation.homotopy import released, uninvadable_states
 from grazelab.analysis.long_run.limit_cycles import Cycle, cycle_near
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem, instability, is_stable, one_site
+from grazelab.analysis.steady_state.linearity import is_linear
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core import limits, space
 from grazelab.core.errors import InputError, note
@@ -31,17 +32,16 @@ _COMBINATIONS = 64
 def find_equilibria(scenario: Scenario, tier: str, dynamics: Dynamics) -> Equilibria:
     """All the equilibria of one site, or the uninvadable ones of several."""
     span, net = span_of(scenario), network(end_sites(scenario))
-    problem, exhaustive = SteadyStateProblem(dynamics, net), False
+    problem, exhaustive = SteadyStateProblem(dynamics, net).with_constants_held(), False
     if span and not coincide(*span):
         found = _continuous(scenario, Continuum(scenario, dynamics, *span, points=101, searches=9))
     elif len(net.consumers) > 1 and not net.dispersal:
-        found = _isolated(
-            scenario, [SteadyStateProblem(dynamics, one_site(net, site)) for site in range(len(net.consumers))]
-        )
+        sites = [SteadyStateProblem(dynamics, one_site(net, site)) for site in range(len(net.consumers))]
+        found = _isolated(scenario, [site.with_constants_held() for site in sites])
     else:
         states = released(problem) if len(net.consumers) > 1 else all_states(problem, scenario.source)
         found = [describe(scenario, tier, problem, state) for state in states]
-        exhaustive = len(net.consumers) == 1 and newton.is_linear(problem)
+        exhaustive = len(net.consumers) == 1 and is_linear(problem)
     return Equilibria(found, scenario, tier, exhaustive=exhaustive)
 
 
@@ -55,7 +55,7 @@ def all_states(problem: SteadyStateProblem, source: str) -> list[Floats]:
             "uninvadable equilibria without a search over sets."
         )
     states = newton.solve(problem, sets)
-    if not newton.is_linear(problem) and newton.degree(problem, states) != 1:
+    if not is_linear(problem) and newton.degree(problem, states) != 1:
         states = newton.distinct(np.array([*states, *newton.solve(problem, sets, 4096), *released(problem)]))
         if newton.degree(problem, states) != 1:
             note(

@@ -12,6 +12,7 @@ from grazelab.analysis.long_run.results import Attractor, known_digits
 from grazelab.analysis.long_run.trajectory import logs_of
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
+from grazelab.analysis.steady_state.linearity import is_linear
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core.errors import InputError, UnsupportedError, note, suggest
 from grazelab.core.network import Network
@@ -143,7 +144,7 @@ def settled(problem: SteadyStateProblem, pool: Array, tolerance: float, *, thoro
     Where rates are not linear a stable state may lie beside a cycle, so there the initial densities always decide,
     and the slow search for alternatives is made only if `thorough`.
     """
-    linear = newton.is_linear(problem)
+    linear = is_linear(problem)
     states = stable_states(problem, pool) if linear or thorough else []
     if len(states) == 1 and linear:
         return Settled(states[0], [])

@@ -82,7 +82,7 @@ def follow(
     for _ in range(_MOST_STEPS):
         segment, here = path[-1], point.coordinates
         corrector = segment.corrector
-        room = family.coordinate(corrector.value(here) + spacing) - here[-1] if spacing < np.inf else np.inf
+        room = family.longest_step(corrector.value(here), spacing)
         size = min(size, stride / np.abs(tangent).max(), room / (abs(tangent[-1]) + 1e-300))
         outcome = _step(corrector, point, tangent, size, ends)
         if outcome is None:
@@ -146,7 +146,7 @@ def _step(
 
 
 def _turn(old: Corrector, coordinates: Floats, unit: int) -> tuple[Corrector, Point, Floats]:
-    """The chart, point and tangent with which a path goes on after a unit has entered or left."""
+    """The corrector, point and tangent with which a path goes on after a unit has entered or left."""
     switched = old.family.typical.units == unit
     corrector, density, profile = (
         Corrector(old.family, old.present ^ switched),

@@ -1,6 +1,6 @@
 """All the uninvadable steady states of a family of models, with their stability."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -48,7 +48,7 @@ class Arc:
         """A mask of the owners that are present. Where species tie, a path can carry one along at a density of zero."""
         family = self.corrector.family
         highest = np.max([self.corrector.density(coordinates) for coordinates in self.nodes], axis=0)
-        return np.asarray((highest > _NOTHING * family.typical.scale * ~family.cannot_vanish).any(axis=0))
+        return np.asarray((highest > _NOTHING * family.scale * ~family.cannot_vanish).any(axis=0))
 
     def repeats(self, other: "Arc") -> bool:
         """Whether another arc is the same one, reached by a different path."""
@@ -71,15 +71,23 @@ class Presence(NamedTuple):
     high: float
 
 
-def trace(family: Family, points: int, searches: int) -> list[Arc]:
-    """The arcs of every path that passes through a state found at one of `searches` evenly spaced values."""
+def _note_lost(value: float) -> None:
+    note(
+        f"an equilibrium could not be followed past {value:.6g}, where it grows without bound or stops being an "
+        "isolated point. Thresholds beyond it may be missing."
+    )
+
+
+def trace(family: Family, points: int, searches: int, lost: Callable[[float], None] = _note_lost) -> list[Arc]:
+    """The arcs of every path that passes through a state found at one of `searches` evenly spaced values.
+
+    `lost` is called with each value past which a path could not be followed.
+    """
     segments: list[Segment] = []
     spacing = (family.high - family.low) / (points - 1)
-    # Inner values are a little off even, since round numbers are often thresholds.
-    inner = family.low + (family.high - family.low) * np.linspace(0, 1, searches)[1:-1] ** 1.01
 
     def values() -> Iterator[float]:
-        yield from (family.high, family.low, *inner.tolist())
+        yield from (family.high, family.low, *family.inner_values(searches - 2))
         # Of species that tie, a path takes up only one, so the states of the others are sought beside it.
         for each in list(segments):
             low, high = sorted(coordinates[-1] for coordinates in (each.nodes[0], each.nodes[-1]))
@@ -95,10 +103,7 @@ def trace(family: Family, points: int, searches: int) -> list[Arc]:
                     path = follow(family, state, value, direction, spacing=spacing)
                     segments += path
                     if path[-1].kinds[-1] == "lost":
-                        note(
-                            f"an equilibrium could not be followed past {path[-1].values[-1]:.6g}, where it grows "
-                            "without bound or stops being an isolated point. Thresholds beyond it may be missing."
-                        )
+                        lost(path[-1].values[-1])
                     elif path[-1].nodes[-1] is path[0].nodes[0]:
                         break
         arcs: list[Arc] = []
@@ -120,7 +125,7 @@ def attracting(arcs: Sequence[Arc], value: float) -> list[tuple[Arc, Floats]]:
     found: list[tuple[Arc, Floats]] = []
     for arc in arcs:
         if arc.values[0] - slack <= value <= arc.values[-1] + slack and not arc.saddle:
-            state, floor = arc.density(value), _FLOOR * arc.corrector.family.typical.scale
+            state, floor = arc.density(value), _FLOOR * arc.corrector.family.scale
             if not any(newton.same(state + floor, other + floor) for _, other in found):
                 found.append((arc, state))
     return sorted(found, key=lambda each: each[1].mean(axis=0).tolist())
@@ -145,7 +150,7 @@ def coincide(one: float, other: float) -> bool:
 
 
 def _state_at(corrector: Corrector, nodes: Floats, value: float) -> Floats:
-    """The state at a value, from places along which the value rises."""
+    """The state at a value, from nodes along which the value rises."""
     wanted = min(max(corrector.family.coordinate(max(value, corrector.family.low)), nodes[0, -1]), nodes[-1, -1])
     after = min(max(int(np.searchsorted(nodes[:, -1], wanted)), 1), len(nodes) - 1)
     start, end = nodes[after - 1], nodes[after]
@@ -159,7 +164,7 @@ def _state_at(corrector: Corrector, nodes: Floats, value: float) -> Floats:
 
 
 def _holds(segment: Segment, state: Floats, value: float) -> bool:
-    wanted, floor = segment.corrector.family.coordinate(value), _FLOOR * segment.corrector.family.typical.scale
+    wanted, floor = segment.corrector.family.coordinate(value), _FLOOR * segment.corrector.family.scale
     for pair in pairwise(segment.nodes):
         ends = np.array(sorted(pair, key=lambda coordinates: coordinates[-1]))
         near = ends[0, -1] - RESOLUTION <= wanted <= ends[1, -1] + RESOLUTION

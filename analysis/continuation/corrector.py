@@ -1,6 +1,7 @@
 """Coordinates for the steady states of a family of models, while the same populations are present."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,20 +13,39 @@ from grazelab.core.types import Array, Floats
 
 _LINEAR_BELOW = 0.1  # of a population's scale
 _CONVERGED = 1e-9
+_SHRUNK = 1e4  # times the least scale in a range
+_BUSY = (1e-5, 10)  # of the dominant value: the part of a wide range that is stepped through in even ratios
+_BUSY_STEP = 10  # such a step over its value, as a multiple of an even step over the range
 
 
 @dataclass(frozen=True)
 class Family:
-    """Models that differ in one value. Its coordinate is a logarithm if the range is positive."""
+    """Models that differ in one value. Its coordinate is a logarithm if the range is positive.
+
+    Above `dominant` the value outweighs the model's other rates. A range that goes beyond that is wide: most of its
+    thresholds lie in a small part of it, which is given steps and searches of its own.
+    """
 
     problem: Callable[[float], SteadyStateProblem]
     low: float
     high: float
+    dominant: float = np.inf
+
+    @property
+    def centre(self) -> float:
+        """A value that is typical of those at which thresholds lie."""
+        return (self.low + min(self.high, self.dominant)) / 2
 
     @cached_property
     def typical(self) -> SteadyStateProblem:
         """The model that sets the scales for all of them."""
-        return self.problem((self.low + self.high) / 2)
+        return self.problem(self.centre)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The scale of each owner. At the top of a wide range, as of an attack rate, it may be far below the usual."""
+        top = self.problem(self.high) if self.dominant < self.high else self.typical
+        return np.minimum(self.typical.scale, _SHRUNK * top.scale)
 
     @cached_property
     def cannot_vanish(self) -> Array:
@@ -43,6 +63,20 @@ class Family:
             cannot_vanish[:, 0] |= np.all(spared, axis=0)
         return cannot_vanish
 
+    def inner_values(self, count: int) -> list[float]:
+        """Values spread over the range, and more if it is wide. None is round, since those are often thresholds."""
+        values = self.low + (self.high - self.low) * np.linspace(0, 1, count + 2)[1:-1] ** 1.01
+        if count and self.dominant < self.high:
+            decades = np.append([-3, -2.5, -2, -1.5, -1], np.arange(0, np.log10(self.high / self.dominant) - 1, 2))
+            values = np.append(values, self.low + (self.dominant - self.low) * 1.01 * 10**decades)
+        return [value for value in values.tolist() if value < self.high]
+
+    def longest_step(self, value: float, spacing: float) -> float:
+        """The most that the coordinate may change in a step from a value, given the spacing of even values."""
+        if self.dominant < self.high and _BUSY[0] < value / self.dominant < _BUSY[1]:
+            spacing *= min(1, _BUSY_STEP * value / (self.high - self.low))
+        return self.coordinate(value + spacing) - self.coordinate(value) if spacing < np.inf else np.inf
+
     def coordinate(self, value: float) -> float:
         return float(np.log(value)) if self.low > 0 else 4 * value / (self.high - self.low)
 
@@ -58,10 +92,10 @@ class Point(NamedTuple):
 
 
 class Corrector:
-    """A place is the amplitude of each unit present, the log profile of each that disperses, and the family's value.
+    """The coordinates are the amplitude of each unit present, the log profile of each that disperses, and the value.
 
-    An amplitude is a logarithm if its unit is lasting. Otherwise it turns linear near zero, so that a path arrives at
-    the point where the unit vanishes. The profile, density over mean density, has a limit there too.
+    An amplitude is a logarithm if its unit cannot vanish. Otherwise it turns linear near zero, so that a path arrives
+    at the point where the unit vanishes. The profile, density over mean density, has a limit there too.
     """
 
     def __init__(self, family: Family, present: Array) -> None:
@@ -69,12 +103,18 @@ class Corrector:
         self._sites, self._owners = np.nonzero(present)
         self.units, first, self._unit = np.unique(typical.units[present], return_index=True, return_inverse=True)
         self.can_vanish = np.flatnonzero(~family.cannot_vanish[present][first])
-        self._scale = _LINEAR_BELOW * typical.scale[self._owners[first]]
-        self._floor = typical.scale * ~family.cannot_vanish
+        self._scale = _LINEAR_BELOW * family.scale[self._owners[first]]
+        self._floor = family.scale * ~family.cannot_vanish
         self._sizes = np.bincount(self._unit)
         self._spread = np.flatnonzero(self._sizes[self._unit] > 1)
         self._averaging = (np.flatnonzero(self._sizes > 1)[:, None] == self._unit[self._spread]) / len(present)
         self._moved, self._row = np.unique(self._owners, return_inverse=True)
+
+    def within(self, family: Family) -> "Corrector":
+        """The same coordinates of a state, for another family with the same populations."""
+        other = copy(self)
+        other.family = family
+        return other
 
     def coordinates(self, density: Floats, value: float, profile: Floats | None = None) -> Floats:
         """The coordinates of a state. `profile` is needed if a unit that is present has just vanished."""
@@ -85,7 +125,7 @@ class Corrector:
         return np.concatenate([amplitude, np.log(relative[self._spread]), [self.family.coordinate(value)]])
 
     def density(self, coordinates: Floats) -> Floats:
-        """The (site, owner) state at a place."""
+        """The (site, owner) state at these coordinates."""
         density = self.profile(coordinates)
         density[self.present] *= self._amplitudes(coordinates)[0][self._unit]
         return density
@@ -103,7 +143,7 @@ class Corrector:
         return self.family.problem(self.value(coordinates))
 
     def invasion(self, coordinates: Floats) -> Floats:
-        """`Balance.invasion` at a place."""
+        """`SteadyStateProblem.invasion` at these coordinates."""
         if self.present.all():
             return np.full(self.present.shape, -np.inf)
         return self.problem(coordinates).invasion(self.density(coordinates), self.present)
@@ -113,7 +153,7 @@ class Corrector:
         coordinates = guess.copy()
         across = np.eye(len(coordinates))[normal] if isinstance(normal, int) else normal
         for _ in range(iterations):
-            residual, jacobian = self._linearised(coordinates)
+            residual, jacobian = self.linearised(coordinates)
             try:
                 change = np.linalg.solve(np.vstack([jacobian, across]), np.append(-residual, 0))
             except np.linalg.LinAlgError:
@@ -129,8 +169,8 @@ class Corrector:
         return None
 
     def point(self, coordinates: Floats) -> Point:
-        """A place that is known to be a solution."""
-        return Point(coordinates, self._linearised(coordinates)[1])
+        """Coordinates that are known to be a solution."""
+        return Point(coordinates, self.linearised(coordinates)[1])
 
     def _amplitudes(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """Each unit's mean density, and its derivative with respect to the coordinate."""
@@ -142,7 +182,8 @@ class Corrector:
         )
         return mean * self._scale, slope * self._scale
 
-    def _linearised(self, coordinates: Floats) -> tuple[Floats, Floats]:
+    def linearised(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """The residuals of the equations, and their derivatives with respect to each coordinate."""
         sites, owners, spread, count = self._sites, self._owners, self._spread, len(self.units)
         problem, beside = (
             self.problem(coordinates),
@@ -165,6 +206,16 @@ class Corrector:
             jacobian[spread, count + np.arange(len(spread))] -= dispersal / profile[spread]
             jacobian[spread, -1] += (beside.net.dispersal - dispersal) / DIFFERENCE * arriving
             jacobian[len(sites) :, count:-1] = self._averaging * profile[spread]
-            residual[spread] += dispersal * arriving
-            residual = np.append(residual, self._averaging @ np.expm1(coordinates[count:-1]))
-        return residual, jacobian
+        return self._with_dispersal(residual, coordinates), jacobian
+
+    def residual(self, coordinates: Floats) -> Floats:
+        """The residuals alone."""
+        rates = self.problem(coordinates).rates(self.density(coordinates)[None])
+        return self._with_dispersal(rates[0, self._sites, self._owners], coordinates)
+
+    def _with_dispersal(self, rates: Floats, coordinates: Floats) -> Floats:
+        if not len(self._spread):
+            return rates
+        profile = coordinates[len(self.units) : -1]
+        rates[self._spread] += self.problem(coordinates).net.dispersal * np.expm1(-profile)
+        return np.append(rates, self._averaging @ np.expm1(profile))

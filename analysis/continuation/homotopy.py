@@ -30,7 +30,7 @@ def released(problem: SteadyStateProblem) -> list[Floats]:
     decades = np.random.default_rng(0).normal(size=(_ANCHORS, problem.shape[1]))
     decades[:2] = np.outer([1, -1], np.where(np.arange(problem.shape[1]) < problem.resources, 1.5, -1))
     with np.errstate(all="ignore"):
-        states = [_release(problem, np.broadcast_to(problem.scale * 10**each, problem.shape)) for each in decades]
+        states = [_release(problem, np.tile(problem.scale * 10**each, (problem.shape[0], 1))) for each in decades]
     return newton.distinct(np.array([state for state in states if state is not None]))
 
 

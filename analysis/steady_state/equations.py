@@ -4,14 +4,16 @@ At rest the tiers differ only in how a resource regrows, so one search and one c
 a (site, owner) array: the mean density of each population, then each trait.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from grazelab.analysis.steady_state.constant_populations import constant, held, own_eigenvalues
 from grazelab.core.interaction import interaction
 from grazelab.core.network import Network
+from grazelab.core.rates import search_effort
 from grazelab.core.stepper import Stepper
 from grazelab.core.types import Array, Floats
 
@@ -47,6 +49,11 @@ class SteadyStateProblem:
     dynamics: Dynamics
     net: Network
     homotopy: HomotopyTerm | None = None
+
+    def with_constants_held(self) -> "SteadyStateProblem":
+        """The problem in which a population that nothing changes is at rest only at its initial density."""
+        mask = constant(self.net)
+        return replace(self, net=held(self.net, self.typical_rate, mask)) if mask.any() else self
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -91,7 +98,17 @@ class SteadyStateProblem:
         patches, consumers = self.net.patches, self.net.consumers
         groups = [patches["growth_rate"] + patches["loss"], consumers["mortality"] + consumers["emigration"]]
         rates = np.concatenate([group.ravel() for group in groups])
+        if not rates.any():  # nothing happens but feeding
+            start = np.ones((1, *self.shape))
+            start[0, :, : consumers.shape[1]] = self._initial
+            rates = np.abs(interaction(self.net, start))
         return float(np.median(rates[rates > 0])) if rates.any() else 1.0
+
+    @property
+    def _initial(self) -> Floats:
+        initial: Floats = self.net.consumers["initial"].copy()
+        initial[:, : self.resources] = self.net.patches["initial"].mean(axis=1)
+        return initial
 
     @property
     def neutral(self) -> float:
@@ -101,17 +118,26 @@ class SteadyStateProblem:
     @cached_property
     def scale(self) -> Floats:
         """For each owner, a density at which it begins to matter. It frees the solvers from the user's units."""
-        net, links = self.net, self.net.links
-        effect = np.zeros(self.shape[1])
+        net, links, rate = self.net, self.net.links, self.typical_rate
+        count = net.consumers.shape[1]
+        # One that affects no other is measured by what arrives, or else by its start. A trait has no unit.
+        arriving = net.consumers["immigration"].mean(axis=0)
+        arriving[: self.resources] = net.patches["inflow"].mean(axis=(0, 1))
+        inert = np.ones(self.shape[1])
+        for density in (self._initial.mean(axis=0), arriving / rate):
+            inert[:count] = np.where(density > 0, density, inert[:count])
+        effect = np.zeros(self.shape[1])  # on some per-capita rate, of a unit of density
         effect[: self.resources] = (net.patches["growth_rate"] / net.patches["capacity"]).mean(axis=(0, 1))
-        saturation = (links["attack"] * links["handling_time"]) ** (1 / links["exponent"])
-        for owners, strength in (
-            (links["eater"], links["attack"]),
-            (links["food"], np.maximum(links["attack"] * links["efficiency"], saturation * self.typical_rate)),
-            (net.rivals["source"], net.rivals["strength"]),
-        ):
-            np.maximum.at(effect, owners.ravel(), strength.ravel())
-        return self.typical_rate / np.where(effect > 0, effect, self.typical_rate)
+        as_food = links["attack"] * np.maximum(links["efficiency"] / rate, links["handling_time"])
+        np.maximum.at(effect, links["food"].ravel(), rate * (as_food ** (1 / links["exponent"])).ravel())
+        np.maximum.at(effect, net.rivals["source"].ravel(), net.rivals["strength"].ravel())
+        plain = links["exponent"] == 1
+        np.maximum.at(effect, links["eater"][plain], links["attack"][plain])
+        for link in links[~plain]:  # the unit of this attack rate holds a power of the food's
+            food = rate / effect[link["food"]] if effect[link["food"]] else inert[link["food"]]
+            effect[link["eater"]] = max(effect[link["eater"]], link["attack"] * search_effort(food, link["exponent"]))
+        scale: Floats = np.divide(rate, effect, inert, where=effect > 0)
+        return scale
 
     def invasion(self, density: Floats, present: Array) -> Floats:
         """For each (site, owner) not present, the rate at which it grows when rare; elsewhere minus infinity."""
@@ -128,7 +154,7 @@ class SteadyStateProblem:
 
     def eigenvalues(self, density: Floats) -> Array:
         """The eigenvalues at a steady state, by falling real part. One that is only the solvers' error is made zero."""
-        values = self.dynamics.eigenvalues(self.net, density).astype(complex)
+        values = own_eigenvalues(self.net, self.dynamics.eigenvalues(self.net, density).astype(complex))
         values.real[np.abs(values.real) < _NEUTRAL * self.typical_rate / 10] = 0
         return np.sort_complex(values)[::-1]
 

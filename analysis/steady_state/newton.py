@@ -3,8 +3,8 @@
 import numpy as np
 
 from grazelab.analysis.steady_state.equations import DIFFERENCE, SteadyStateProblem
+from grazelab.analysis.steady_state.linearity import is_linear
 from grazelab.core.types import Array, Floats
-from grazelab.ode import steady
 
 _STARTS = 20_000  # over all the sets
 _FEWEST_STARTS = 8
@@ -13,15 +13,6 @@ _CONVERGED = 1e-8  # relative size of the last step, whose own error is far smal
 _SAME = 1e-6
 _VANISHED = 1e-12  # of a population's scale
 _BATCH = 2**21  # numbers
-
-
-def is_linear(problem: SteadyStateProblem) -> bool:
-    """Whether `solve` is sure to find every state: all per-capita rates are linear, but for one resource's inflow."""
-    net, has_inflow = problem.net, problem.has_inflow[0]
-    curved = net.links["handling_time"].any() or (net.links["exponent"] != 1).any() or net.consumers["emigration"].any()
-    behaviour = net.refuges.size or net.inducers.size or net.defences.size
-    simple = len(net.share) == 1 and has_inflow.sum() <= 1 and not has_inflow[problem.resources :].any()
-    return bool(problem.dynamics is steady and simple and not curved and not behaviour)
 
 
 def solve(problem: SteadyStateProblem, sets: Array, starts: int = 256) -> list[Floats]:
