@@ -23,6 +23,7 @@ from grazelab.viz.fonts import add_fallback_fonts
 _FIGURES = {
     "core.result": "viz.run_figures",
     "analysis.bifurcation.gradient_results": "viz.gradient_figures",
+    "analysis.bifurcation.diagram_results": "viz.diagram_figures",
     "analysis.bifurcation.equilibrium_results": "viz.equilibrium_figures",
     "core.sweep_result": "viz.sweep_figures",
     "core.scenario": "viz.web_figures",

@@ -5,51 +5,66 @@ from typing import Annotated
 
 import typer
 
+from grazelab.cli.diagram_tables import print_diagram
 from grazelab.cli.gradient_tables import needs_cycles, print_gradient
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from, scenario_from
 from grazelab.cli.printing import say_written
 from grazelab.core.errors import InputError
 
+_POINTS = 101
+
 
 def command(
     scenario: ScenarioName,
-    vary: Annotated[list[str], typer.Option(metavar="KEY=LO:HI", help="The setting to vary, and its range.")],
+    vary: Annotated[
+        list[str], typer.Option(metavar="KEY=LO:HI", help="A setting to vary, and its range. Once or twice.")
+    ],
     tier: Annotated[str, typer.Option(metavar="ode|pde", help="The tier to analyse.")] = "ode",
     changes: Changes = None,
-    cycles: Annotated[bool, typer.Option(help="Measure the cycles around unstable branches.")] = True,
+    cycles: Annotated[bool, typer.Option(help="Find the cycles along one setting.")] = True,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The diagram (.png, .pdf, .svg).")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Follow the equilibria as one setting rises, and locate folds, Hopf points and where species enter and leave.
+    """Make a bifurcation diagram: locate folds, Hopf points and where species enter and leave as a setting rises.
 
+    With two settings the thresholds are curves, and the regions between them are named.
     LO:HI:COUNT takes steps no longer than those between COUNT even values (101 by default).
     """
     from grazelab.analysis.bifurcation.api import gradient
-    from grazelab.core.ranges import Span, parse_range
     from grazelab.core.schema.keys import split_key
     from grazelab.experiments.tiers import note_unfelt
 
     chosen, overrides, ranges = scenario_from(scenario, changes), overrides_from(changes), assignments("--vary", vary)
-    (key, text), *others = ranges.items()
-    if others or ":" not in text:
-        raise InputError(
-            f"--vary {vary[-1]}: a gradient takes one range, with a colon between its ends. Give one --vary KEY=LO:HI."
-        )
-    if split_key(key) in map(split_key, overrides):
-        raise InputError(f"{key} is given to both --set and --vary. Keep one.")
-    span = parse_range(key, text)
+    if len(ranges) > 2:
+        raise InputError(f"--vary {vary[-1]}: a gradient takes one range or two, and this is one of {len(ranges)}.")
+    for key in ranges:
+        if split_key(key) in map(split_key, overrides):
+            raise InputError(f"{key} is given to both --set and --vary. Keep one.")
+    (key, low, high, points), *second = (_parsed(*each) for each in ranges.items())
     if output:
         from grazelab.viz.plotting import check_figure, plot
 
         check_figure(output, force=force)
     note_unfelt(chosen, tier, overrides, None)
-    cycles = cycles and needs_cycles(figure=bool(output), as_json=as_json)
-    if isinstance(span, Span):
-        found = gradient(chosen, key, span.low, span.high, tier=tier, cycles=cycles)
+    found: object
+    if second:
+        found = gradient(chosen, key, low, high, against=second[0][:3], tier=tier, points=(points, second[0][3]))
+        print_diagram(found, as_json=as_json)
     else:
-        found = gradient(chosen, key, span[0], span[-1], tier=tier, points=len(span), cycles=cycles)
-    print_gradient(found, key, as_json=as_json)
+        cycles = cycles and needs_cycles(figure=bool(output), as_json=as_json)
+        found = gradient(chosen, key, low, high, tier=tier, points=points, cycles=cycles)
+        print_gradient(found, key, as_json=as_json)
     if output:
         plot(found, output=output, force=force)
         say_written(output)
+
+
+def _parsed(key: str, text: str) -> tuple[str, float, float, int]:
+    """A key with the ends of its range and its number of points."""
+    from grazelab.core.ranges import Span, parse_range
+
+    if ":" not in text:
+        raise InputError(f"--vary {key}={text}: a gradient takes a range, with a colon between its ends: KEY=LO:HI.")
+    span = parse_range(key, text)
+    return (key, span.low, span.high, _POINTS) if isinstance(span, Span) else (key, span[0], span[-1], len(span))

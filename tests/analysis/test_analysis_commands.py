@@ -33,7 +33,7 @@ def test_gradient_as_json_with_its_diagram(cli, tmp_path):
     ("arguments", "words"),
     [
         ((*ENRICH[:3], "producers.growth_rate=1,2"), "KEY=LO:HI"),
-        ((*ENRICH, "--vary", "producers.growth_rate=1:2"), "one --vary"),
+        ((*ENRICH, "--vary", "producers.growth_rate=1:2", "--vary", "grazers.emigration=1:2"), "one range or two"),
         ((*ENRICH, "--set", "producers.carrying_capacity=2"), "both --set and --vary"),
         (("equilibria", "nisbet-fig2", "--tier", "odee"), "ode"),
         (("equilibria", "nisbet-fig2", "-o", "figure.doc"), ".png"),
