@@ -32,7 +32,7 @@ def draw_diagram(diagram: Diagram, *, ax: Axes | None = None) -> Axes:
     """The first key runs across and the second up. Regions with the same outcome share a shade and a number."""
     scenario = diagram.scenario
     ax = ax or style.new_figure(size=(9, 5))[1]
-    handles = _regions(ax, diagram) + _curves(ax, diagram)
+    handles = _regions(ax, diagram) + _curves(ax, diagram) + ax.get_legend_handles_labels()[0]
     across, up = (
         style.literal(textwrap.fill(labels.key_label(scenario, key), 55, max_lines=2)) for key in diagram.keys
     )

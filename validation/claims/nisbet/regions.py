@@ -6,95 +6,108 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from grazelab.analysis.bifurcation.api import gradient
+from grazelab.analysis.bifurcation.diagram_results import Diagram, Region
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.experiments.running import run
 from grazelab.validation.claim import Check, Claim, Effort, Printed, Source
-from grazelab.validation.claims.nisbet.common import CAPACITY, TIER_COLOURS, TIERS, chain
+from grazelab.validation.claims.nisbet.common import CAPACITY, TIERS, chain
 from grazelab.validation.criteria import Between, Near
 from grazelab.viz import style
+from grazelab.viz.diagram_figures import draw_diagram
 
 IMMIGRATION = "grazers.immigration"
 RICHEST = 20.0
-ARRIVALS = np.array([0.01, 0.05, 0.1, 0.18, 0.26, 0.35, 0.45, 0.53, 0.58])
-CAPACITIES = np.array([1.5, 2, 3, 6, 8, 10, 12, 16, RICHEST])
 ONLY_PATCHY = {CAPACITY: 16.0, IMMIGRATION: 1.4}  # below r / sigma, so the ODE cannot have two states
 # The PDE's area over the ODE's, from the Laplace transform of eq. A.9 on fine grids (tests/validation/test_nisbet.py).
 CYCLE_SHARE, TWO_STATE_SHARE = 0.227, 0.0415
-GRID_ERROR = 0.02  # on the nine lines used here, that method itself is 1.4% and 1.3% from its values on fine grids
+SHARE_ERROR = 0.005  # relative; those values are rounded to 0.2%
 
 
-def _thresholds(scenario: Scenario, tier: str, kind: str, key: str, low: float, high: float) -> list[float]:
-    events = gradient(scenario, key, low, high, tier=tier, points=5, cycles=False).events
-    return [event.at for event in events if event.kind == kind]
+class Maps(NamedTuple):
+    """By tier: the diagram over K and I_G, and the thresholds along one line of it."""
+
+    diagrams: dict[str, Diagram]
+    thresholds: dict[str, list[float]]
+
+    def ratio(self) -> float:
+        """The area in which there is not simply one stable state, in the PDE over the ODE."""
+        mixed, patchy = (sum(each.share for each in _beyond(self.diagrams[tier])) for tier in ("ode", "pde"))
+        return patchy / mixed
 
 
-def onsets(effort: Effort) -> dict[str, Floats]:
-    """Fig. 2's chain without mixing. At each of nine rates of grazer immigration, `gradient` locates the Hopf point
-    between K = 1 and 20 in both tiers.
+def _beyond(diagram: Diagram) -> list[Region]:
+    return [each for each in diagram.regions if [state.stability for state in each.states or ()] != ["stable"]]
+
+
+def _maps(scenario: Scenario, arrivals: tuple[float, float], line: tuple[str, float, float]) -> Maps:
+    return Maps(
+        {
+            tier: gradient(scenario, CAPACITY, 1, RICHEST, against=(IMMIGRATION, *arrivals), tier=tier, points=11)
+            for tier in TIERS
+        },
+        {
+            tier: [event.at for event in gradient(scenario, *line, tier=tier, points=5, cycles=False).events]
+            for tier in TIERS
+        },
+    )
+
+
+def onsets(effort: Effort) -> Maps:
+    """Fig. 2's chain without mixing. In both tiers, `gradient` follows the Hopf curve over K from 1 to 20 and grazer
+    immigration from 0.01 to 0.58, and locates the Hopf point at the paper's immigration.
     """
-
-    def onset(tier: str, rate: float) -> float:
-        (capacity,) = _thresholds(chain({IMMIGRATION: rate}), tier, "hopf", CAPACITY, 1, RICHEST) or [RICHEST]
-        return capacity
-
-    return {tier: np.array([onset(tier, rate) for rate in ARRIVALS.tolist()]) for tier in TIERS}
+    return _maps(chain({}), (0.01, 0.58), (CAPACITY, 1, RICHEST))
 
 
-def draw_onsets(hopf: dict[str, Floats]) -> Figure:
-    figure, ax = style.new_figure()
-    for tier in TIERS:
-        ax.fill_betweenx(
-            ARRIVALS, hopf[tier], RICHEST, color=TIER_COLOURS[tier], label=f"{style.TIER_NAMES[tier]} cycles"
-        )
-        ax.plot(np.where(hopf[tier] < RICHEST, hopf[tier], np.nan), ARRIVALS, ".", color="black")
-    ax.plot([1, 2.4, 3], [0.1] * 3, "x", color="black", label="Fig. 2")
-    ax.set(xlabel="carrying capacity", ylabel="grazer immigration", xlim=(0, RICHEST), ylim=ARRIVALS[[0, -1]])
-    style.legend(ax)
+def _least_delay(maps: Maps) -> float:
+    (mixed,), (patchy,) = (maps.diagrams[tier].curves for tier in ("ode", "pde"))
+    return float(np.min(patchy.points[:, 0] - np.interp(patchy.points[:, 1], mixed.points[:, 1], mixed.points[:, 0])))
+
+
+def _draw(maps: Maps, outcome: str, marks: dict[str, tuple[list[float], list[float]]]) -> Figure:
+    """The two tiers' diagrams, one above the other, with some points marked."""
+    figure, axes = style.new_figure(len(TIERS), size=(8.5, 6.5), sharex=True)
+    for tier, ax in zip(TIERS, axes, strict=True):
+        for (label, points), marker in zip(marks.items(), "x+", strict=False):
+            ax.plot(*points, marker, color="black", label=label, zorder=3)
+        draw_diagram(maps.diagrams[tier], ax=ax).set_title(f"{outcome} in the {style.TIER_NAMES[tier]}")
+    axes[0].set_xlabel("")
     return figure
 
 
+def draw_onsets(maps: Maps) -> Figure:
+    return _draw(maps, "Cycles", {"Fig. 2": ([1, 2.4, 3], [0.1] * 3)})
+
+
 class Windows(NamedTuple):
-    """By tier: the two folds at each K, nan if there are none; and the producers left by two starts at ONLY_PATCHY."""
+    """The maps, and by tier the producers left by two starts at ONLY_PATCHY."""
 
-    folds: dict[str, Floats]
+    maps: Maps
     ends: dict[str, Floats]
-
-    def area(self, tier: str) -> float:
-        return float(np.trapezoid(np.nan_to_num(np.ptp(self.folds[tier], axis=1)), CAPACITIES))
 
 
 def windows(effort: Effort) -> Windows:
-    """nisbet-two-states. At each of nine values of K, `gradient` locates the two folds along grazer immigration in both
-    tiers. At K = 16 and I_G = 1.4, each tier is also run from scarce and from abundant producers.
+    """nisbet-two-states. In both tiers, `gradient` follows the folds over K from 1 to 20 and grazer immigration, and
+    locates them at K = 6. At K = 16 and I_G = 1.4, each tier is also run from scarce and from abundant producers.
     """
-
-    def folds(tier: str, capacity: float) -> list[float]:
-        return (
-            _thresholds(chain({CAPACITY: capacity}, "two-states"), tier, "fold", IMMIGRATION, 0.5, 10) or [np.nan] * 2
-        )
 
     def end(tier: str, start: float) -> float:
         values = ONLY_PATCHY | {"producers.initial": start, "run.duration": 400}
         return float(run(chain(values, "two-states"), tier)["producers"][-1])
 
     return Windows(
-        {tier: np.array([folds(tier, capacity) for capacity in CAPACITIES.tolist()]) for tier in TIERS},
+        _maps(chain({}, "two-states"), (0.5, 9), (IMMIGRATION, 0.5, 9)),
         {tier: np.array([end(tier, 0.01), end(tier, ONLY_PATCHY[CAPACITY])]) for tier in TIERS},
     )
 
 
 def draw_windows(data: Windows) -> Figure:
-    figure, ax = style.new_figure()
-    for tier in TIERS:
-        label = f"two states in the {style.TIER_NAMES[tier]}"
-        ax.fill_between(CAPACITIES, *data.folds[tier].T, color=TIER_COLOURS[tier], label=label)
-        ax.plot(CAPACITIES, data.folds[tier], ".", color="black", markersize=4)
-    ax.plot(6, 2, "x", color="black", label="nisbet-two-states")
-    ax.plot(*ONLY_PATCHY.values(), "+", color="black", label="run from two starts")
-    ax.set(xlabel="carrying capacity", ylabel="grazer immigration", xlim=(0, RICHEST), ylim=0)
-    style.legend(ax)
-    return figure
+    marks = {
+        "nisbet-two-states": ([6.0], [2.0]),
+        "run from two starts": ([ONLY_PATCHY[CAPACITY]], [ONLY_PATCHY[IMMIGRATION]]),
+    }
+    return _draw(data.maps, "Alternative states", marks)
 
 
 def _folds_of_eq7(capacity: float) -> Floats:
@@ -112,26 +125,22 @@ CLAIMS = [
         "Patchiness shrinks the region in which producers and grazers cycle, but does not remove it.",
         onsets,
         [
-            Check(
-                "The ODE's Hopf point at I_G = 0.1", lambda hopf: hopf["ode"][ARRIVALS == 0.1], Near(2.77620551, 1e-6)
-            ),
+            Check("The ODE's Hopf point at I_G = 0.1", lambda maps: maps.thresholds["ode"], Near([2.77620551], 1e-6)),
             Check(
                 "The PDE's",
-                lambda hopf: hopf["pde"][ARRIVALS == 0.1],
-                Near(9.812721, 1e-5),
+                lambda maps: maps.thresholds["pde"],
+                Near([9.812721], 1e-5),
             ),
             Check(
                 "Least K that the PDE needs beyond the ODE's, where it cycles",
-                lambda hopf: (hopf["pde"] - hopf["ode"])[hopf["pde"] < RICHEST].min(),
+                _least_delay,
                 Between(low=0),
                 source=Source.PAPER,
             ),
             Check(
                 "Area of the PDE's region over the ODE's",
-                lambda hopf: (
-                    np.trapezoid(RICHEST - hopf["pde"], ARRIVALS) / np.trapezoid(RICHEST - hopf["ode"], ARRIVALS)
-                ),
-                Near(CYCLE_SHARE, GRID_ERROR),
+                Maps.ratio,
+                Near(CYCLE_SHARE, SHARE_ERROR),
                 Printed(Between(high=1), "less likely"),
             ),
         ],
@@ -149,13 +158,13 @@ CLAIMS = [
         [
             Check(
                 "The ODE's folds at K = 6, against eq. 7",
-                lambda data: data.folds["ode"][CAPACITIES == 6][0],
+                lambda data: data.maps.thresholds["ode"],
                 Near(_folds_of_eq7(6), 1e-6),
             ),
             Check(
                 "Area of the PDE's region over the ODE's",
-                lambda data: data.area("pde") / data.area("ode"),
-                Near(TWO_STATE_SHARE, GRID_ERROR),
+                lambda data: data.maps.ratio(),
+                Near(TWO_STATE_SHARE, SHARE_ERROR),
                 Printed(Between(high=1), "a much smaller region"),
                 Source.INDEPENDENT,
             ),
