@@ -2,8 +2,9 @@
 
     python tests/support/kill_trial.py KILLS [TIER ...]
 
-Each victim is forked from this process, so that it starts at once, and commits far more often than usual, so that many
-kills fall inside a write. A victim that is killed is followed by one that resumes its file.
+Each victim is forked from this process, so that it starts at once. It commits far more often than usual, and each
+write is followed by a pause as on a slow drive, so that many kills fall inside a commit. A victim that is killed is
+followed by one that resumes its file. The kills are shared equally among the runs and sweeps of the tiers.
 """
 
 import collections
@@ -51,8 +52,37 @@ def moment(path):
     return "among uncommitted writes" if len(content) > end else "between writes"
 
 
+def slow_down_writes():
+    write = journal._write
+
+    def slowly(disk, start, data):
+        write(disk, start, data)
+        if len(data):
+            time.sleep(0.001)
+
+    journal._write = slowly
+
+
+def kills_until_finished(work, whole, seconds, path):
+    """Yield the moment of each kill, having checked what it left. One that came before any write does not count."""
+    before, delay = None, 0.0
+    while True:
+        step = functools.partial(grazelab.resume, path) if path.exists() else functools.partial(work, output=path)
+        if not killed_after(delay + random.uniform(0, seconds / 2), step):
+            return
+        if (after := path.read_bytes() if path.exists() else None) == before:
+            delay += seconds / 8
+            continue
+        with h5py.File(path) as file:
+            assert file["density"][()].shape == whole.density.shape
+        assert_same(grazelab.load(path), whole)
+        before, delay = after, delay / 2
+        yield moment(path)
+
+
 def trial(kills, tiers, folder):
     writing.COMMIT_SECONDS, time_slicing._SLICE_SECONDS, running._CHECKPOINT_SHARE = 0.002, 0.002, 0.5
+    slow_down_writes()
     scenario = grazelab.load_scenario("nisbet-fig2", {"run.duration": 20, "ibm.size": 64, "run.seed": 1})
     vary = {"producers.carrying_capacity": "1:3:24"}
     works = [functools.partial(grazelab.run, scenario, tier) for tier in tiers]
@@ -62,23 +92,15 @@ def trial(kills, tiers, folder):
         whole, began = work(), time.monotonic()
         work(output=path, force=True)
         cases.append((work, whole, time.monotonic() - began))
-    for work, whole, seconds in itertools.cycle(cases):
-        path.unlink()
-        while tally.total() < kills:
-            step = functools.partial(grazelab.resume, path) if path.exists() else functools.partial(work, output=path)
-            if not killed_after(random.uniform(0, seconds), step):
-                break
-            if path.exists():
-                tally[moment(path)] += 1
-                with h5py.File(path) as file:
-                    assert file["density"][()].shape == whole.density.shape
-                assert_same(grazelab.load(path), whole)
-        finished = grazelab.resume(path) if path.exists() else work(output=path)
-        assert finished.complete
-        assert not journal.ends_in_journal(path)
-        assert_same(finished, whole)
-        if tally.total() >= kills:
-            return tally
+    for index, (work, whole, seconds) in enumerate(cases):
+        while tally.total() < (share := kills * (index + 1) // len(cases)):
+            path.unlink()
+            tally.update(itertools.islice(kills_until_finished(work, whole, seconds, path), share - tally.total()))
+            finished = grazelab.resume(path) if path.exists() else work(output=path)
+            assert finished.complete
+            assert not journal.ends_in_journal(path)
+            assert_same(finished, whole)
+    return tally
 
 
 if __name__ == "__main__":
