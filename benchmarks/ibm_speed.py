@@ -97,9 +97,8 @@ def _against_itself(folder: Path, quick: bool) -> Iterator[Row]:
 
 def _individual_steps(scenario: grazelab.Scenario) -> float:
     net, result = network_builder.network(scenario), grazelab.run(scenario, seed=1)
-    sites, _, resources = net.patches.shape
-    density_time = float(np.trapezoid(result.density[:, resources:].sum(axis=1), result.time))
-    return density_time * sites * units(scenario, net).per_density / scenario.settings.ibm.dt
+    individuals = result.density @ units(scenario, net).per_density
+    return float(np.trapezoid(individuals, result.time)) * len(net.patches) / scenario.settings.ibm.dt
 
 
 def _memory(folder: Path, quick: bool) -> Iterator[Row]:

@@ -13,6 +13,7 @@ RECORDED_VALUES = 5 * 10**7  # records x sites x populations in one run
 SNAPSHOTS = 10**6
 SWEEP_RUNS = 10**6
 MAGNITUDE = 1e12  # of any rate or density
+INDIVIDUAL_SIZE = 1e100  # wide, since it is a ratio of rates and densities
 PDE_DISTRIBUTIONS = 2**14  # sites x classes x resources
 PDE_JACOBIAN = 2**23  # sites x populations squared
 PDE_STEPS = 10**8

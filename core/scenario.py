@@ -2,19 +2,20 @@
 
 import html
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomli_w
 
-from grazelab.core import limits, space
+from grazelab.core import limits, scales, space
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.overrides import Tables, changed
 from grazelab.core.schema.fields import Section, SettingError
 from grazelab.core.schema.keys import KeyPath, join_key, split_key
 from grazelab.core.schema.messages import validated
-from grazelab.core.schema.settings import CHAIN, Settings
+from grazelab.core.schema.settings import CHAIN, Settings, with_sizes_by_name
 from grazelab.core.types import Floats
 
 
@@ -34,10 +35,15 @@ class Scenario:
         locate: Callable[[KeyPath], int | None] = lambda path: None,
     ) -> None:
         # `given` is kept without the defaults, so that a copy can tell what the user asked for.
+        given = with_sizes_by_name(given)
         self._given, self._folder = given, folder
         self.source = source
         try:
             self.settings, self.grid = space.resolve(given, validated(given), folder, grid)
+            self.pace = scales.pace(self.settings, extremes := _extreme_sites(self.settings, self.grid))
+            self.derived = scales.derived_settings(self.settings, extremes, self.pace)
+            for path, value in self.derived.items():
+                self.settings = _filled(self.settings, path, value)
             self._check_size_of_output()
         except SettingError as fault:
             line = locate(fault.path)
@@ -47,6 +53,8 @@ class Scenario:
             ) from None
 
     settings: Settings
+    pace: float  # the fastest rate that a simulation must follow
+    derived: dict[KeyPath, float]  # the absent settings that follow from it and the other scales
     grid: Floats | None  # the map as read, before landscape.scale and landscape.shift
 
     @property
@@ -87,12 +95,15 @@ class Scenario:
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
         """A copy with the values of some dotted keys changed. None removes a key or a table."""
         given = changed(self._given, values, self.source)
+        given = _without_sizes_of_the_removed(given, self.populations)
         same_map = given.get("landscape") and _map_name(given) == _map_name(self._given)
         return Scenario(given, self.source, folder=self._folder, grid=self.grid if same_map else None)
 
     def with_fixed_settings(self) -> "Scenario":
         """A copy that states its derived settings, so that they stay as they are when `with_values` changes a rate."""
-        return self
+        return (
+            self.with_values({join_key(path): value for path, value in self.derived.items()}) if self.derived else self
+        )
 
     def to_toml(self) -> str:
         """The scenario with every default filled in."""
@@ -111,13 +122,13 @@ class Scenario:
         if values > limits.RECORDED_VALUES:
             raise SettingError(
                 ("run", "record_every"),
-                f"and run.duration ask for {values:.3g} recorded values, but the limit is {limits.RECORDED_VALUES:,}. "
+                f"and run.duration ask for {values:,.0f} recorded values, but the limit is {limits.RECORDED_VALUES:,}. "
                 "Record less often or shorten the run",
             )
         if run.snapshot_every and (count := run.duration / run.snapshot_every) > limits.SNAPSHOTS:
             raise SettingError(
                 ("run", "snapshot_every"),
-                f"and run.duration ask for {count:.3g} snapshots, but the limit is {limits.SNAPSHOTS:,}. "
+                f"and run.duration ask for {count:,.0f} snapshots, but the limit is {limits.SNAPSHOTS:,}. "
                 "Take them less often, or set it to 0 for none",
             )
 
@@ -125,7 +136,19 @@ class Scenario:
         if not isinstance(other, Scenario):
             return NotImplemented
         same_grid = self.grid is other.grid or np.array_equal(np.asarray(self.grid), np.asarray(other.grid))
-        return self.settings == other.settings and self.populations == other.populations and same_grid
+        if not (same_grid and self.populations == other.populations):
+            return False
+        if self.settings == other.settings:
+            return True
+        # A result's scenario states the individuals that were chosen for it, and still equals the one that was run.
+        unsized: Any = {"ibm": {"individual_size", "population_scale"}}
+        if self.settings.model_dump(exclude=unsized) != other.settings.model_dump(exclude=unsized):
+            return False
+        from grazelab.core.individual_sizes import with_fixed_individuals
+
+        with suppress(InputError):  # a continuous range of sites has no individuals
+            return with_fixed_individuals(self).settings == with_fixed_individuals(other).settings
+        return False
 
     def __hash__(self) -> int:
         return hash((self.populations, self.settings.run))
@@ -152,3 +175,31 @@ def _map_name(tables: Tables) -> object:
 
 def _pruned(tables: Tables) -> Tables:
     return {key: _pruned(value) if isinstance(value, dict) else value for key, value in tables.items() if value != {}}
+
+
+def _extreme_sites(settings: Settings, grid: Floats | None) -> list[Settings]:
+    if not (landscape := settings.landscape):
+        return [settings]
+    values = space.site_values(settings)
+    if not len(values):
+        values = space.scaled(
+            landscape, np.array(landscape.uniform if grid is None else [np.nanmin(grid), np.nanmax(grid)])
+        )
+    return [space.at_value(settings, float(value)) for value in (values.min(), values.max())]
+
+
+def _filled(node: Any, path: KeyPath, value: float) -> Any:
+    """A copy of a section, or of sections by name, with one value set."""
+    if isinstance(node, dict):
+        return node | {path[0]: _filled(node[path[0]], path[1:], value)}
+    return node.model_copy(update={path[0]: _filled(getattr(node, path[0]), path[1:], value) if path[1:] else value})
+
+
+def _without_sizes_of_the_removed(given: Tables, before: tuple[str, ...]) -> Tables:
+    """A consumer that is taken out of a scenario takes its ibm.individual_size with it."""
+    ibm, species = given.get("ibm"), given.get("species", {})
+    if not (isinstance(ibm, dict) and isinstance(ibm.get("individual_size"), dict) and isinstance(species, dict)):
+        return given
+    gone = set(before) - set(species) - set(CHAIN).intersection(given) - set(given.get("resources") or ())
+    sizes = {name: size for name, size in ibm["individual_size"].items() if name not in gone}
+    return given | {"ibm": ibm | {"individual_size": sizes}}

@@ -38,6 +38,8 @@ def scenario_keys(section: type[Section] = Settings, path: str = "") -> Iterator
             default = (
                 "required"
                 if field.is_required()
+                else f"Derived: {field.json_schema_extra['rule']}"
+                if "rule" in (field.json_schema_extra or {})
                 else ""
                 if field.default in (None, {})
                 else f"`{toml_value(field.default)}`"
@@ -50,6 +52,8 @@ def scenario_keys(section: type[Section] = Settings, path: str = "") -> Iterator
 
 def _allowed(schema: dict[str, Any]) -> str:
     schema = schema.get("anyOf", [schema])[0]
+    if "const" in schema:
+        return f'`"{schema["const"]}"`'
     if "enum" in schema:
         return ", ".join(f'`"{choice}"`' for choice in schema["enum"])
     if schema["type"] == "array":

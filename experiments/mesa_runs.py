@@ -3,8 +3,10 @@
 from grazelab.core.errors import InputError
 from grazelab.core.result import Result
 from grazelab.core.types import PathLike
+from grazelab.experiments.preparation import prepared
 from grazelab.experiments.running import record
 from grazelab.ibm.mesa_plain import PlainModel
+from grazelab.ibm.mesa_scope import as_run_plainly
 from grazelab.ibm.mesa_stepper import PlainStepper
 
 
@@ -24,4 +26,5 @@ def run_mesa(model: PlainModel, *, output: PathLike | None = None, force: bool =
             "time 0. Make a new one."
         )
     rule = f"{type(model).__name__} with {model.grazer_class.__name__}"
-    return record(PlainStepper(model), model.setup, "ibm", model.seed, output, force, rule=rule)
+    scenario = prepared(as_run_plainly(model.setup), "ibm")
+    return record(PlainStepper(model), scenario, "ibm", model.seed, output, force, rule=rule)

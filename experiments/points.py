@@ -25,6 +25,7 @@ _FIXED = {
     "pde.max_age": "It changes only snapshots, and a sweep takes none.",
     "landscape.map": "A file holds one map. Run a sweep for each map, or vary landscape.scale or landscape.shift.",
     "run": "All runs share one time axis.",
+    "run.time_unit": "It is a label, and changes no run.",
     "title": "It changes no run.",
 }
 
@@ -32,7 +33,7 @@ _FIXED = {
 def check_points(base: Scenario, tier: Tier, plan: Design) -> int:
     """Refuse a sweep unless every point can be run. Gives the most sites that any point has."""
     for key in plan.parameters:
-        if why := _FIXED.get(key):
+        if why := _FIXED.get("run.time_unit" if key.endswith(".unit") and key.count(".") <= 2 else key):
             raise InputError(f"{base.source}: {key} cannot be varied in a sweep. {why}")
     sites, engine, unfelt = 0, tier_module(tier), dict.fromkeys(plan.parameters, "")
     with progress("Checking the points", plan.points) as advance:

@@ -20,6 +20,7 @@ from grazelab.core.store import header, run_file, writing
 from grazelab.core.store.snapshots import append_snapshots, snapshot_bytes
 from grazelab.core.store.spool import Spool
 from grazelab.core.types import Floats, PathLike, Tier
+from grazelab.experiments.preparation import prepared
 from grazelab.experiments.provenance import software
 from grazelab.experiments.tiers import checked_tier, tier_module
 from grazelab.experiments.time_slicing import Recorder
@@ -66,7 +67,7 @@ def run(
     (201, 2)
     """
     tier = checked_tier(tier)
-    scenario, seed = seeded(load_scenario(scenario), seed, random=tier == "ibm")
+    scenario, seed = seeded(prepared(load_scenario(scenario), tier), seed, random=tier == "ibm")
     if output is not None:  # now, since a tier may take long to compile; the first snapshot gives a closer size later
         tier_module(tier).check(scenario)
         frame = math.prod(scenario.settings.ibm.size) * site_count(scenario.settings) * _PATCH_BYTES * (tier == "ibm")

@@ -23,6 +23,7 @@ from grazelab.core.types import Array, PathLike, Tier
 from grazelab.experiments.cluster import dask_pool
 from grazelab.experiments.designs import Vary, check_size, counted, make_design
 from grazelab.experiments.points import check_points, few_notes
+from grazelab.experiments.preparation import prepared
 from grazelab.experiments.provenance import software
 from grazelab.experiments.tiers import checked_tier
 from grazelab.experiments.workers import Pool, Task, local_pool, outcomes_of
@@ -91,6 +92,7 @@ def sweep(
     base, seed = seeded(load_scenario(scenario), seed, random=tier == "ibm" or design != "factorial")
     plan = make_design(vary, design, samples, seed)
     check_size(plan.points * replicates)
+    base = prepared(base, tier, plan.parameters)
     pool_context = pool_for(base, tier, workers, scheduler)
     times = record_times(base.settings.run)
     shape = (plan.points, replicates, len(times), len(base.populations))

@@ -81,6 +81,11 @@ class Cohorts(NamedTuple):
                 sizes[left] -= biting[first + j]
             sizes[now] += bites
 
+    def thin(self, field: int, kept: float) -> None:
+        """Leave this share of every patch of a mixed field."""
+        for cohort in range(self.windows[field]["oldest"] - 1, self.windows[field]["now"] + 1):
+            self.levels[field, cohort] *= kept
+
     def peek(self, field: int, patch: int) -> float:
         """The biomass of one patch."""
         window = self.windows[field]

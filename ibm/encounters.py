@@ -47,20 +47,20 @@ def clear_census(deme: Record, census: Array) -> None:
 
 
 @jitable
-def look_around(deme: Record, census: Array) -> None:
+def look_around(deme: Record, other: Record, census: Array) -> None:
     """Each member finds the density of another deme in its cell."""
     cell, found = uint_column(deme, st.CELL), float_column(deme, st.FOUND)
-    each = len(census) / deme["per_density"]
+    each = len(census) / other["per_density"]
     for i in range(deme["active"]):
         found[i] = each * census[cell[i], NUMBER]
 
 
 @jitable
-def watch_for_predators(deme: Record, cells: Array) -> None:
+def watch_for_predators(demes: Array, deme: Record, cells: Array) -> None:
     """Each member remembers the predators it meets, as it remembers food."""
     if deme["predator"] < 0:
         return
-    look_around(deme, cells[deme["predator"]])
+    look_around(deme, demes[deme["predator"]], cells[deme["predator"]])
     remember(deme, st.ALARM)
 
 
@@ -75,7 +75,8 @@ def hunt(demes: Array, own: int, link: Record, census: Array, breeding: bool | N
     keenest = search_effort(highest(deme, st.ESTIMATE), link["exponent"]) if link["exponent"] != 1 else 1.0
     chance = link["chance"] * len(census) / deme["per_density"]  # for one hunter and one of its neighbours
     if keenest * chance > 1:
-        keenest, deme["overrun"] = 1 / chance, 1
+        keenest = 1 / chance
+        deme["overrun"] |= st.CATCHING
     attempts = chance * keenest * prey["densest"]
     while link["until_kill"] < attempts * deme["active"]:
         member = min(int(link["until_kill"] / attempts), deme["active"] - 1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.extending import intrinsic
 
 from grazelab.core.jit import Function, no_refcount
@@ -49,19 +49,26 @@ def aligned(shape: tuple[int, ...], dtype: type) -> Array:
 def row_reader(field: str, element: Any) -> Callable[..., Any]:
     """A function of a deme and a row that points to that attribute of its members. `field` holds row 0's address.
 
-    A pointer is one argument where an array is eight, which shortens both a step and its compilation.
+    A pointer is one argument where an array is eight, which shortens both a step and its compilation. With
+    NUMBA_BOUNDSCHECK=1 it gives an array as long as the deme's room, so that numba checks every index.
     """
+    column = types.Array(element, 1, "C") if config.BOUNDSCHECK else types.CPointer(element)
 
     def typed(_: Any, deme: Any, row: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            address, stride = (
+            address, stride, room = (
                 builder.load(cgutils.get_record_member(builder, arguments[0], deme.offset(name), ir.IntType(64)))
-                for name in (field, "stride")
+                for name in (field, "stride", "room")
             )
-            first = builder.inttoptr(address, context.get_value_type(signature.return_type))
-            return builder.gep(first, [builder.mul(arguments[1], stride)])
+            first = builder.inttoptr(address, context.get_value_type(types.CPointer(element)))
+            pointer = builder.gep(first, [builder.mul(arguments[1], stride)])
+            if not config.BOUNDSCHECK:
+                return pointer
+            array, size = context.make_array(column)(context, builder), ir.IntType(64)(element.bitwidth // 8)
+            context.populate_array(array, data=pointer, shape=[room], strides=[size], itemsize=size, meminfo=None)
+            return array._getvalue()
 
-        return types.CPointer(element)(deme, types.int64), emit
+        return column(deme, types.int64), emit
 
     return _intrinsic(typed)
 

@@ -57,10 +57,12 @@ def advance(
                 k = turn if step % 2 else len(demes) - 1 - turn  # so that no species is always first at a patch
                 deme = demes[k]
                 if cells is not None:
-                    encounters.watch_for_predators(deme, cells)
+                    encounters.watch_for_predators(demes, deme, cells)
                 for j in range(deme["first_link"], deme["last_link"] if deme["active"] else 0):
                     link = links[j]
-                    if link["kind"] == st.GRAZES:
+                    if breeding is not None and link["shared"]:
+                        births.share_and_breed(deme, link, lattice, rng, step)
+                    elif link["kind"] == st.GRAZES:
                         biters = feeding.decide_to_bite(deme, link, rng)
                         if breeding is None:
                             feeding.graze(deme, link, lattice, biters)
@@ -71,7 +73,7 @@ def advance(
                     elif cells is not None:
                         encounters.hunt(demes, k, link, cells[link["target"]], breeding, rng, step)
                         if breeding is None:
-                            encounters.look_around(deme, cells[link["target"]])
+                            encounters.look_around(deme, demes[link["target"]], cells[link["target"]])
                             feeding.remember(deme, st.ESTIMATE)
                 if breeding is not None:
                     births.breed_on_outside_food(deme, rng, step)

@@ -63,6 +63,11 @@ class EveryPatch(NamedTuple):
             if biting[i]:
                 patches[patch[i]] = 0.0
 
+    def thin(self, field: int, kept: float) -> None:
+        """Leave this share of every patch of a mixed field."""
+        for patch in range(self.patches.shape[1]):
+            self.patches[field, patch] *= kept
+
     def peek(self, field: int, patch: int) -> float:
         """The biomass of one patch."""
         return float(self.patches[field, patch])
@@ -103,6 +108,9 @@ class Mapped(NamedTuple):
             _solve(self.terms[field], now, self.laws[field]["dt"], stamps[:size], values, self.batch[2])
             for j in range(size):
                 found[first + j] = self.batch[2, j]
+
+    def thin(self, field: int, kept: float) -> None:
+        """Only a mixed field is thinned, and this form has none."""
 
     def peek(self, field: int, patch: int) -> float:
         """The biomass of one patch."""
@@ -207,6 +215,11 @@ def visit(lattice: Lattice, field: int, count: int, patch: Row, biting: Row, fou
     lattice.visit(field, count, patch, biting, found)
 
 
+def thin(lattice: Lattice, field: int, kept: float) -> None:
+    """Leave this share of every patch of a mixed field."""
+    lattice.thin(field, kept)
+
+
 def peek(lattice: Lattice, field: int, patch: int) -> float:
     """The biomass of one patch."""
     return lattice.peek(field, patch)
@@ -225,5 +238,5 @@ def _resolve(function: Callable[..., Any]) -> None:
     overload(function, jit_options=NO_REFCOUNT | {"forceinline": True}, strict=False)(method_of)
 
 
-for _function in (regrow, visit, peek, mean):
+for _function in (regrow, visit, thin, peek, mean):
     _resolve(_function)

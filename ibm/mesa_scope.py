@@ -22,4 +22,9 @@ def check_scope(scenario: Scenario) -> None:
                 f"{scenario.source}: the plain Mesa model has producers and grazers on one lattice, and no rule for "
                 f"{feature}. Leave that out, or use grazelab.run or grazelab.mesa_model."
             )
-    check(scenario)
+    check(as_run_plainly(scenario))
+
+
+def as_run_plainly(scenario: Scenario) -> Scenario:
+    """The plain model has the paper's individuals, each of which searches one whole patch in a step."""
+    return scenario.with_values({"ibm.population_scale": 1})

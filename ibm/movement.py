@@ -37,17 +37,18 @@ def admit_immigrants(demes: Array, deme: Record, links: Array, lattice: Lattice,
 
 @jitable
 def add_agent(deme: Record, rng: Generator, step: int) -> int:
-    """Add a member with an empty gut and a random heading, and give its place."""
+    """Add a member with a random heading, and give its place."""
     new = int(deme["count"])
     float_column(deme, st.ID)[new], float_column(deme, st.ARRIVED)[new] = deme["next_id"], step
     float_column(deme, st.GUT)[new] = 0.0
     float_column(deme, st.LATENT)[new] = (
         rng.random()
     )  # still hungry; it makes up for the fraction left unserved on leaving
-    if deme["gut_capacity"] == 0 and deme["count"] > 0:
-        # Handling one prey takes a time that does not shrink with dt. Were all newcomers hungry, turnover would lift
-        # intake above Holling's equation, so a newcomer is as busy as a member drawn at random.
-        float_column(deme, st.LATENT)[new] = float_column(deme, st.LATENT)[int(rng.random() * new)]
+    if (deme["gut_capacity"] == 0 or deme["long_meals"]) and deme["count"] > 0:
+        # A newcomer is as busy as a member drawn at random: see long_meals.py.
+        resident = int(rng.random() * new)
+        float_column(deme, st.GUT)[new] = float_column(deme, st.GUT)[resident]
+        float_column(deme, st.LATENT)[new] = float_column(deme, st.LATENT)[resident]
     _face_anywhere(deme, new, rng)
     deme["next_id"] += deme["id_stride"]
     deme["count"] += 1
@@ -93,7 +94,7 @@ def leave(deme: Record, rng: Generator, step: int) -> None:
             deme["predator_sensitivity"],
             float_column(deme, st.ALARM)[member],
         )
-        deme["overrun"] |= chance > 1
+        deme["overrun"] |= st.LEAVING * (chance > 1)
         free = min(
             step - float_column(deme, st.ARRIVED)[member] - deme["residence"], 1.0
         )  # the share of this step after its stay

@@ -6,15 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from grazelab.core import limits, network_builder
-from grazelab.core.errors import note
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import RunStoppedError, Snapshot
 from grazelab.core.types import Array, Floats
-from grazelab.ibm import kernel
+from grazelab.ibm import kernel, long_meals, notes, parameters, units
 from grazelab.ibm import storage as st
-from grazelab.ibm import units as conversion
-from grazelab.ibm.checks import FEWER, check_scenario, note_long_step
+from grazelab.ibm.checks import check_demes, check_scenario, fewer_individuals
 from grazelab.ibm.cohorts import Cohorts
 from grazelab.ibm.lattice import CHANGING, EveryPatch, new_lattice, renewed
 
@@ -23,14 +21,14 @@ WORK_PER_CALL = 10**8  # individuals and patches updated between chances to act 
 
 def check(scenario: Scenario) -> None:
     """Refuse a scenario that the IBM cannot run."""
-    check_scenario(scenario, network_builder.network(scenario))
+    net = network_builder.network(scenario)
+    notes.note_settings(scenario, net, check_scenario(scenario, net))
 
 
 def start(scenario: Scenario, seed: int, *, every_patch: bool = False) -> "Model":
     """A model at time 0. `every_patch` regrows each patch in each step, which is slower and gives the same numbers."""
-    net = network_builder.network(scenario)
-    check_scenario(scenario, net)
-    return Model(scenario, net, seed, every_patch)
+    check(scenario)
+    return Model(scenario, network_builder.network(scenario), seed, every_patch)
 
 
 class Model:
@@ -40,9 +38,10 @@ class Model:
         self.scenario, self.net, self.step = scenario, net, 0
         self.sites, _, self.resources = net.patches.shape
         self.species = len(scenario.populations) - self.resources
-        self.units = conversion.units(scenario, net)
+        self.units = units.units(scenario, net)
         self.lattice = new_lattice(scenario, net, every_patch)
-        self.demes, self.links = conversion.deme_rules(scenario, net, self.units)
+        self.demes, self.links = parameters.deme_rules(scenario, net, self.units)
+        check_demes(scenario, self.demes, self.links)
         self.rng = np.random.Generator(np.random.SFC64(seed))
         for event in ("turn", "leave", "dispersal"):
             with np.errstate(over="ignore"):
@@ -55,6 +54,7 @@ class Model:
         self.demes["needed"] = self.demes["due"]
         self.agents = st.reallocated(None, self.demes)
         kernel.add_founders(self.lattice, self.agents, self.demes, self.links, self.rng, 0)
+        long_meals.occupy_founders(net, self.units, scenario.settings.ibm.dt, self.agents, self.demes, self.rng)
         self.demes["due"] = 0.5  # so that the arrivals so far are always the nearest whole number
 
     def advance(self, times: Floats) -> Floats:
@@ -85,10 +85,9 @@ class Model:
             if done < len(steps):
                 self._make_way(densities[:done], steps[done] > self.step)
         if self.demes["overrun"].any() and not warned:
-            events = "chances per step exceeded 1" if self.scenario.settings.producers else "births had to be put off"
-            note(f"{self.scenario.source}: the step is too long for this run, so some {events}. Lower ibm.dt.")
+            notes.note_overrun(self.scenario, int(np.bitwise_or.reduce(self.demes["overrun"])))
         if began < round(self.scenario.settings.run.duration / dt) <= self.step:
-            note_long_step(self.scenario, self.net, densities[-1])
+            notes.note_long_step(self.scenario, self.net, densities[-1])
         return densities
 
     def _allowance(self) -> tuple[int, int]:
@@ -118,7 +117,7 @@ class Model:
         most = self.demes["count"].reshape(self.sites, -1).sum(axis=0).argmax()
         return RunStoppedError(
             f"{self.scenario.source}: at time {self.step * self.scenario.settings.ibm.dt:g} the IBM {what}, most of "
-            f"them {self.scenario.populations[self.resources + most]}. {FEWER}",
+            f"them {self.scenario.populations[self.resources + most]}. {fewer_individuals(self.scenario)}",
             records,
         )
 
@@ -161,9 +160,8 @@ class Model:
         grazed = np.bincount(grazing["target"], grazing["taken"], self.sites * self.resources)
         killed = np.bincount(hunting["target"], hunting["taken"], len(self.demes))
         patches = math.prod(self.scenario.settings.ibm.size)
-        return np.hstack(
-            [grazed.reshape(self.sites, -1) / patches, killed.reshape(self.sites, -1) / self.units.per_density]
-        )
+        killed = killed / self.demes["per_density"]
+        return np.hstack([grazed.reshape(self.sites, -1) / patches, killed.reshape(self.sites, -1)])
 
     def state(self) -> dict[str, Array]:
         """Copies of all that changes in a run."""

@@ -37,7 +37,7 @@ DEME = _fields(
     whole="start uints floats stride room needed "  # where it is stored
     "count active killed densest next_id id_stride overrun "
     "width height cells_in_row cells_across cells_down "
-    "first_link last_link predator is_met breeds discards",
+    "first_link last_link predator is_met breeds discards long_meals",
     real="per_density due arrivals step_length turn_spacing until_turn memory_weight gut_capacity "
     "leaving leave_spacing until_leave residence food_sensitivity predator_sensitivity "
     "exposure wariness fertility until_birth dispersal dispersal_spacing until_dispersal",
@@ -48,9 +48,11 @@ GRAZES, HUNTS, COMPETES = range(3)
 # Where an eater must be to use a link, if it has a refuge.
 ANYWHERE, OUTSIDE, INSIDE = range(3)
 LINK = _fields(
-    whole="owner kind target place prey_hides",
+    whole="owner kind target place prey_hides shared",
     real="chance exponent latent_steps offspring until_kill taken",  # latent steps and offspring for a unit taken
 )
+# What can overrun in a step, as the bits of a deme's `overrun`.
+LEAVING, CATCHING, BIRTHS = 1, 2, 4
 CHANGING_IN_DEME = ("count", "next_id", "overrun", "due", "until_turn", "until_leave", "until_birth", "until_dispersal")
 CHANGING_IN_LINK = ("until_kill", "taken")
 

@@ -27,6 +27,12 @@ def setting(meaning: str, *, unit: str = "", symbol: str = "", default: Any = ..
     return Field(default, description=meaning, json_schema_extra={"unit": unit, "symbol": symbol}, **constraints)
 
 
+def derived(meaning: str, rule: str, *, released: Any, unit: str, symbol: str = "") -> Any:
+    """Declare a key that follows `rule` when it is absent. `released` is what ibm.compatibility gives in its place."""
+    extra: dict[str, Any] = {"unit": unit, "symbol": symbol, "rule": rule}
+    return Field(released, description=meaning, json_schema_extra=extra)
+
+
 def _checked_name(name: str) -> str:
     if not name or name != name.strip() or not name.isprintable() or len(name) > 100:
         raise ValueError("is not a usable name. Give 1 to 100 printable characters, with no space at either end")
@@ -35,7 +41,7 @@ def _checked_name(name: str) -> str:
 
 def _moderate_or_inf(value: float) -> float:
     if limits.MAGNITUDE < value < math.inf:
-        raise ValueError(f"is {value:g}, but must be inf, or at most the limit of {limits.MAGNITUDE:g}")
+        raise ValueError(f"is {value!r}, but must be inf, or at most the limit of {limits.MAGNITUDE:g}")
     return value
 
 

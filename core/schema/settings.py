@@ -1,10 +1,11 @@
 """A whole scenario file."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from grazelab.core import limits
+from grazelab.core.errors import suggest
 from grazelab.core.schema.chain import Grazers, Predators, Producers
 from grazelab.core.schema.fields import Label, Name, NonNegative, Positive, Section, SettingError, setting
 from grazelab.core.schema.ibm import Ibm
@@ -14,6 +15,16 @@ from grazelab.core.schema.web import Resource, Species, check_web
 
 CHAIN = ("producers", "grazers", "predators")
 WEB = ("resources", "species")
+
+
+def with_sizes_by_name(tables: dict[str, Any]) -> dict[str, Any]:
+    """The same tables, with one number for ibm.individual_size written out for each consumer."""
+    ibm = tables.get("ibm")
+    if not isinstance(ibm, dict) or isinstance(ibm.get("individual_size", {}), dict):
+        return tables
+    species = tables.get("species")
+    names = [*(level for level in CHAIN[1:] if level in tables), *(species if isinstance(species, dict) else ())]
+    return tables | {"ibm": ibm | {"individual_size": dict.fromkeys(names, ibm["individual_size"])}}
 
 
 class Run(Section):
@@ -43,6 +54,11 @@ class Settings(Section):
     ode: Ode = Ode()
     run: Run = Run()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _one_size_for_all(cls, tables: Any) -> Any:
+        return with_sizes_by_name(tables) if isinstance(tables, dict) else tables
+
     @model_validator(mode="after")
     def _chain_or_web(self) -> Self:
         chain, web = ([key for key in kind if getattr(self, key)] for kind in (CHAIN, WEB))
@@ -57,4 +73,8 @@ class Settings(Section):
         if (count := len(self.resources) + len(self.species)) > limits.POPULATIONS:
             raise SettingError(("species",), f"makes {count} populations. Keep to the limit of {limits.POPULATIONS}")
         check_web(self.resources, self.species)
+        consumers = [*chain[1:], *self.species]
+        for name in self.ibm.individual_size:
+            if name not in consumers:
+                raise SettingError(("ibm", "individual_size", name), f"is not a consumer. {suggest(name, consumers)}")
         return self

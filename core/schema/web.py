@@ -15,6 +15,7 @@ from grazelab.core.schema.fields import (
     Positive,
     Section,
     SettingError,
+    derived,
     setting,
     unit_label,
 )
@@ -95,8 +96,11 @@ class AdaptiveDefence(Section):
         "Attack rates on it are multiplied by floor + (1 - floor) v", symbol="s_min/s", default=0.0
     )
     initial: Positive = setting("v at time 0", default=0.99, lt=1)
-    barrier: Positive = setting(
-        "Keeps v inside its range, by adding barrier (1/v - 1/(1 - v)) to the gradient", unit="1/time", default=1e-4
+    barrier: Positive = derived(
+        "Keeps v inside its range, by adding barrier (1/v - 1/(1 - v)) to the gradient",
+        "0.001 x mortality",
+        released=1e-4,
+        unit="1/time",
     )
 
 

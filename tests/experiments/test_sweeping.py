@@ -113,7 +113,7 @@ def test_bad_tables(toy, tmp_path, text, message):
     ("vary", "options", "message"),
     [
         ({K: [1, -1]}, {}, "point 1 of the sweep"),
-        ({"grazers.emigration": [1, 500]}, {}, "probability.*point 1 of the sweep"),
+        ({"grazers.emigration": [1, 500], "ibm.dt": [0.01]}, {}, "probability.*point 1 of the sweep"),
         ({"producers.capacity": [1]}, {}, "not a setting"),
         ({K: "1:2"}, {}, "LO:HI:COUNT"),
         ({K: []}, {}, "no values"),

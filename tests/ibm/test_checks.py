@@ -4,15 +4,20 @@ import warnings
 
 import numpy as np
 import pytest
-from ibm_cases import INF, SITES, chain, chemostat, eater, mapped, web
+from ibm_cases import INF, PAPER, SITES, chain, chemostat, eater, mapped, web
 
 from grazelab.core.errors import GrazelabWarning, InputError, UnsupportedError
+from grazelab.core.extremes import loss_rates
 from grazelab.core.load_scenario import load_scenario
 from grazelab.core.network_builder import network
 from grazelab.ibm.stepper import check, start
-from grazelab.ibm.units import loss_rates
 
 CHAIN, PREDATORS, WEB = "nisbet-fig2", "nisbet-predators", "leibold-keystone"
+
+
+def stated(name, values):
+    """A bundled scenario whose settings do not follow the rates that are changed."""
+    return load_scenario(name, ({"ibm.dt": 0.01, "ibm.population_scale": 10} if name == WEB else PAPER) | values)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +35,7 @@ CHAIN, PREDATORS, WEB = "nisbet-fig2", "nisbet-predators", "leibold-keystone"
         (CHAIN, {"producers.mixing": 500}, "producers.mixing .* or set mixing to inf"),
         (WEB, {"resources.R.turnover": 150}, "resources.R.turnover is too fast"),
         (CHAIN, {"ibm.size": 16000}, "ibm.size makes 256,000,000 patches"),
-        (CHAIN, {"ibm.dt": 1e-9}, "1e\\+11 steps"),
+        (CHAIN, {"ibm.dt": 1e-9}, "100,000,000,000 steps"),
         (CHAIN, {"grazers.initial": 1e6}, "most of them grazers"),
         (CHAIN, {"grazers.immigration": 1e9}, "most of them grazers"),
         (PREDATORS, {"ibm.size": 8000, "ibm.neighbourhood": 1}, "ibm.neighbourhood makes"),
@@ -39,7 +44,7 @@ CHAIN, PREDATORS, WEB = "nisbet-fig2", "nisbet-predators", "leibold-keystone"
 )
 def test_bad_values_are_refused_by_name(name, values, message):
     with pytest.raises(InputError, match=message) as refusal:
-        check(load_scenario(name, values))
+        check(stated(name, values))
     assert not isinstance(refusal.value, UnsupportedError)
 
 
@@ -67,7 +72,7 @@ def test_a_map_may_have_patches_where_nothing_grows(mixing, tmp_path):
 )
 def test_mechanisms_with_no_form_are_refused_by_name(name, values, key):
     with pytest.raises(UnsupportedError, match=key):
-        check(load_scenario(name, values))
+        check(stated(name, values))
 
 
 @pytest.mark.parametrize(
@@ -78,8 +83,8 @@ def test_mechanisms_with_no_form_are_refused_by_name(name, values, key):
         (CHAIN, {"grazers.initial": 0, "grazers.attack_rate": 1e-4}, "grazers.immigration is 0.164 individuals"),
         (CHAIN, {"ibm.step_length": 1}, "ibm.step_length"),
         (CHAIN, {"ibm.size": [4096, 3]}, "crossing their own tracks"),
-        # A full gut takes 100 x 3 x 0.01 = 3 units of time, in which patches regrow 4.5 times: 18 times the limit.
-        (CHAIN, {"grazers.handling_time": 100}, "ibm.gut_capacity is 3, .* at least 18 times"),
+        # A full gut takes 10 x 30 x 0.01 = 3 units of time.
+        (CHAIN, {"grazers.handling_time": 10, "ibm.gut_capacity": 30}, "ibm.gut_capacity is 30, which takes 3 units"),
         (CHAIN, {"ibm.neighbourhood": 5}, "ibm.neighbourhood has no effect"),
         (PREDATORS, {"ibm.neighbourhood": 1}, "clears much of its neighbourhood"),
         (WEB, {"ibm.gut_capacity": 5}, "ibm.gut_capacity has no effect"),
@@ -87,7 +92,7 @@ def test_mechanisms_with_no_form_are_refused_by_name(name, values, key):
 )
 def test_notes(name, values, message):
     with pytest.warns(GrazelabWarning, match=message):
-        check(load_scenario(name, values))
+        check(stated(name, values))
 
 
 @pytest.mark.parametrize("name", [CHAIN, PREDATORS, WEB, "leibold-heterogeneity", "shaded-reach"])
@@ -101,8 +106,8 @@ def test_a_time_between_steps_gives_the_nearest():
 
 
 def test_alarm_that_makes_leaving_certain_is_noted():
-    model = start(load_scenario(PREDATORS, {"grazers.predator_sensitivity": 1e5, "predators.initial": 1}), 0)
-    with pytest.warns(GrazelabWarning, match="chances per step exceeded 1"):
+    model = start(stated(PREDATORS, {"grazers.predator_sensitivity": 1e5, "predators.initial": 1}), 0)
+    with pytest.warns(GrazelabWarning, match="chances per step exceed 1"):
         model.advance([1.0])
 
 
@@ -122,7 +127,7 @@ def test_alarm_that_makes_leaving_certain_is_noted():
 )
 @pytest.mark.filterwarnings("ignore::grazelab.core.errors.GrazelabWarning", "error::RuntimeWarning")
 def test_extremes_give_finite_densities(values):
-    densities = start(load_scenario(PREDATORS, values), 0).advance(np.arange(6.0))
+    densities = start(stated(PREDATORS, values), 0).advance(np.arange(6.0))
     assert np.isfinite(densities).all()
     assert (densities >= 0).all()
     assert densities[-1, 0, 2] > 0

@@ -60,7 +60,9 @@ def test_they_agree_on_a_map(key, tmp_path):
 @pytest.mark.parametrize("mixing", [0, 20])
 def test_stamps_are_wound_back_on_a_long_run(mixing):
     steps = 5 * cohorts.SHORTEST_REACH
-    model = assert_same_run(chain(ibm__size=20, producers__mixing=mixing), np.linspace(0, steps * 0.01, 5))
+    # Meals are short, or newcomers would inherit their guts, and with them all the rounding of the run so far.
+    scenario = chain(ibm__size=20, producers__mixing=mixing, grazers__handling_time=0.5)
+    model = assert_same_run(scenario, np.linspace(0, steps * 0.01, 5))
     assert model.lattice.stamps.max() < steps / 2
 
 

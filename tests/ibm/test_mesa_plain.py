@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from ibm_cases import PAPER
 from scipy import stats
 
 import grazelab
@@ -17,7 +18,7 @@ INERT = {"producers.immigration": 0, "producers.growth_rate": 0}
 
 
 def chain(*changes):
-    merged = {"ibm.size": 32, "run.snapshot_every": 0}
+    merged = PAPER | {"ibm.size": 32, "run.snapshot_every": 0}
     for each in changes:
         merged |= each
     return grazelab.load_scenario("nisbet-fig2", merged)

@@ -41,7 +41,9 @@ def test_grazers_keep_their_speed_and_turn_at_the_stated_rate():
 
 
 def test_a_grazer_sees_its_patch_before_it_eats_and_the_first_takes_all():
-    scenario = chain(ibm__size=1, grazers__initial=300, producers__growth_rate=0, producers__immigration=10)
+    scenario = chain(
+        grazers__handling_time=0, ibm__size=1, grazers__initial=300, producers__growth_rate=0, producers__immigration=10
+    )
     model = start(scenario.with_values(CLOSED), 0)
     found = individuals(model, 0.01)
     np.testing.assert_allclose(found["gut"], [0.6, 0, 0])

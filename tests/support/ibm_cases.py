@@ -6,12 +6,14 @@ from grazelab.core.load_scenario import load_scenario
 from grazelab.ibm.stepper import start
 
 INF = float("inf")
+PAPER = {"ibm.dt": 0.01, "ibm.turn_rate": 0.1, "ibm.gut_capacity": 3, "ibm.min_residence": 0.1}
+PAPER |= {"ibm.population_scale": 1}
 SITES = {"landscape.parameter": "producers.carrying_capacity", "landscape.values": [1.0, 2.0, 3.0]}
 
 
 def chain(**values):
-    """nisbet-fig2 with some values changed. Two underscores stand for a dot."""
-    return load_scenario("nisbet-fig2", {key.replace("__", "."): value for key, value in values.items()})
+    """nisbet-fig2 with the paper's [ibm] settings and some values changed. Two underscores stand for a dot."""
+    return load_scenario("nisbet-fig2", PAPER | {key.replace("__", "."): value for key, value in values.items()})
 
 
 def mapped(scenario, parameter, grid, folder):
@@ -20,7 +22,8 @@ def mapped(scenario, parameter, grid, folder):
 
 
 def web(resources, species, **tables):
-    return load_scenario({"resources": resources, "species": species, **tables})
+    ibm = {"dt": 0.01, "population_scale": 10} | tables.get("ibm", {})
+    return load_scenario({"resources": resources, "species": species, **tables, "ibm": ibm})
 
 
 def chemostat(supply, **keys):

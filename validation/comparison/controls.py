@@ -17,7 +17,8 @@ from grazelab.core.schema.keys import join_key
 from grazelab.core.sweep_result import SweepResult
 from grazelab.experiments.running import run
 from grazelab.experiments.sweeping import sweep
-from grazelab.ibm.units import gut_delay, units
+from grazelab.ibm.notes import gut_delay
+from grazelab.ibm.units import units
 from grazelab.validation.comparison.ensembles import Ensemble, Measures
 
 PATCHINESS, MEMORY, NUMBERS, TOGETHER = "Patchiness", "Memory", "Small numbers", "All together"
@@ -54,8 +55,7 @@ class Control:
 def work(scenario: Scenario, like: Densities) -> float:
     """Roughly the individual-steps in one IBM run whose densities are like those of another run."""
     settings, net = scenario.settings, network_builder.network(scenario)
-    consumers = like.density[..., net.patches.shape[2] :].sum(axis=-1).mean()
-    each_step = (consumers * units(scenario, net).per_density + 50) * space.site_count(settings)
+    each_step = ((like.density @ units(scenario, net).per_density).mean() + 50) * space.site_count(settings)
     if scenario.grid is not None and net.patches["mixing"].any():
         each_step += scenario.grid.size / 4
     return float(each_step * settings.run.duration / settings.ibm.dt)

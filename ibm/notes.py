@@ -1,0 +1,173 @@
+"""What the individual-based tier runs, but warns of."""
+
+import math
+
+import numpy as np
+
+from grazelab.core import scales
+from grazelab.core.errors import note
+from grazelab.core.extremes import loss_rates, richest_patch
+from grazelab.core.network import Network
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.ibm import Ibm
+from grazelab.core.types import Floats
+from grazelab.ibm import storage as st
+from grazelab.ibm.checks import SMALLER_HUNTERS, catching_chances, key_of, rounded_down
+from grazelab.ibm.long_meals import longest_meals
+from grazelab.ibm.units import Units
+
+# The most that passes without a note:
+ROUNDING = 0.05  # of an initial density or of all immigration
+DEPLETION = 0.1  # the chance of a kill while two animals cross a cell
+LONG_STEP = 0.1  # the share of a population lost in a step, and a step's share of the time scale
+LONG_STAY = 0.5  # min_residence, as a share of the shortest mean stay
+LONG_DELAY = 0.25  # the `gut_delay`
+LONG_MEAL = 10  # time scales, unless that is under a tenth of the run
+MANY_STEPS = 10**8
+NARROW = 16  # patches; on a narrower torus grazers leave over 5% more of the producers
+_SURELY = 1 + 1e-9
+
+
+def note_settings(scenario: Scenario, net: Network, unit: Units) -> None:
+    """Mention what will not be run quite as it is written."""
+    _note_out_of_scale(scenario, net, unit)
+    _note_lag(scenario, net, unit)
+    _note_movement(scenario, net, unit)
+    _note_times(scenario)
+    _note_rounding(scenario, net, unit)
+    _note_unused(scenario, net)
+
+
+def note_long_step(scenario: Scenario, net: Network, densities: Floats) -> None:
+    """Mention a step that is too long for the densities, as (site, population), that a run has come to."""
+    dt, losses = scenario.settings.ibm.dt, loss_rates(net, densities).max(axis=0)
+    if (excess := losses.max() * dt / LONG_STEP) > _SURELY:
+        factor = 2 ** np.ceil(np.log2(excess))  # round, so that replicates give the same note
+        note(
+            f"{scenario.source}: the run ends with over {LONG_STEP:.0%} of {scenario.populations[losses.argmax()]} "
+            "being eaten or lost in each step, and so long a step biases the densities. "
+            f"Lower ibm.dt to {dt / factor:.3g} or less."
+        )
+
+
+def note_overrun(scenario: Scenario, overrun: int) -> None:
+    """Mention the chances that came to exceed 1, given the bits of the demes' `overrun`."""
+    causes = {
+        st.LEAVING: "alarm at predators made some chances per step exceed 1. Lower ibm.dt.",
+        st.CATCHING: "the type III response made some chances of a catch exceed 1. Raise ibm.neighbourhood.",
+        st.BIRTHS: "some births had to be put off, as one step or one meal made very many. Lower ibm.population_scale "
+        "if you set it, or else ibm.dt.",
+    }
+    for bit, cause in causes.items():
+        if overrun & bit:
+            note(f"{scenario.source}: {cause}")
+
+
+def gut_delay(scenario: Scenario, net: Network, unit: Units) -> float:
+    """The handling time of a full gut, as a share of the time scale. It is 0 in a web.
+
+    A grazer pays for its food only when its gut is full, so its response lags behind a change of food by so much.
+    """
+    if not scenario.settings.producers:
+        return 0.0
+    gut = scenario.settings.ibm.gut_capacity * unit.per_patch[1]
+    return float(net.links["handling_time"][:, 0].max() * gut * scenario.pace)
+
+
+def _note_out_of_scale(scenario: Scenario, net: Network, unit: Units) -> None:
+    """A setting that is stated is honoured, but may have been meant for other rates or units."""
+    settings, ibm, faults = scenario.settings, scenario.settings.ibm, {}
+    if ibm.dt * scenario.pace > LONG_STEP * _SURELY:
+        faults["dt"] = f"is long beside the scenario's time scale of {1 / scenario.pace:.3g}"
+    if ibm.turn_rate * ibm.dt > LONG_STEP * _SURELY and np.isfinite(net.patches["mixing"]).any():
+        faults["turn_rate"] = "makes individuals turn so often that they cross their own tracks"
+    if (leaving := net.consumers["emigration"].max()) * ibm.min_residence > LONG_STAY:
+        faults["min_residence"] = f"is long beside the mean stay of {1 / leaving:.3g} where there is no food"
+    if settings.producers and (delay := gut_delay(scenario, net, unit)) > LONG_DELAY:
+        largest_meal, own = richest_patch(scenario, net).max(), scales.gut_capacity(settings)
+        if ibm.compatibility or ibm.gut_capacity > 2 * max(largest_meal, own):
+            faults["gut_capacity"] = f"takes {delay / scenario.pace:.3g} units of time to digest, so grazing lags"
+    absent = "Leave it out" + (", and ibm.compatibility too" if ibm.compatibility else "")
+    for name, fault in faults.items():
+        note(
+            f"{scenario.source}: ibm.{name} is {getattr(ibm, name):g}, which {fault}, and that biases the densities. "
+            f"{absent}, and it is derived from the rates."
+        )
+
+
+def _note_lag(scenario: Scenario, net: Network, unit: Units) -> None:
+    meals = longest_meals(scenario, net, unit)
+    if max(LONG_MEAL / scenario.pace, LONG_STEP * scenario.settings.run.duration) < meals.max() < np.inf:
+        note(
+            f"{scenario.source}: one of {scenario.populations[meals.argmax()]} is so small beside its food that a meal "
+            f"takes up to {meals.max():.2g} units of time, and intake lags behind the food by as long. For many "
+            "individuals, raise ibm.size in place of ibm.population_scale, and leave out their ibm.individual_size."
+        )
+
+
+def _note_movement(scenario: Scenario, net: Network, unit: Units) -> None:
+    source, ibm = scenario.source, scenario.settings.ibm
+    if ibm.step_length < 2**0.5:
+        note(
+            f"{source}: ibm.step_length is below the diagonal of a patch, so individuals may stay on a patch they have "
+            "emptied, and then eat less than their attack rate says. Raise it to 1.5 or more."
+        )
+    if min(ibm.size) < NARROW and np.isfinite(net.patches["mixing"]).any():
+        note(
+            f"{source}: the lattice is under {NARROW} patches across, so individuals keep crossing their own tracks, "
+            "and eat less than their attack rate says. Raise ibm.size, or repeat the rows or columns of a map."
+        )
+    side = (math.prod(ibm.size) / math.prod(unit.cells)) ** 0.5
+    if catching_chances(scenario, net, unit).max() * side > DEPLETION * ibm.step_length:
+        note(
+            f"{source}: a predator clears much of its neighbourhood before it moves on, so it will kill less than "
+            f"its attack rate says. {SMALLER_HUNTERS}"
+        )
+
+
+def _note_times(scenario: Scenario) -> None:
+    source, run, dt = scenario.source, scenario.settings.run, scenario.settings.ibm.dt
+    for name in ("duration", "record_every", "snapshot_every"):
+        steps = getattr(run, name) / dt
+        # Half a step is no matter if it is no longer than a derived one, and a small part of the interval.
+        matters = dt * scenario.pace > scales.STEP * _SURELY or steps < 10
+        if matters and abs(steps - round(steps)) > 1e-9 * steps and getattr(run, name) <= run.duration:
+            note(f"{source}: run.{name} is {steps:.6g} steps of ibm.dt, so the IBM reports the nearest step.")
+    if (steps := run.duration / dt) > MANY_STEPS:
+        note(
+            f"{source}: the run has {steps:.2g} steps of {dt:.3g}, and will take long. Shorten run.duration to "
+            f"{rounded_down(MANY_STEPS * dt)} or less, or use the PDE or the ODE."
+        )
+
+
+def _note_rounding(scenario: Scenario, net: Network, unit: Units) -> None:
+    source = scenario.source
+    more = "Raise ibm.size." if scenario.grid is None else "Repeat the rows or columns of the map."
+    wanted = net.consumers["initial"] * unit.per_density
+    if len(off := np.argwhere(np.abs(np.rint(wanted) - wanted) > ROUNDING * wanted)):
+        site, population = off[0]
+        note(
+            f"{source}: {key_of(scenario, population, 'initial')} is {wanted[site, population]:.3g} individuals, so "
+            f"the IBM starts with {np.rint(wanted[site, population]):.0f}. {more}"
+        )
+    arriving = net.consumers["immigration"] * unit.per_density * scenario.settings.run.duration
+    if len(off := np.argwhere((np.abs(np.rint(arriving) - arriving) > ROUNDING * arriving) & (arriving > wanted))):
+        site, population = off[0]
+        note(
+            f"{source}: {key_of(scenario, population, 'immigration')} is {arriving[site, population]:.3g} individuals "
+            f"in the whole run, too few for the IBM to follow. {more}"
+        )
+
+
+def _note_unused(scenario: Scenario, net: Network) -> None:
+    settings = scenario.settings
+    unused: dict[str, str] = {}
+    if not settings.producers:
+        unused |= dict.fromkeys(("gut_capacity", "gut_overflow", "min_residence"), "in a food web")
+        if not net.refuges.size:
+            unused["memory_weight"] = "on densities in a food web without a refuge"
+    if not scales.animals_meet(settings):
+        unused["neighbourhood"] = "when no animal meets another"
+    for name, where in unused.items():
+        if getattr(settings.ibm, name) != Ibm.model_fields[name].default:
+            note(f"{scenario.source}: ibm.{name} has no effect {where}.")
