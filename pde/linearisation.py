@@ -20,7 +20,7 @@ _POOLED_TERMS = 24
 _MOST_RANGE = 8.0  # e-folds of a+ / |a-| that the expansion spans before an exponential factor is taken out
 
 
-class Memory(NamedTuple):
+class LinearResponse(NamedTuple):
     """x' = decay x + by_emptying d(mu) + by_mean d(mean), and then d(mean) = output . x."""
 
     decay: Floats
@@ -29,7 +29,7 @@ class Memory(NamedTuple):
     output: Floats
 
 
-def memory(laws: Array, share: Floats, mean: float, emptying: float, extra: int) -> Memory:
+def linear_response(laws: Array, share: Floats, mean: float, emptying: float, extra: int) -> LinearResponse:
     """The system for one resource in one site, at a steady state with a mean above 0, with `extra` terms."""
     classes = [_of_class(law, mean, emptying, extra) for law in laws]
     classes = [each._replace(output=each.output * part) for each, part in zip(classes, share, strict=True)]
@@ -50,13 +50,13 @@ def _basis(terms: int) -> tuple[Array, ...]:
     return (nodes + 1) / 2, weights / 2, values, slopes, legendre.legval(-1.0, series)
 
 
-def _of_class(law: Law, mean: float, mu: float, extra: int) -> Memory:
+def _of_class(law: Law, mean: float, mu: float, extra: int) -> LinearResponse:
     inflow, relaxation, rising, falling = riccati(law, law["mixing"], mean)
     if inflow == 0:  # nothing seeds an emptied patch, so what is lost stays lost
-        return Memory(np.array([[-mu if rising else -mu - relaxation]]), np.zeros(1), np.zeros(1), np.zeros(1))
+        return LinearResponse(np.array([[-mu if rising else -mu - relaxation]]), np.zeros(1), np.zeros(1), np.zeros(1))
     if rising == 0:  # linear regrowth, whose mean obeys the ODE
         held = np.array([inflow / (mu + relaxation)])
-        return Memory(np.array([[-mu - relaxation]]), -held, np.array([law["mixing"]]), np.ones(1))
+        return LinearResponse(np.array([[-mu - relaxation]]), -held, np.array([law["mixing"]]), np.ones(1))
     length = np.log1p(rising / falling)
     # Fast mixing makes L small and magnifies rounding, which grows with the terms; few are then needed.
     terms = min(3 + 25 / np.log1p(1 / length), 12 + 1.5 * length, _MOST_TERMS)
@@ -70,10 +70,10 @@ def _of_class(law: Law, mean: float, mu: float, extra: int) -> Memory:
     steady = np.linalg.solve(-decay, first_speed * at_zero)
     pushed = (slopes + (tilt - length) * values) * np.exp(-length * z)
     by_mean = law["mixing"] / first_stretch * (at_zero + pushed @ (weights * (steady @ values)))
-    return Memory(decay, -steady, by_mean, first_stretch * values @ (weights * np.exp((length - tilt) * z)))
+    return LinearResponse(decay, -steady, by_mean, first_stretch * values @ (weights * np.exp((length - tilt) * z)))
 
 
-def _pooled(classes: list[Memory], rates: Floats, terms: int) -> Memory:
+def _pooled(classes: list[LinearResponse], rates: Floats, terms: int) -> LinearResponse:
     """The classes side by side, projected on the directions that show in their mean at about these rates.
 
     This is a rational Krylov space. Its basis is orthonormal, so the small system dissipates as the large one does.
@@ -95,7 +95,7 @@ def _pooled(classes: list[Memory], rates: Floats, terms: int) -> Memory:
                 break
             basis = np.vstack([basis, vector / np.linalg.norm(vector)])
     blocks = list(zip(np.split(basis, ends[:-1], axis=1), classes, strict=True))
-    return Memory(
+    return LinearResponse(
         np.sum([block @ each.decay @ block.T for block, each in blocks], axis=0),
         np.sum([block @ each.by_emptying for block, each in blocks], axis=0),
         np.sum([block @ each.by_mean for block, each in blocks], axis=0),

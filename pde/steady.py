@@ -7,7 +7,7 @@ from grazelab.core.network import Network
 from grazelab.core.rates import specific_growth
 from grazelab.core.stepper import Stepper
 from grazelab.core.types import Array, Floats
-from grazelab.pde.linearisation import Memory, memory
+from grazelab.pde.linearisation import LinearResponse, linear_response
 from grazelab.pde.patch_laws import fastest_rate, is_patchy, laws_of
 from grazelab.pde.production import fill_surplus
 from grazelab.pde.solution import Solution
@@ -116,16 +116,16 @@ def _invasion_rate(laws: Array, share: Floats, emptying: Floats) -> Floats:
     return np.asarray(np.linalg.eigvalsh(exchange)[-1] - emptying)
 
 
-def _of_number(own_rate: float, density: float) -> Memory:
+def _of_number(own_rate: float, density: float) -> LinearResponse:
     """The system of a population that is only a density."""
-    return Memory(np.array([[own_rate]]), np.array([-density]), np.zeros(1), np.ones(1))
+    return LinearResponse(np.array([[own_rate]]), np.array([-density]), np.zeros(1), np.ones(1))
 
 
-def _of_resource(laws: Array, share: Floats, mean: float, emptying: float, extra: int) -> Memory:
+def _of_resource(laws: Array, share: Floats, mean: float, emptying: float, extra: int) -> LinearResponse:
     patchy = is_patchy(laws[None])[0]
     if patchy and mean == 0:
         return _of_number(float(_invasion_rate(laws, share, np.array(emptying))), 0.0)
     if patchy and laws["mixing"][0] <= _LINEARISED_AS_MIXED * (fastest_rate(laws).max() + emptying):
-        return memory(laws, share, mean, emptying, extra)
+        return linear_response(laws, share, mean, emptying, extra)
     # Growth per unit of biomass is linear in it, so the slope of the whole is its value at twice the mean.
     return _of_number(float(_even_growth(laws, share, np.array(2 * mean))) - emptying, mean)

@@ -205,6 +205,14 @@ class _Survey:
                 points[np.isclose(points[:, axis], end, 1e-9, 0), axis] = end
         return points if _rounded(points[0]) <= _rounded(points[-1]) else points[::-1]
 
+    def _loose_ends(self) -> Iterator[tuple[str, tuple[float, float]]]:
+        """Where curves were lost. One may be singular where it ends on another or on the frame, and is then whole."""
+        for curve in (each for each in self.curves if each.system.kind != "unbounded"):
+            for end in (node.coordinates[-2:] for node in curve.lost):
+                gaps = (regions.distance(end, other.coordinates) for other in self.curves if other is not curve)
+                if not self._at_frame(end) and not any(gap < _AROUND / 20 for gap in gaps):
+                    yield curve.system.kind, self.plane.values(end)
+
     def note_limits(self, found: list[Region], keys: tuple[str, str]) -> None:
         """Say what the diagram does not show."""
 
@@ -217,9 +225,8 @@ class _Survey:
                 f"{'coupled sites are not searched' if typical.shape[0] > 1 else 'the web is too large to search'} set "
                 "by set, so an alternative state may be missing if it is not connected to those found."
             )
-        for curve in (each for each in self.curves if each.system.kind != "unbounded"):
-            for end in (node.coordinates for node in curve.lost if not self._at_frame(node.coordinates)):
-                note(f"a {curve.system.kind} curve could not be followed past {place(*self.plane.values(end))}.")
+        for kind, values in self._loose_ends():
+            note(f"a {kind} curve could not be followed past {place(*values)}.")
         for region in found:
             if region.states is None:
                 note(

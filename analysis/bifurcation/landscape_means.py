@@ -100,7 +100,7 @@ class Continuum:
 
     def invasion(self) -> Floats:
         """The greatest growth rate when rare of each owner, over the points of the arcs."""
-        rates = [arc.corrector.invasion(place)[0] for arc in self.arcs if not arc.saddle for place in arc.nodes]
+        rates = [arc.corrector.invasion(node)[0] for arc in self.arcs if not arc.saddle for node in arc.nodes]
         greatest: Floats = np.max(rates, axis=0)
         return greatest
 

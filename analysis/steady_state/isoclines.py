@@ -28,6 +28,7 @@ def intake(problem: SteadyStateProblem, producers: Floats) -> Floats:
 
 def grazer_growth(problem: SteadyStateProblem, producers: Floats, grazers: Floats) -> Floats:
     """The grazers' per-capita rate of change at positive densities of any shape, with any predators at rest."""
+    problem = problem.with_constants_held()
     states, immigration = _states(problem, producers, grazers), problem.net.consumers["immigration"][0]
     if immigration[2:].any():
         states[:, 0, 2] = immigration[2] / -interaction(problem.net, states)[:, 0, 2]

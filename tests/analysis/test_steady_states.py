@@ -7,7 +7,7 @@ import pytest
 from numpy.lib.recfunctions import append_fields
 
 import grazelab
-from grazelab.analysis.steady_state import linearity
+from grazelab.analysis.steady_state import isoclines, linearity
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.network_builder import network
 from grazelab.ode import steady
@@ -32,6 +32,11 @@ def test_a_herd_that_neither_arrives_nor_leaves_stays_at_its_start(tier):
     for state, x in zip(found[:3], roots, strict=True):
         assert state.densities == pytest.approx({"producers": x, "grazers": 2.2})
         assert state.eigenvalues == pytest.approx([1 - x / 5 - 4.4 * x / (1 + x**2) ** 2])
+
+
+def test_the_isocline_of_such_a_herd_is_its_size():
+    problem = SteadyStateProblem(steady, network(herd()))
+    assert np.sign(isoclines.grazer_growth(problem, np.ones(2), np.array([2.19, 2.21]))).tolist() == [1, -1]
 
 
 def test_the_size_of_such_a_herd_can_be_varied():
