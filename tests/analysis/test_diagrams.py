@@ -93,6 +93,7 @@ def test_hastings_and_powells_chain_agrees_with_auto():
     assert distances(found, "enters", folds).max() < DRAWN  # above the fold no equilibrium holds z
 
 
+@pytest.mark.slow
 def test_a_hopf_curve_ends_on_a_fold_as_in_auto():
     found = diagram("nisbet-two-states", {"grazers.food_sensitivity": 0.3}, (K, 1, 20), (ARRIVALS, 0.2, 4))
     hopf = [(12, 2.1033750394), (12, 1.5215072683), (14, 1.1706548445), (18, 0.71090677782)]
@@ -125,7 +126,14 @@ def crossings(found, level):
 @pytest.mark.parametrize(
     ("source", "changes", "first", "second"),
     [
-        pytest.param("leibold-keystone", {}, (SUPPLY, 1, 4), ("species.P.eats.N2.efficiency", 0.1, 1), id="founders"),
+        pytest.param(
+            "leibold-keystone",
+            {},
+            (SUPPLY, 1, 4),
+            ("species.P.eats.N2.efficiency", 0.1, 1),
+            id="founders",
+            marks=pytest.mark.slow,
+        ),
         pytest.param(
             "leibold-keystone", {"species.P": None}, ("species.N1.mortality", 0.01, 1), (SUPPLY, 0.1, 2), id="equal R*"
         ),

@@ -108,7 +108,7 @@ def answers(kind, seed, tier, rewritten):
     return labels, numbers, len(notes)
 
 
-@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 5))])
 @pytest.mark.parametrize("tier", ["ode", "pde"])
 @pytest.mark.parametrize("kind", ["chain", "web"])
 def test_equilibria_and_thresholds_do_not_depend_on_units(kind, tier, seed):

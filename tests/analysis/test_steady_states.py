@@ -51,7 +51,7 @@ def test_such_a_herd_spreads_evenly_and_rests_where_a_run_does():
     assert (len(state.eigenvalues), state.eigenvalues[0]) == (3, pytest.approx(-0.01))
 
 
-@pytest.mark.parametrize("high", [1e10, 1e12])
+@pytest.mark.parametrize("high", [1e10, pytest.param(1e12, marks=pytest.mark.slow)])
 def test_a_wide_range_from_zero_loses_no_threshold(high):
     found = thresholds("leibold-keystone", "resources.R.supply", high)
     assert [each.at for each in found] == pytest.approx([0.2, 0.4, 2, 2.5], rel=1e-9)
