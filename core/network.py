@@ -1,4 +1,4 @@
-"""A scenario as arrays. Chains and webs become the same kind of network, so no solver needs to tell them apart.
+"""A scenario as arrays. Chains and webs become the same kind of network, so the rate laws serve both.
 
 Populations are numbered as in `Scenario.populations`, resources first. Every array's first axis is the site.
 """

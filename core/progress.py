@@ -7,7 +7,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 _PATIENCE = 0.5  # seconds of work before a bar appears
 _bar_in_use = threading.Lock()
@@ -16,14 +15,9 @@ _bar_in_use = threading.Lock()
 def inform(message: str) -> None:
     """Say something routine, such as what was read from a file.
 
-    The `grazelab` command prints it to standard error. Any other program gets it from the logger "grazelab", at the
-    level INFO, which Python does not show unless asked.
+    It goes to the logger "grazelab" at the level INFO, which the command line prints and Python shows only if asked.
     """
     logging.getLogger("grazelab").info("%s", message)
-    program = Path(sys.argv[0] if sys.argv else "")
-    is_command = (program.parent.name if program.name == "__main__.py" else program.stem) == "grazelab"
-    if is_command and sys.stderr and not multiprocessing.parent_process():
-        print(message, file=sys.stderr)
 
 
 @functools.cache

@@ -13,7 +13,7 @@ import numpy as np
 
 from grazelab.core import space
 from grazelab.core.errors import InputError, suggest
-from grazelab.core.phrases import listed
+from grazelab.core.phrases import listed, with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array, Floats, Tier
@@ -254,11 +254,6 @@ def describe(result: Densities) -> dict[str, str]:
 def list_populations(scenario: Scenario) -> str:
     """A scenario's populations as in a sentence, each with its unit."""
     return listed([with_unit(name, unit) for name, unit in scenario.units.items()], 12)
-
-
-def with_unit(text: str, unit: str) -> str:
-    """Text followed by a unit in brackets, if there is one."""
-    return f"{text} ({unit})" if unit else text
 
 
 def after_burn_in(time: Floats, burn_in: float | None) -> slice:

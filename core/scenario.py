@@ -23,6 +23,19 @@ class Scenario:
     """A model with its parameters and the settings of a run. Made by `load_scenario`, and never changed after.
 
     `scenario["producers.carrying_capacity"]` gives a value, and `with_values` a changed copy.
+
+    Attributes
+    ----------
+    source : str
+        The file or bundled name that it came from, as messages give it.
+    grid : numpy.ndarray or None
+        Its map as (y, x), before `landscape.scale` and `landscape.shift`.
+
+    Examples
+    --------
+    >>> reach = load_scenario("nisbet-fig2")
+    >>> reach.populations, reach["producers.carrying_capacity"]
+    (('producers', 'grazers'), 2.4)
     """
 
     def __init__(
@@ -93,24 +106,76 @@ class Scenario:
     __iter__ = None  # or Python would iterate through __getitem__, and mesa.batch_run take a scenario for a list
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
-        """A copy with the values of some dotted keys changed. None removes a key or a table."""
+        """Make a changed copy. Derived settings, such as the IBM's step, follow the new rates.
+
+        Parameters
+        ----------
+        values
+            Dotted keys, with their new values. None removes a key or a table.
+
+        Returns
+        -------
+        Scenario
+            The copy, checked as a file would be.
+
+        Examples
+        --------
+        >>> richer = load_scenario("nisbet-fig2").with_values({"producers.carrying_capacity": 3})
+        >>> richer["producers.carrying_capacity"]
+        3.0
+        """
         given = changed(self._given, values, self.source)
         given = _without_sizes_of_the_removed(given, self.populations)
         same_map = given.get("landscape") and _map_name(given) == _map_name(self._given)
         return Scenario(given, self.source, folder=self._folder, grid=self.grid if same_map else None)
 
     def with_fixed_settings(self) -> "Scenario":
-        """A copy that states its derived settings, so that they stay as they are when `with_values` changes a rate."""
+        """Make a copy that states its derived settings, so that they stay when `with_values` changes a rate.
+
+        Returns
+        -------
+        Scenario
+            An equal scenario. The sizes of individuals are still chosen for each run.
+
+        Examples
+        --------
+        >>> reach = load_scenario("nisbet-fig2").with_values({"ibm.dt": None})
+        >>> faster = reach.with_fixed_settings().with_values({"grazers.emigration": 5})
+        >>> faster["ibm.dt"] == reach["ibm.dt"]
+        True
+        """
         return (
             self.with_values({join_key(path): value for path, value in self.derived.items()}) if self.derived else self
         )
 
     def to_toml(self) -> str:
-        """The scenario with every default filled in."""
+        """Write the scenario out, with every default and derived setting filled in.
+
+        Returns
+        -------
+        str
+            The text of a scenario file.
+
+        Examples
+        --------
+        >>> "carrying_capacity = 2.4" in load_scenario("nisbet-fig2").to_toml()
+        True
+        """
         return tomli_w.dumps(self.to_tables())
 
     def to_tables(self) -> Tables:
-        """The same as nested dictionaries."""
+        """Give what `to_toml` writes as nested dictionaries.
+
+        Returns
+        -------
+        dict
+            A new dictionary of tables, which `load_scenario` takes.
+
+        Examples
+        --------
+        >>> load_scenario("nisbet-fig2").to_tables()["producers"]["carrying_capacity"]
+        2.4
+        """
         tables = _pruned(self.settings.model_dump(exclude_none=True))
         width, height = self.settings.ibm.size
         tables["ibm"]["size"] = width if width == height else [width, height]

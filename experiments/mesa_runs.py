@@ -14,6 +14,26 @@ def run_mesa(model: PlainModel, *, output: PathLike | None = None, force: bool =
     """Run a new PlainModel, or one of a subclass, to the end of its scenario, and record it as `run` would.
 
     The Result and its file name the classes in `rule`. They do not hold the code, so the run cannot be resumed.
+
+    Parameters
+    ----------
+    model
+        A model that has not yet been stepped.
+    output
+        A result file to write.
+    force
+        Replace `output` if it exists.
+
+    Returns
+    -------
+    Result
+        The run, which `plot`, `movie` and `compare` take like any other.
+
+    Examples
+    --------
+    >>> reach = load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 1})
+    >>> run_mesa(PlainModel(reach, seed=1)).rule
+    'PlainModel with Grazer'
     """
     if not isinstance(model, PlainModel):
         raise InputError(

@@ -15,15 +15,62 @@ from grazelab.ibm.stepper import start
 
 
 def mesa_model(scenario: ScenarioLike, *, seed: int | None = None) -> "MesaModel":
-    """The IBM of a scenario as a `mesa.Model`, which gives the same numbers as `run` does for the same seed."""
+    """The IBM of a scenario as a `mesa.Model`, which gives the same numbers as `run` does for the same seed.
+
+    Parameters
+    ----------
+    scenario
+        A Scenario, a file, a bundled name or a dictionary of tables.
+    seed
+        Fixes the random numbers. By default it is `run.seed`, or else one is drawn.
+
+    Returns
+    -------
+    MesaModel
+        The model at time 0.
+
+    Examples
+    --------
+    >>> reach = load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 1})
+    >>> model = mesa_model(reach, seed=1)
+    >>> model.run_model()
+    >>> model.clock, list(model.densities)
+    (1.0, ['producers', 'grazers'])
+    """
     return MesaModel(scenario, seed=seed)
 
 
 class MesaModel(ScenarioModel):
-    """The class of `mesa_model`, to give to `mesa.batch_run`. `step()` advances one record interval.
+    """The class of `mesa_model`, to give to `mesa.batch_run`. Individuals stay in the engine: see `snapshot`.
 
-    Keywords are `seed`, or Mesa's name for it, `rng`, and any dotted keys of the scenario. `datacollector` has a row
-    for each record and a column for each population. Individuals stay in the engine: see `snapshot()`.
+    Parameters
+    ----------
+    scenario
+        A Scenario, a file, a bundled name or a dictionary of tables.
+    rng
+        Mesa's name for the seed.
+    **changes
+        `seed`, and any dotted keys of the scenario with their new values.
+
+    Attributes
+    ----------
+    setup : Scenario
+        The scenario, with the changes.
+    seed : int
+        The seed in use.
+    densities : dict
+        Each population's density now.
+    datacollector : mesa.DataCollector
+        A row for each record from time 0, and a column for each population.
+    running : bool
+        False from `run.duration` on.
+
+    Examples
+    --------
+    >>> model = MesaModel("nisbet-fig2", seed=1, **{"ibm.size": 32})
+    >>> model.step()
+    >>> model.datacollector.get_model_vars_dataframe().shape
+    (2, 2)
     """
 
     # `seed` is not in the signature, or Mesa 3.5's batch_run would overwrite the seeds among its parameters with None.
@@ -54,7 +101,19 @@ class MesaModel(ScenarioModel):
             note(f"{self.setup.source}: the model has reached run.duration, so step() does nothing. Raise it to go on.")
 
     def snapshot(self) -> Snapshot:
-        """The lattice and the individuals as they are now, like a snapshot of a Result."""
+        """Copy the lattice and the individuals as they are now.
+
+        Returns
+        -------
+        Snapshot
+            As `Result.snapshot` gives it, with the lattice indexed [y, x].
+
+        Examples
+        --------
+        >>> reach = load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 1})
+        >>> mesa_model(reach, seed=1).snapshot().fields["biomass"].shape
+        (32, 32)
+        """
         snapshot = self._engine.snapshot()
         assert snapshot is not None
         return snapshot

@@ -17,7 +17,38 @@ from grazelab.ibm.mesa_scope import check_scope
 
 
 class Grazer(mesa.Agent):  # type: ignore[misc]
-    """One grazer of a PlainModel. Override any of the methods that `step` calls to try a rule of your own."""
+    """One grazer of a PlainModel. Override any of the methods that `step` calls to try a rule of your own.
+
+    Parameters
+    ----------
+    model
+        The PlainModel in which it lands, at a random place.
+
+    Attributes
+    ----------
+    x, y : float
+        Its position, in patches.
+    heading : float
+        In radians.
+    patch : tuple of int
+        The row and column of `model.biomass` that it is on.
+    estimate : float
+        The biomass that it expects of a patch, from those it has seen.
+    gut : float
+        Food eaten toward the next gutful.
+    latent : float
+        Steps until it is hungry again.
+    residence : int
+        Steps since it arrived.
+
+    Examples
+    --------
+    >>> class Restless(Grazer):
+    ...     def leaving_rate(self):
+    ...         return 2 * super().leaving_rate()
+    >>> Restless(PlainModel("nisbet-fig2", seed=1)).sated
+    False
+    """
 
     def __init__(self, model: "PlainModel") -> None:
         super().__init__(model)
@@ -65,7 +96,13 @@ class Grazer(mesa.Agent):  # type: ignore[misc]
         self.y = (self.y + model.ibm.step_length * math.sin(self.heading)) % model.height
 
     def remember(self, found: float) -> None:
-        """Update the estimate of food from the patch as it was found."""
+        """Update the estimate of food from the patch as it was found.
+
+        Parameters
+        ----------
+        found
+            The biomass of the patch, before any is eaten.
+        """
         self.estimate += self.model.ibm.memory_weight * (found - self.estimate)
 
     def eat(self) -> None:
@@ -74,7 +111,13 @@ class Grazer(mesa.Agent):  # type: ignore[misc]
         self.model.biomass[self.patch] = 0
 
     def swallow(self, food: float) -> None:
-        """Add food to the gut. Each gutful costs a latent period."""
+        """Add food to the gut. Each gutful costs a latent period.
+
+        Parameters
+        ----------
+        food
+            The biomass taken from a patch.
+        """
         ibm = self.model.ibm
         self.gut += food
         if self.gut >= ibm.gut_capacity:
@@ -82,7 +125,13 @@ class Grazer(mesa.Agent):  # type: ignore[misc]
             self.latent += gutfuls * self.model.latent_steps
 
     def leaving_rate(self) -> float:
-        """The rate of emigration, which falls with the estimate of food."""
+        """The rate of emigration, which falls with the estimate of food.
+
+        Returns
+        -------
+        float
+            Per unit of time. It applies once `ibm.min_residence` has passed.
+        """
         grazers = self.model.grazers
         return float(grazers.emigration * math.exp(-grazers.food_sensitivity * self.estimate))
 
@@ -91,7 +140,35 @@ class PlainModel(ScenarioModel):
     """Producers and grazers as an ordinary Mesa model, in which `step()` is one step of length ibm.dt.
 
     To try a rule of your own, subclass Grazer, name it as `grazer_class` in a subclass of this model, and hand the
-    model to `run_mesa`. `biomass` is the lattice, indexed [y, x].
+    model to `run_mesa`.
+
+    Parameters
+    ----------
+    scenario
+        A chain of producers and grazers, with or without a map, in any form that `load_scenario` takes.
+    seed
+        Fixes the random numbers. By default it is `run.seed`, or else one is drawn.
+
+    Attributes
+    ----------
+    grazer_class : type
+        The class of its grazers.
+    biomass : numpy.ndarray
+        The lattice, indexed [y, x].
+    setup : Scenario
+        The scenario.
+    grazers, ibm
+        Those two tables of the scenario, with the keys as attributes.
+    seed : int
+        The seed in use.
+
+    Examples
+    --------
+    >>> reach = load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 1})
+    >>> model = PlainModel(reach, seed=1)
+    >>> model.step()
+    >>> model.biomass.shape
+    (32, 32)
     """
 
     grazer_class: ClassVar[type[Grazer]] = Grazer
@@ -142,11 +219,34 @@ class PlainModel(ScenarioModel):
             self.grazer_class(self)
 
     def patch_at(self, x: float, y: float) -> tuple[int, int]:
-        """The row and column of `biomass` under a position."""
+        """Find the patch under a position.
+
+        Parameters
+        ----------
+        x, y
+            The position in patches. Beyond an edge it wraps round.
+
+        Returns
+        -------
+        tuple of int
+            The row and column of `biomass`.
+
+        Examples
+        --------
+        >>> reach = load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 1})
+        >>> PlainModel(reach, seed=1).patch_at(33.5, 2.5)
+        (2, 1)
+        """
         return math.floor(y) % self.height, math.floor(x) % self.width
 
     def densities(self) -> tuple[float, float]:
-        """The densities of producers and grazers, in the scenario's units."""
+        """Measure the populations now.
+
+        Returns
+        -------
+        tuple of float
+            The densities of producers and grazers, in the scenario's units.
+        """
         return float(self.biomass.mean()), len(self.agents) / self.area
 
     def _lay_out_patches(self, law: dict[str, Any]) -> None:

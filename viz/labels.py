@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from grazelab.core.errors import InputError
+from grazelab.core.phrases import with_unit as with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import KeyPath, section_at, split_key
 from grazelab.core.schema.settings import CHAIN, WEB
@@ -34,11 +35,6 @@ _POWERS = {
     "density/time": (-1, 1),
     "1/(density time)": (-1, -1),
 }
-
-
-def with_unit(words: str, unit: str) -> str:
-    """A quantity followed by its unit in brackets, if it has one."""
-    return f"{words} ({unit})" if unit else words
 
 
 def density_unit(scenario: Scenario, populations: str | Sequence[str] | None = None) -> str:

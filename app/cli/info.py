@@ -80,7 +80,8 @@ def _scales(scenario: "Scenario", *, check: bool) -> tuple[dict[str, str], str |
 
 
 def _of_scenario(scenario: "Scenario") -> _Description:
-    from grazelab.core.result import list_populations, with_unit
+    from grazelab.core.phrases import with_unit
+    from grazelab.core.result import list_populations
     from grazelab.core.stepper import record_times
     from grazelab.core.store.header import sites_kept
 

@@ -1,8 +1,11 @@
 """The `grazelab` command. Nothing imported here may load a numerical library, so that `--help` is instant."""
 
+import logging
 import re
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -49,7 +52,7 @@ def main() -> None:
             said.add(str(message))
             print(f"Note: {message}", file=sys.stderr)
 
-    with warnings.catch_warnings(), utf8_stdout():
+    with warnings.catch_warnings(), utf8_stdout(), _log_to_stderr():
         warnings.showwarning = show
         try:
             build()(prog_name="grazelab")
@@ -58,6 +61,20 @@ def main() -> None:
             sys.exit(2 if isinstance(error, InputError) else 1)
         except MemoryError:
             sys.exit("There is not enough memory for this. Use a smaller lattice, fewer sites or fewer records.")
+
+
+@contextmanager
+def _log_to_stderr() -> Iterator[None]:
+    """Print the package's routine lines, such as what was read from a map."""
+    logger, handler = logging.getLogger("grazelab"), logging.StreamHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+        logger.removeHandler(handler)
 
 
 def _print_version(wanted: bool) -> None:

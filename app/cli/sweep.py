@@ -18,7 +18,11 @@ def command(
         typer.Option(metavar="KEY=RANGE", help="LO:HI:COUNT or A,B,C; LO:HI in a sampled design. Repeatable."),
     ] = None,
     points: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="In place of --vary: keys as columns, a row for each point.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="In place of --vary: a .csv or .xlsx table with keys as columns, a row for each point.",
+        ),
     ] = None,
     design: Annotated[
         str, typer.Option(metavar="factorial|lhs|sobol", help="Every combination, a Latin hypercube or a Sobol sample.")

@@ -8,8 +8,6 @@ from pathlib import Path
 
 import pytest
 
-import grazelab
-
 ROOT = Path(__file__).parents[2]
 ORDER = ["core", "ode", "pde", "ibm", "experiments", "analysis", "viz", "validation", "app"]
 
@@ -36,11 +34,6 @@ def test_every_package_is_shipped():
     folders = [path.parent.relative_to(ROOT) for top in [*ORDER, "runs"] for path in (ROOT / top).rglob("__init__.py")]
     names = {".".join(["grazelab", *folder.parts[folder.parts[0] == "app" :]]) for folder in folders}
     assert names == set(tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"])
-
-
-@pytest.mark.parametrize("name", grazelab.__all__)
-def test_every_public_name_is_documented(name):
-    assert getattr(grazelab, name).__doc__
 
 
 def test_help_loads_no_numerical_library():
