@@ -1,7 +1,10 @@
 """Rewrite the part of each reference page that follows its marker, from the schema, the command line and the API."""
 
 import inspect
+import re
+import typing
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +75,29 @@ def _allowed(schema: dict[str, Any]) -> str:
     return "whole, " * (schema["type"] == "integer") + floor + ceiling
 
 
+def scenario() -> Iterator[str]:
+    yield "## Limits"
+    bounds = {
+        "Bytes in a scenario file": limits.SCENARIO_BYTES,
+        "Depth of its nested tables": limits.NESTING,
+        "Bytes in a map or a table of points": limits.TABLE_BYTES,
+        "Populations": limits.POPULATIONS,
+        "Sites": limits.SITES,
+        "Patches along a side of the lattice": limits.LATTICE_SIDE,
+        "Patches over all sites": limits.PATCHES,
+        "Individuals": limits.INDIVIDUALS,
+        "IBM steps in a run": limits.STEPS,
+        "Recorded values in a run (records x sites x populations)": limits.RECORDED_VALUES,
+        "Snapshots in a run": limits.SNAPSHOTS,
+        "Runs in a sweep": limits.SWEEP_RUNS,
+        "Points in a scan for invasion boundaries": limits.INVASIONS,
+        "Size of a rate or density (`mixing` may be `inf`)": limits.MAGNITUDE,
+    }
+    yield table(("What", "At most"), ((what, f"{most:,.0f}") for what, most in bounds.items()))
+    yield "## Keys"
+    yield from scenario_keys()
+
+
 def commands() -> Iterator[str]:
     group: Any = typer.main.get_command(build())
     for name, command in group.commands.items():
@@ -94,22 +120,80 @@ def commands() -> Iterator[str]:
         yield table(("Option", "Meaning", "Default"), rows)
 
 
+def public_objects() -> dict[str, Any]:
+    """The public names, the classes that the functions return, and the methods of all these classes."""
+    tops = {name: getattr(grazelab, name) for name in grazelab.__all__}
+    for function in filter(inspect.isfunction, list(tops.values())):
+        returned = typing.get_type_hints(function)["return"]
+        tops |= {kind.__name__: kind for kind in typing.get_args(returned) or [returned] if _is_ours(kind)}
+    objects = {}
+    for name, thing in tops.items():
+        objects[name] = thing
+        objects |= {f"{name}.{key}": each for key, each in _members(thing).items() if inspect.isfunction(each)}
+    return objects
+
+
+def _is_ours(kind: object) -> bool:
+    return inspect.isclass(kind) and kind.__module__.startswith("grazelab.")
+
+
+def _members(thing: Any) -> dict[str, Any]:
+    bases = filter(_is_ours, reversed(getattr(thing, "__mro__", ())))
+    members = {name: each for base in bases for name, each in vars(base).items() if not name.startswith("_")}
+    members.pop("register_agent", None)  # Mesa's own, which only Mesa calls
+    return members
+
+
+def sections(thing: Any) -> dict[str, str]:
+    """The sections of a NumPy-style docstring by heading. The text before the first has the heading ""."""
+    pieces = ["", *re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(thing) or "", flags=re.MULTILINE)]
+    return {heading: text.strip() for heading, text in zip(pieces[::2], pieces[1::2], strict=True)}
+
+
+def entries(section: str) -> list[tuple[list[str], str, str]]:
+    """The names, the type and the meaning of each entry in a section such as Parameters."""
+    found = re.findall(r"^(\S.*?)(?: : (.*))?$((?:\n+ +.*)*)", section, re.MULTILINE)
+    return [(names.split(", "), kind, " ".join(meaning.split())) for names, kind, meaning in found]
+
+
 def api() -> Iterator[str]:
-    for name in grazelab.__all__:
-        thing = getattr(grazelab, name)
-        yield f"### `{name}{'' if inspect.isclass(thing) else _signature(thing)}`"
-        yield (inspect.getdoc(thing) or "").split("\n\n>>>")[0]
+    for name, thing in public_objects().items():
+        parts = sections(thing)
+        yield f"{'###' if '.' in name else '##'} `{name}`"
+        if inspect.isfunction(thing) or "Parameters" in parts:
+            yield f"`{name.rpartition('.')[2]}{_signature(thing)}`"
+        yield parts.pop("")
+        if properties := [
+            f"{key}\n {inspect.getdoc(each)}".replace("\n", "\n ")
+            for key, each in _members(thing).items()
+            if isinstance(each, property | cached_property)
+            and not any(key in names for names, _, _ in entries(parts.get("Attributes", "")))
+        ]:
+            parts["Attributes"] = "\n".join([parts.get("Attributes", ""), *properties])
+        for heading in sorted(parts, key=lambda heading: heading == "Examples"):
+            yield _section(heading, parts[heading])
+
+
+def _section(heading: str, text: str) -> str:
+    if heading == "Examples":
+        return f"```pycon\n{text}\n```"
+    if heading in ("Parameters", "Attributes"):
+        rows = [(", ".join(f"`{name}`" for name in names), meaning) for names, _, meaning in entries(text)]
+        return table((heading.removesuffix("s"), "Meaning"), rows)
+    if heading in ("Returns", "Raises"):
+        text = " ".join(f"`{kind or ', '.join(names)}`: {meaning}" for names, kind, meaning in entries(text))
+    return f"**{heading}** {text}"
 
 
 def _signature(function: Callable[..., object]) -> str:
     signature = inspect.signature(function)
-    bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    bare = [each.replace(annotation=each.empty) for each in signature.parameters.values() if each.name != "self"]
     return str(signature.replace(parameters=bare, return_annotation=signature.empty))
 
 
 def pages() -> dict[Path, str]:
     """What each page should hold."""
-    parts = {"scenario.md": scenario_keys, "commands.md": commands, "api.md": api}
+    parts = {"scenario.md": scenario, "commands.md": commands, "api.md": api}
     paths = {Path(__file__).with_name(name): part for name, part in parts.items()}
     return {
         path: "\n\n".join([path.read_text(encoding="utf-8").split(MARKER)[0] + MARKER, *part()]) + "\n"
