@@ -27,7 +27,7 @@ _SIDES = (64, 4096)
 _FASTEST = {".mp4": 120, ".gif": 50}
 _BYTES_A_PIXEL = 0.02
 _LARGEST_INLINE = 25 * 2**20
-_CONTROLS_HEIGHT = 80  # pixels
+_CONTROLS_HEIGHT = 100  # pixels
 
 
 @dataclass(frozen=True)

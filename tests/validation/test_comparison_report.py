@@ -12,13 +12,15 @@ import pytest
 from made_up_runs import run_of, web
 
 import grazelab
-from grazelab.validation.comparison import figures, tier_runs
+from grazelab.ibm.units import individuals_per_density
+from grazelab.validation.comparison import controls, figures, tier_runs
 from grazelab.validation.comparison.causes import causes
 from grazelab.validation.comparison.controls import Control
 from grazelab.validation.comparison.ensembles import Measures
 from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.findings import cautions, summary
 from grazelab.validation.comparison.regrowth import warning, without_regrowth
+from grazelab.validation.comparison.tables import Mean, rounded
 
 MODELS = Path(__file__).parents[1] / "cases/models"
 SHORT = {"run.duration": 4, "run.snapshot_every": 0, "ibm.size": 32}
@@ -30,7 +32,7 @@ def text_of(page):
     return html.unescape(re.sub(r"<[^>]*>", "", page))
 
 
-def made_up(tiers, controls=(), scenario="nisbet-fig2"):
+def made_up(tiers, tested=(), scenario="nisbet-fig2"):
     """Tiers and controls, each given as its steady densities or as a whole (time, population) series."""
     measures = Measures(scenario := grazelab.load_scenario(scenario))
 
@@ -38,7 +40,7 @@ def made_up(tiers, controls=(), scenario="nisbet-fig2"):
         series = np.tile(density, (21, 1)) if np.ndim(density) == 1 else density
         return measures.ensemble(label, [run_of(scenario, series, tier=label.lower() if label in tiers else "ibm")])
 
-    tested = [Control(cause, "a change", ensemble=model(cause, density)) for cause, density in dict(controls).items()]
+    tested = [Control(cause, "a change", ensemble=model(cause, density)) for cause, density in dict(tested).items()]
     return Evidence(scenario, measures, {label: model(label, each) for label, each in tiers.items()}, tested, None)
 
 
@@ -53,6 +55,23 @@ def test_the_report_says_what_the_tiers_are_then_gives_the_notes_and_then_the_fi
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert grazelab.compare(scenario, **QUICK).notes == found.notes
+
+
+def test_a_note_from_a_control_run_is_in_the_report_but_is_not_given(monkeypatch):
+    monkeypatch.setattr(controls, "_plans", lambda *_: [[Control("Creeping", "tiny steps", {"ibm.step_length": 0.5})]])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*step_length")
+        found = grazelab.compare(grazelab.load_scenario("nisbet-fig2", SHORT), **QUICK | {"controls": "all"})
+    assert re.search("With tiny steps: .*ibm.step_length.*Findings", text_of(found._repr_html_()))
+
+
+def test_a_shorter_step_keeps_the_individuals_and_the_number_of_neighbourhoods():
+    scenario = grazelab.run(grazelab.load_scenario("nisbet-predators", {"run.duration": 1}), seed=1).scenario
+    (control,) = next(plan for plan in controls._plans(scenario, 2) if plan[0].cause == "Time step")
+    shorter = control.applied(scenario)
+    assert individuals_per_density(shorter) == pytest.approx(individuals_per_density(scenario))
+    cells = [each["ibm.size"][0] / each["ibm.neighbourhood"] for each in (scenario, shorter)]
+    assert cells[0] == cells[1]
 
 
 def test_an_ibm_that_is_refused_leaves_the_other_tiers(cli, tmp_path):
@@ -139,8 +158,8 @@ def test_one_site_that_cannot_regrow_is_mentioned():
     ],
 )
 def test_the_summary_says_whether_a_gap_is_behaviour_or_an_artefact(closing, kind, words):
-    controls = {cause: [1.1 if cause == closing else 2, 1] for cause in ("Time step", "Memory")}
-    evidence = made_up({"PDE": [1, 1], "IBM": [2, 1]}, controls)
+    tested = {cause: [1.1 if cause == closing else 2, 1] for cause in ("Time step", "Memory")}
+    evidence = made_up({"PDE": [1, 1], "IBM": [2, 1]}, tested)
     _, attribution = summary(evidence)
     assert words in attribution
     assert {cause.name: cause.kind for cause in causes(evidence)}.get(closing) == kind
@@ -226,6 +245,10 @@ def test_units_reach_the_tables_and_the_axes(cli):
     assert Path("out/means.csv").read_text(encoding="utf-8").splitlines()[1].endswith(",<mg>/m²")
     ax = grazelab.plot(found)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (day)", "Density (<mg>/m²)")
+
+
+def test_a_mean_in_the_millions_keeps_only_the_digits_that_are_known():
+    assert rounded(Mean("IBM", "algae", 967201.3, 9219.0, 0, 0, 0, 4, "", "")) == "967200 ± 9200"
 
 
 def test_densities_in_different_units_are_neither_added_nor_ranked():

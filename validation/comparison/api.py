@@ -155,7 +155,7 @@ def compare(
     evidence = tiers.evidence(measures)
     mixed = None
     if set(tiers.runs) != {"ode"}:
-        mixed = regrowth.run_mixed(scenario, measures, seed=seed, replicates=replicates, workers=workers)
+        mixed = regrowth.run_mixed(scenario, seed=seed, replicates=replicates, workers=workers)
     tested: list[Control] = []
     # Controls on patches that cannot regrow would only explain how a system that was not meant dies away.
     if tiers.replicates and (controls == "all" or (controls == "quick" and not mixed)):
@@ -169,7 +169,7 @@ def compare(
         left_out=tiers.left_out,
         notes=tiers.notes,
         means=means_of(evidence.models.values(), measures),
-        mixed_means=means_of(mixed.models.values(), measures) if mixed else [],
+        mixed_means=means_of(mixed.models.values(), mixed.measures) if mixed else [],
         summary=[*regrowth.warning(evidence), *summary(evidence)],
         cautions=cautions(evidence),
         causes=causes(evidence),

@@ -8,7 +8,7 @@ import numpy as np
 from grazelab.core import network_builder, rates
 from grazelab.core.phrases import listed
 from grazelab.validation.comparison.clauses import MOST_NAMED, changes, clear, contrast, number
-from grazelab.validation.comparison.controls import MEMORY, NUMBERS, PATCHINESS, TOGETHER, Control
+from grazelab.validation.comparison.controls import ENCOUNTERS, MEMORY, NUMBERS, PATCHINESS, STEP, TOGETHER, Control
 from grazelab.validation.comparison.ensembles import Difference
 from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.long_run_means import MARGIN
@@ -17,7 +17,7 @@ BIOLOGY, BEHAVIOUR, NUMERICAL, COMBINED = "biology", "behaviour in the IBM", "nu
 PARTING, MAIN, HAS_EFFECT = "parts the PDE from the ODE", "a main cause of the IBM's difference", "has an effect"
 NO_REGROWTH = "emptied patches cannot regrow"
 _NONE, _INCONCLUSIVE, _UNTESTED = "no clear effect", "inconclusive", "not tested"
-_KINDS = {NUMBERS: NUMERICAL, "Time step": NUMERICAL, "Local encounters": NUMERICAL, TOGETHER: COMBINED}
+_KINDS = {NUMBERS: NUMERICAL, STEP: NUMERICAL, ENCOUNTERS: NUMERICAL, TOGETHER: COMBINED}
 _ENOUGH_GRAZERS = 30
 
 
@@ -84,7 +84,7 @@ def _patchiness(evidence: Evidence) -> Cause:
                 f"As a check, the patches were mixed. From the ODE to the IBM, both mixed, {changes(left)}."
             )
             if clear(left):
-                sentences.append("That remainder is not patchiness, but one of the IBM's own causes below.")
+                sentences.append("That remainder belongs to the IBM, and is not patchiness.")
     return Cause(PATCHINESS, PARTING, " ".join(sentences), BIOLOGY)
 
 

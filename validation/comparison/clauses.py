@@ -13,9 +13,8 @@ MOST_NAMED = 3
 
 
 def number(value: float) -> str:
-    """Three significant digits, without an exponent for thousands."""
-    short = f"{value:.3g}"
-    return f"{float(short):,.0f}" if 1000 <= abs(float(short)) < 1e7 else short
+    """Three significant digits, or a whole number from a thousand to ten million."""
+    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
 
 
 def contrast(measures: Measures, before: Ensemble, after: Ensemble) -> str:

@@ -1,6 +1,5 @@
 """Control runs: the IBM again with one cause of difference weakened, to measure what that cause does."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from grazelab.core import network_builder, space
-from grazelab.core.errors import GrazelabError, GrazelabWarning, RunError
+from grazelab.core.errors import GrazelabError, RunError
+from grazelab.core.notes import keeping_notes
 from grazelab.core.overrides import changed
 from grazelab.core.result import Densities
 from grazelab.core.scenario import Scenario
@@ -22,6 +22,7 @@ from grazelab.ibm.units import units
 from grazelab.validation.comparison.ensembles import Ensemble, Measures
 
 PATCHINESS, MEMORY, NUMBERS, TOGETHER = "Patchiness", "Memory", "Small numbers", "All together"
+STEP, ENCOUNTERS = "Time step", "Local encounters"
 QUICK_WORK = 2e8  # individual-steps: a few seconds. Counted and not timed, so that a seed fixes the whole report.
 _FEWEST_REPLICATES = 3
 _ENOUGH_IN_A_SITE = 400
@@ -39,6 +40,7 @@ class Control:
     ensemble: Ensemble | None = None
     counterpart: Ensemble | None = None  # the ODE with the same change, if it is the ODE that this should match
     not_run: str = ""
+    notes: Sequence[str] = ()  # kept for the report, but not given: they speak of settings that the user did not choose
 
     def settings(self, scenario: Scenario) -> dict[str, Any]:
         """Every key that differs from the scenario."""
@@ -91,13 +93,13 @@ def run_controls(
         count = int(min(replicates, budget / work(changed_scenario, ibm)))
         if count < min(replicates, _FEWEST_REPLICATES):
             return replace(control, not_run="It would take long. Ask for it with --controls all.")
-        runs = replicated(changed_scenario, count, seed, workers)
-        counterpart = measures.ensemble("ODE", [run(changed_scenario, "ode")]) if control.cause == PATCHINESS else None
-        return replace(control, ensemble=measures.ensemble(control.cause, [runs]), counterpart=counterpart)
+        notes: list[str] = []
+        with keeping_notes(notes):
+            runs = replicated(changed_scenario, count, seed, workers)
+            ode = measures.ensemble("ODE", [run(changed_scenario, "ode")]) if control.cause == PATCHINESS else None
+        return replace(control, ensemble=measures.ensemble(control.cause, [runs]), counterpart=ode, notes=notes)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GrazelabWarning)  # they would speak of settings that the user did not choose
-        return [_first_that_runs(plan, attempt, seed) for plan, seed in zip(plans, seeds, strict=True)]
+    return [_first_that_runs(plan, attempt, seed) for plan, seed in zip(plans, seeds, strict=True)]
 
 
 def _first_that_runs(plan: Sequence[Control], attempt: Callable[[Control, int], Control], seed: int) -> Control:
@@ -142,7 +144,7 @@ def _plans(scenario: Scenario, zoom: int) -> Iterator[list[Control]]:
     roaming = {"ibm.step_length": max(round(0.38 * side, 1), ibm.step_length)}
     if net.rivals.size or (net.links["food"] >= net.patches.shape[2]).any():
         action = "long strides, and animals meeting anywhere in their site"
-        rules.append(Control("Local encounters", action, roaming | {"ibm.neighbourhood": 4 * side}))
+        rules.append(Control(ENCOUNTERS, action, roaming | {"ibm.neighbourhood": 4 * side}))
     elif roaming["ibm.step_length"] > 2 * ibm.step_length:
         rules.append(Control("Local movement", "long strides across the lattice", roaming))
     yield from ([rule] for rule in rules)
@@ -150,8 +152,11 @@ def _plans(scenario: Scenario, zoom: int) -> Iterator[list[Control]]:
     yield [Control(NUMBERS, f"{zoom**2:,} times the area and individuals", zoom=zoom)] + smaller * (
         scenario.grid is None
     )
-    # A patch is the area searched in a step, so a shorter step needs more patches for the same individuals.
-    shorter = {"ibm.dt": ibm.dt / 4}
-    yield [Control("Time step", "a quarter of the step, for the same number of individuals", shorter, zoom=2)]
-    together = {key: value for rule in rules for key, value in rule.changes.items()} | shorter
+    # A patch is the area searched in a step, so a shorter step needs more patches for the same individuals, and more
+    # to the side of a neighbourhood for the same neighbours.
+    shorter = {"ibm.dt": ibm.dt / 4} | ({"ibm.neighbourhood": 2 * ibm.neighbourhood} if ibm.neighbourhood else {})
+    yield [Control(STEP, "a quarter of the step, for the same number of individuals", shorter, zoom=2)]
+    together = shorter | {key: value for rule in rules for key, value in rule.changes.items()}
+    if any(rule.cause == ENCOUNTERS for rule in rules):
+        together["ibm.neighbourhood"] = max(4, 2 * zoom) * side
     yield [Control(TOGETHER, "all these changes at once", together, zoom=2 * zoom)]

@@ -188,6 +188,8 @@ def _label(ax: Axes, evidence: Evidence, quantity: str, across: str, up: str = "
     ax.set_title(style.label(quantity), loc="left", fontweight="bold", fontsize="medium")
     up = "Species" if quantity in evidence.measures.richness else with_unit(up, evidence.measures.units[quantity])
     ax.set(xlabel=style.axis_label(across, 34), ylabel=style.axis_label(up, 26))
+    if quantity in evidence.measures.richness:
+        ax.locator_params(axis="y", integer=True)
 
 
 def _scale(ax: Axes, lines: Sequence[Any], log: bool | None) -> None:

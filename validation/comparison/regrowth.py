@@ -32,9 +32,7 @@ def without_regrowth(scenario: Scenario, *, everywhere: bool = True) -> list[str
     return [scenario.populations[index] for index in np.flatnonzero(found) if index in grazed]
 
 
-def run_mixed(
-    scenario: Scenario, measures: Measures, *, seed: int, replicates: int | None, workers: int | None
-) -> Evidence | None:
+def run_mixed(scenario: Scenario, *, seed: int, replicates: int | None, workers: int | None) -> Evidence | None:
     """The tiers again with those resources mixed; None if there are none."""
     if not (changes := _mixing(scenario)):
         return None
@@ -42,8 +40,8 @@ def run_mixed(
         tiers = TierRuns(scenario.with_values(changes), quiet=True)
         tiers.run(None, seed=seed, replicates=replicates, workers=workers)
     except GrazelabError as error:
-        return Evidence(scenario, measures, {}, [], None, [str(error)])
-    return tiers.evidence(measures)
+        return Evidence(scenario, Measures(scenario), {}, [], None, [str(error)])
+    return tiers.evidence(Measures(tiers.scenario))
 
 
 def warning(evidence: Evidence) -> list[str]:

@@ -39,7 +39,10 @@ _KINDS = {
         "These belong to the simulation. An effect of one is an artefact, unless the lattice was chosen to hold the "
         "real area and the real number of animals.",
     ),
-    COMBINED: ("Behaviour and numerical settings together", "With all of them weakened, the IBM should near the PDE."),
+    COMBINED: (
+        "Behaviour and numerical settings together",
+        "What is left when all are weakened at once. They are not removed, so a small gap may remain.",
+    ),
 }
 
 
@@ -103,7 +106,7 @@ def _without_regrowth(evidence: Evidence) -> list[Html]:
 def _notes(evidence: Evidence) -> list[Html]:
     """Every note of every run. Those of the further runs are folded away, since the user did not choose them."""
     further = {"With the patches mixed": evidence.mixed.notes} if evidence.mixed else {}
-    further |= {f"With {control.action}": getattr(control, "notes", ()) for control in evidence.controls}
+    further |= {f"With {control.action}": control.notes for control in evidence.controls}
     new = [f"{run}: {text}" for run, notes in further.items() for text in notes if text not in evidence.notes]
     parts = [_caution(text) for text in evidence.notes]
     if new:

@@ -66,5 +66,6 @@ def rounded(row: Mean) -> str:
     power = math.floor(math.log10(row.mean))
     if not -4 <= power < 7:
         return f"{row.mean:.2g} ± {row.uncertainty:.2g}"
-    decimals = max(min(1 - math.floor(math.log10(row.uncertainty)), 3 - power), 0)
-    return f"{row.mean:.{decimals}f} ± {max(row.uncertainty, 10.0**-decimals):.{decimals}f}"
+    digits = min(1 - math.floor(math.log10(row.uncertainty)), 3 - power)
+    mean, error = round(row.mean, digits), round(max(row.uncertainty, 10.0**-digits), digits)
+    return f"{mean:.{max(digits, 0)}f} ± {error:.{max(digits, 0)}f}"
