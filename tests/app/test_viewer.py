@@ -138,7 +138,7 @@ def test_a_taken_port_is_refused(cli):
 @pytest.mark.usefixtures("unserved")
 @pytest.mark.parametrize(
     ("options", "words"),
-    [(["--port", 70000], "65535"), (["--seed", -1], "seed"), (["--set", "grazers.emigration=500"], "ibm.dt")],
+    [(["--port", 70000], "65535"), (["--seed", -1], "seed"), (["--set", "ibm.dt=5"], "ibm.dt")],
 )
 def test_bad_input_is_refused_before_serving(cli, options, words):
     outcome = cli("view", "nisbet-fig2", *options)

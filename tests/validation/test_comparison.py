@@ -99,11 +99,15 @@ def test_a_lattice_too_small_to_hold_grazers_is_put_down_to_small_numbers():
 
 
 def test_a_gut_in_the_wrong_units_is_found_to_be_the_cause():
-    # The same equations as nisbet-fig2, with the producers in units 1,000 times as large.
+    # The same equations as nisbet-fig2, with the producers in units 1,000 times as large. They start bare, so every
+    # grazer starts hungry, and with so large a gut it eats through the run without ever paying a handling time.
     names = ("producers.immigration", "producers.carrying_capacity", "producers.initial")
-    changes = dict(zip(names, (2e-5, 2.4e-3, 5e-4), strict=True)) | {"run.snapshot_every": 0, "run.duration": 40}
+    changes = dict(zip(names, (2e-5, 2.4e-3, 0), strict=True)) | {"run.snapshot_every": 0, "run.duration": 40}
     with pytest.warns(grazelab.GrazelabWarning, match="gut_capacity"):
-        found = compared(changes | {"grazers.handling_time": 1000, "grazers.food_sensitivity": 4000}, replicates=4)
+        found = compared(
+            changes | {"grazers.handling_time": 1000, "grazers.food_sensitivity": 4000, "ibm.gut_capacity": 30},
+            replicates=8,
+        )
     assert verdicts(found.causes)["Large guts"] == MAIN
 
 
@@ -125,7 +129,7 @@ def level(*densities):
 
 def test_a_scarce_predator_is_discussed_and_a_rare_competitor_is_said_not_to_be():
     predator = {"mortality": 1, "initial": 1, "eats": {"A": {"attack": 1, "efficiency": 1}}}
-    scenario = web(["A", "B"]).with_values({"species.P": predator})
+    scenario = web(["A", "B"]).with_values({"species.P": predator, "ibm.population_scale": 10, "ibm.dt": 0.01})
     tiers = {"ODE": [level(1, 5, 0.002, 0.004)], "PDE": [level(1, 5, 0.001, 0.002)]}
     change, omitted, _ = summary(evidence_of(scenario, tiers))
     assert change == "From the ODE to the PDE, the mean falls by 50% for P (0.004 to 0.002)."
@@ -137,6 +141,12 @@ def test_a_noisy_control_is_not_said_to_close_the_gap():
     (cause,) = causes(evidence_of(grazelab.load_scenario("nisbet-fig2"), tiers, [("All together", noisy)]))
     assert cause.verdict == "inconclusive"
     assert "in grazers" not in cause.evidence  # where nothing could hide
+
+
+def test_a_noisy_control_is_inconclusive_even_where_the_tiers_agree():
+    tiers, noisy = {"PDE": [level(1, 1)], "IBM": [level(1, 1)] * 3}, [level(0.5, 1), level(1, 1), level(1.5, 1)]
+    (cause,) = causes(evidence_of(grazelab.load_scenario("nisbet-fig2"), tiers, [("Time step", noisy)]))
+    assert cause.verdict == "inconclusive"
 
 
 def test_a_damped_swing_that_both_tiers_share_is_not_a_cycle_of_the_ibm():
@@ -154,6 +164,7 @@ def test_the_report_gives_the_times_that_were_averaged_over():
 
 def test_richness_counts_species_with_at_least_one_individual():
     scenario = web(["A", "B", "C"], landscape={"parameter": "resources.R.supply", "values": [1.0, 2.0]})
+    scenario = scenario.with_values({"ibm.population_scale": 10, "ibm.dt": 0.01})
     one = 1 / (128 * 128 * 10 * 0.01)
     density = np.tile([[1, one, 0.9 * one, 0], [1, 1, 1, 0.9 * one]], (21, 1, 1))
     model = Measures(scenario).ensemble("ODE", [run_of(scenario, site_density=density, tier="ode")])

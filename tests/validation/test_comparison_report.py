@@ -171,6 +171,11 @@ def test_tiers_that_agree_are_not_said_to_have_a_gap_left():
     assert summary(evidence)[1] == "The IBM's means depend on numerical settings: time step."
 
 
+def test_a_control_that_changes_nothing_clearly_is_not_said_to_open_a_gap():
+    (cause,) = causes(made_up({"PDE": [1, 1], "IBM": [1.015, 1]}, {"All together": [1.03, 1]}))
+    assert cause.verdict == "a gap shows"
+
+
 def test_a_population_that_is_gone_in_both_tiers_is_neither_a_difference_nor_unsettled():
     time = np.linspace(0, 100, 21)
     evidence = made_up({"PDE": np.column_stack([time**0, np.exp(-time)]), "IBM": [1, 0]})

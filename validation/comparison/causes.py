@@ -17,8 +17,10 @@ BIOLOGY, BEHAVIOUR, NUMERICAL, COMBINED = "biology", "behaviour in the IBM", "nu
 PARTING, MAIN, HAS_EFFECT = "parts the PDE from the ODE", "a main cause of the IBM's difference", "has an effect"
 NO_REGROWTH = "emptied patches cannot regrow"
 _NONE, _INCONCLUSIVE, _UNTESTED = "no clear effect", "inconclusive", "not tested"
+_FAINT = "a gap shows"
 _KINDS = {NUMBERS: NUMERICAL, STEP: NUMERICAL, ENCOUNTERS: NUMERICAL, TOGETHER: COMBINED}
 _ENOUGH_GRAZERS = 30
+_TOO_NOISY = 0.2  # of a mean
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,7 @@ def _tested(control: Control, evidence: Evidence) -> Cause:
         sentences.append(f"The control would be the IBM with {control.action}. {control.not_run}")
     else:
         effects = evidence.effects(control.ensemble)
+        left = measures.differences(nearest, control.ensemble) if nearest else []
         unclear = _INCONCLUSIVE if _could_hide(effects, 1 / 3, evidence) else _NONE
         verdict = MAIN if _is_main(control, evidence) else HAS_EFFECT if clear(effects) else unclear
         sentences.append(f"With {control.action}, {changes(effects)}.")
@@ -105,18 +108,19 @@ def _tested(control: Control, evidence: Evidence) -> Cause:
             gap = f"the gap to the {nearest.label} in {population}"
             closing = f"That closes {share:.0%} of {gap}." if share <= 1 else f"That more than closes {gap}."
             sentences.append(f"That widens {gap} by {-share:.0%}." if share < 0 else closing)
-        if nearest and clear(effects) and not evidence.gaps and control.cause != TOGETHER:
+        if nearest and clear(effects) and not evidence.gaps and control.cause != TOGETHER and clear(left):
             sentences.append(f"So the IBM's agreement with the {nearest.label} depends on this setting.")
         if nearest and control.cause == TOGETHER:
-            left = measures.differences(nearest, control.ensemble)
             closer = min(_shares_closed(control, evidence).values(), default=0) > 0.5
             if not evidence.gaps:
-                verdict = "a gap appears" if clear(left) else "no clear gap"
+                verdict = "no clear gap" if not clear(left) else "a gap appears" if clear(effects) else _FAINT
             elif clear(left):
                 verdict = "a smaller gap is left" if closer else "a gap is left"
             else:
                 verdict = _INCONCLUSIVE if _could_hide(left, 2 / 3, evidence) else "no clear gap left"
             sentences.append(f"From the {nearest.label} to this control, {changes(left)}.")
+            if verdict == _FAINT:
+                sentences.append("The IBM's own runs could hide a gap of that size.")
     return Cause(control.cause, verdict, " ".join(sentences), _KINDS.get(control.cause, BEHAVIOUR))
 
 
@@ -137,8 +141,10 @@ def _is_main(control: Control, evidence: Evidence) -> bool:
 
 
 def _could_hide(differences: Sequence[Difference], share: float, evidence: Evidence) -> bool:
-    """Whether differences that are not clear are so noisy that they could be a share of the weightiest gap."""
+    """Whether differences that are not clear could still be a share of the largest gap, or of a mean."""
     most = {each.population: abs(each.change.mean) + each.change.uncertainty for each in differences}
+    if not evidence.gaps:
+        return any(most[each.population] > _TOO_NOISY * max(each.before, each.after) for each in differences)
     return any(most.get(gap.population, np.inf) > abs(gap.change.mean) * share for gap in evidence.gaps[:1])
 
 

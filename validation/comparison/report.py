@@ -152,7 +152,8 @@ def _causes(evidence: Evidence) -> list[Html]:
                 "Each control is the IBM with one change, and an arrow points to a mean beyond the axis. A difference "
                 f"is called clear if it exceeds both its uncertainty and {MARGIN:.0%}. That uncertainty allows for the "
                 "number of comparisons made, so it is wider than the bars. A control is inconclusive if it could hide "
-                "a third of the gap. Causes interact, so their shares need not add up."
+                "a third of the gap, or if there is none, a fifth of a mean. Causes interact, so their shares need not "
+                "add up."
             ),
         ]
     return [tag("h2", "What can make the tiers differ, and what does here"), *parts] if parts else []
