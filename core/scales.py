@@ -134,7 +134,7 @@ def _chain_fluxes(settings: Settings) -> Iterator[float]:
     food, below = _abundance(settings.producers), None
     for level in filter(None, (settings.grazers, settings.predators)):
         if saturation := level.attack_rate * level.handling_time:
-            food = min(food, saturation ** (-1 / level.response_exponent))
+            food = min(food, max(saturation, 1e-300) ** (-1 / level.response_exponent))
         attack = _attack(level, food)
         # Those that hardly ever leave are counted when they have come to eat fast, not when they level off.
         leaving = max(level.emigration, math.sqrt(attack * level.immigration) / 10)

@@ -129,10 +129,13 @@ def _note_times(scenario: Scenario) -> None:
     source, run, dt = scenario.source, scenario.settings.run, scenario.settings.ibm.dt
     for name in ("duration", "record_every", "snapshot_every"):
         steps = getattr(run, name) / dt
-        # Half a step is no matter if it is no longer than a derived one, and a small part of the interval.
-        matters = dt * scenario.pace > scales.STEP * _SURELY or steps < 10
+        # Half a step is no matter if it is no longer than a derived one, and each record has a step of its own.
+        matters = dt * scenario.pace > scales.STEP * _SURELY or steps < 3
         if matters and abs(steps - round(steps)) > 1e-9 * steps and getattr(run, name) <= run.duration:
-            note(f"{source}: run.{name} is {steps:.6g} steps of ibm.dt, so the IBM reports the nearest step.")
+            note(
+                f"{source}: run.{name} is {steps:.6g} steps of ibm.dt, so the IBM reports the nearest step. "
+                f"Set ibm.dt to {getattr(run, name) / math.ceil(steps):.12g} for exact times."
+            )
     if (steps := run.duration / dt) > MANY_STEPS:
         note(
             f"{source}: the run has {steps:.2g} steps of {dt:.3g}, and will take long. Shorten run.duration to "

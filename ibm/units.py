@@ -1,5 +1,6 @@
 """What a step, a patch and an individual stand for."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,14 +46,15 @@ def describe_scales(scenario: Scenario) -> dict[str, str]:
     """What a step, a patch and an individual of each kind stand for, by heading."""
     net, ibm = network_builder.network(scenario), scenario.settings.ibm
     unit = units(scenario, net)
-    area = unit.patch_area * ibm.size[0] * ibm.size[1]
+    labels = {name: label.partition("/") for name, label in list(scenario.units.items())[net.patches.shape[2] :]}
+    areas = {per.strip() for _, _, per in labels.values()}
+    area = (len(areas) == 1 and areas.pop()) or "units of area (or volume)"
     facts = {
         "a step": f"{ibm.dt:.3g} {scenario.time_unit or 'units of time'}",
-        "a patch": f"{unit.patch_area:.3g} of the area (or volume) that densities refer to; a site has {area:.3g}",
+        "a patch": f"{unit.patch_area:.3g} {area}, so that a site has {unit.patch_area * math.prod(ibm.size):.3g}",
     }
-    for index, (name, label) in list(enumerate(scenario.units.items()))[net.patches.shape[2] :]:
-        amount, _, per = label.partition("/")
+    for index, (name, (amount, _, per)) in enumerate(labels.items(), net.patches.shape[2]):
         size = f"{unit.sizes[index]:.3g} {amount.strip() if per else '(density x area)'}"
-        density = f"{1 / unit.per_density[index]:.3g} {label}".strip()
+        density = f"{1 / unit.per_density[index]:.3g} {scenario.units[name]}".strip()
         facts[f"one of {name}"] = f"{size}, which in a site is a density of {density}"
     return facts

@@ -69,3 +69,8 @@ class Ibm(Section):
         if len(sides) != 2:
             raise ValueError("must be one whole number, or two as [width, height]")
         return sides
+
+    @field_validator("compatibility", mode="before")
+    @classmethod
+    def _release_as_text(cls, release: Any) -> Any:
+        return str(release) if isinstance(release, float) else release

@@ -53,6 +53,7 @@ def follow(scenario, problem, advice, mend, run=False):
         (CHAIN, {"ibm.turn_rate": 30}, "ibm.turn_rate is", "Leave it out", {"ibm.turn_rate": None}),
         (CHAIN, {"grazers.emigration": 9}, "ibm.min_residence is", "Leave it out", {"ibm.min_residence": None}),
         (CHAIN, {"ibm.gut_capacity": 300}, "ibm.gut_capacity is", "Leave it out", {"ibm.gut_capacity": None}),
+        (CHAIN, {"run.record_every": 0.025}, "record_every is", f"ibm.dt to {NUMBER}", {"ibm.dt": ...}),
         (CHAIN, {"ibm.step_length": 1}, "step_length", f"to {NUMBER}", {"ibm.step_length": ...}),
         (CHAIN, {"ibm.size": [4096, 3]}, "own tracks", "Raise ibm.size", {"ibm.size": [4096, 16]}),
         (CHAIN, {"ibm.size": 17}, "starts with", "Raise ibm.size", {"ibm.size": 128}),

@@ -214,3 +214,19 @@ def test_defaults_of_a_run_that_are_out_of_scale_are_noted_with_a_value_that_ser
         grazelab.run(case("stream-weeks", {"run.record_every": 0.071}), "ode")
         for name in grazelab.list_scenarios():
             grazelab.run(grazelab.load_scenario(name, {"run.duration": 1}), "ode")
+
+
+def test_the_bundled_stream_follows_from_the_tutorials_measurements():
+    stream = grazelab.load_scenario("mayfly-stream")
+    for level, intake, half_saturation in (("grazers", 0.01, 20), ("predators", 200, 100)):
+        attack, handling = stream[f"{level}.attack_rate"], stream[f"{level}.handling_time"]
+        assert 1 / handling == pytest.approx(intake)
+        assert attack * half_saturation / (1 + attack * handling * half_saturation) == pytest.approx(intake / 2)
+    doubling = [stream["producers.growth_rate"] * 1.73, stream["grazers.food_sensitivity"] * 17.3]
+    np.testing.assert_allclose(np.exp(doubling), 2, rtol=0.005)
+
+
+def test_compatibility_gives_the_released_defaults_in_any_units():
+    old = case("stream-weeks", {"ibm.compatibility": 1.0})
+    assert [old[f"ibm.{name}"] for name in ("dt", "turn_rate", "gut_capacity", "min_residence")] == [0.01, 0.1, 3, 0.1]
+    assert means(old)[0] == pytest.approx(23.5, rel=0.06)  # what 1.0 gave
