@@ -78,6 +78,10 @@ def rounded_down(value: float) -> str:
     return f"{np.floor(value / unit * _CERTAIN) * unit:.2g}"
 
 
+def _shorter_step(rate: float) -> str:
+    return f"Lower ibm.dt below {rounded_down(1 / rate)}" if rate < limits.MAGNITUDE else "Use the PDE or the ODE"
+
+
 def _check_mechanisms(scenario: Scenario, net: Network) -> None:
     settings = scenario.settings
     for index, name in enumerate(scenario.populations):
@@ -120,8 +124,7 @@ def _check_chances(scenario: Scenario, net: Network) -> None:
     if rates[key] * dt > _CERTAIN:
         _refuse(
             scenario,
-            f"{key} x ibm.dt is {rates[key] * dt:.4g}, but it is a probability per step. "
-            f"Lower ibm.dt below {rounded_down(1 / rates[key])}.",
+            f"{key} x ibm.dt is {rates[key] * dt:.4g}, but it is a probability per step. {_shorter_step(rates[key])}.",
         )
 
 
@@ -151,7 +154,7 @@ def _check_regrowth(scenario: Scenario, net: Network) -> None:
             f"{key_of(scenario, int(worst[-1]), name)} is too fast for ibm.dt"
             f"{f' on patches at {crowding[worst]:.3g} times their carrying_capacity' if crowded else ''}: "
             f"a patch would move {total.max() * dt:.4g} times the way to its equilibrium in one step. "
-            f"Lower ibm.dt below {rounded_down(1 / total.max())}{', or set mixing to inf' * (name == 'mixing')}.",
+            f"{_shorter_step(total.max())}{', or set mixing to inf' * (name == 'mixing')}.",
         )
 
 
