@@ -1,1 +1,1 @@
-"""The well-mixed tier, and the analyses built on its equilibria."""
+"""The well-mixed tier."""

@@ -1,7 +1,7 @@
-"""A trajectory as a series of legs, each explicit or implicit and each fixed by where it begins.
+"""A trajectory as a series of segments, each explicit or implicit and each fixed by where it begins.
 
-Stiffness is found by trial. Once explicit legs have cost twice as much as an implicit one would, an implicit one is
-tried, and more follow for as long as their steps are long enough to repay their cost.
+Stiffness is found by trial. Once explicit segments have cost twice as much as an implicit one would, an implicit one
+is tried, and more follow for as long as their steps are long enough to repay their cost.
 """
 
 from dataclasses import dataclass
@@ -18,24 +18,24 @@ from grazelab.ode.radau import RadauSolver
 
 _HEAD_START = 1e-24  # time for which arrivals fill an empty variable, to give it a logarithm
 _EXPLICIT_STEPS = 8192
-_LEG_WORK = 10**6  # steps x terms; well under a second
+_SEGMENT_WORK = 10**6  # steps x terms; well under a second
 _IMPLICIT_STEPS = 40
 _IMPLICIT_COST = 50  # of a step, in explicit steps
 _FACTORING_COST = 5e-4  # more, times sites, and the variables of one cubed, over terms
 _IMPLICIT_ENTRIES = 4 * 10**6  # of the Jacobian, which is dense within each site
 _WORK_LIMIT = 10**10  # steps x terms still to do; about an hour
-_PATIENCE = 30  # legs in a row whose pace would break that limit
+_PATIENCE = 30  # segments in a row whose pace would break that limit
 
 
 class RestartState(NamedTuple):
-    """All that a leg depends on."""
+    """All that a segment depends on."""
 
     logs: Floats
     time: float
     size: float  # of the first step
-    explicit_size: float = 0.0  # above 0 in an implicit leg: the mean step of the last explicit one
-    slow_legs: float = 0.0
-    explicit_steps: float = 0.0  # since the last implicit leg
+    explicit_size: float = 0.0  # above 0 in an implicit segment: the mean step of the last explicit one
+    slow_segments: float = 0.0
+    explicit_steps: float = 0.0  # since the last implicit segment
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class SolutionSegment:
     interpolant: OdeSolution | None = None
 
     def at(self, times: Floats) -> Nodes:
-        """The state at times within the leg, as accurate as at its nodes."""
+        """The state at times within the segment, as accurate as at its nodes."""
         if self.interpolant:
             logs = np.tile(self.start.logs, (len(times), 1))
             logs[:, np.isfinite(self.start.logs)] = [self.interpolant(time) for time in times]
@@ -74,19 +74,19 @@ def start_at(model: Model, logs: Floats) -> RestartState:
 
 
 def segment_from(model: Model, start: RestartState, horizon: float, tolerance: float) -> SolutionSegment:
-    """The next leg of a trajectory that is wanted up to `horizon`."""
+    """The next segment of a trajectory that is wanted up to `horizon`."""
     where = f"at time {start.time:.6g}"
     if start.logs.max() > LARGEST_LOG:
         raise RunStoppedError(
             f"a density passed 1e100 {where}: the model grows without bound. Give every population a limit or a loss."
         )
-    if start.slow_legs > _PATIENCE:
+    if start.slow_segments > _PATIENCE:
         raise RunStoppedError(
             f"{where} the model changes so fast that it needs steps of {start.size:.2g}, too many to reach time "
             f"{horizon:.6g}. Check that it cannot grow without bound, lower its fastest rates, or shorten the run."
         )
     terms = model.parts.size + model.net.links.size + model.net.rivals.size
-    most = min(max(_LEG_WORK // terms, 16), _EXPLICIT_STEPS)
+    most = min(max(_SEGMENT_WORK // terms, 16), _EXPLICIT_STEPS)
     if start.explicit_size:
         nodes, interpolant = _implicit(model, start, horizon, tolerance)
         size = float(np.diff(nodes.times)[-1]) if interpolant else start.explicit_size
@@ -104,10 +104,10 @@ def segment_from(model: Model, start: RestartState, horizon: float, tolerance: f
         explicit_size, run = start.explicit_size if mean_size > cost * start.explicit_size else 0.0, 0.0
     else:
         run = start.explicit_steps + steps
-        due = run > 2 * cost * _IMPLICIT_STEPS or start.slow_legs >= _PATIENCE // 2 or steps < most
+        due = run > 2 * cost * _IMPLICIT_STEPS or start.slow_segments >= _PATIENCE // 2 or steps < most
         trying = due and end < horizon and sites * width**2 <= _IMPLICIT_ENTRIES
         explicit_size = (mean_size or size) if trying else 0.0
-    following = RestartState(nodes.logs[-1].copy(), end, size, explicit_size, (start.slow_legs + 1) * slow, run)
+    following = RestartState(nodes.logs[-1].copy(), end, size, explicit_size, (start.slow_segments + 1) * slow, run)
     return SolutionSegment(model, start, nodes, following, interpolant)
 
 

@@ -39,7 +39,7 @@ def start(scenario: Scenario, seed: int) -> Stepper:
 
 
 class WellMixed:
-    """A trajectory from a (site, part) state. It is worked out a leg at a time, and records are read off the leg."""
+    """A trajectory from a (site, part) state. It is worked out a segment at a time, and records are read off that."""
 
     def __init__(self, model: Model, values: Floats, tolerance: float, horizon: float, source: str) -> None:
         self._model, self._values, self._tolerance = model, values, tolerance
@@ -55,7 +55,7 @@ class WellMixed:
         records[:done] = self._densities(self._values[None])
         while done < len(times):
             try:
-                segment = self._leg_to(times[done])
+                segment = self._segment_to(times[done])
             except RunStoppedError as stop:
                 raise RunStoppedError(f"{self._source}: {stop}", records[:done]) from None
             reached = int(np.searchsorted(times, segment.following.time, side="right"))
@@ -68,13 +68,13 @@ class WellMixed:
         return None
 
     def state(self) -> dict[str, Array]:
-        # The leg is worked out again from its start, which spares storing the implicit solver's insides.
+        # The segment is worked out again from its start, which spares storing the implicit solver's insides.
         return {"logs": self._start.logs.copy(), "leg": np.array(self._start[1:], float)}
 
     def restore(self, state: Mapping[str, Array]) -> None:
         self._start, self._segment = RestartState(np.array(state["logs"], float), *state["leg"].tolist()), None
 
-    def _leg_to(self, time: float) -> SolutionSegment:
+    def _segment_to(self, time: float) -> SolutionSegment:
         while self._segment is None or self._segment.following.time < time:
             start = self._segment.following if self._segment else self._start
             horizon = self._horizon if start.time < self._horizon else 2 * start.time

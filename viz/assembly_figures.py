@@ -46,7 +46,8 @@ def draw_assembly(assembly: Assembly, *, ax: Axes | None = None) -> Axes:
             if not sparse:
                 lines = [point for step in steps for point in (places[step[0]], places[step[2]], (np.nan, np.nan))]
                 ax.plot(*np.reshape(lines, (-1, 2)).T, color=colours[name], ls=looks["ls"], lw=0.8 if good else 0.3)
-    ax.set(xlim=(sizes[0] - 0.5, sizes[-1] + 0.5), ylim=(0, 1), xticks=np.unique(sizes), yticks=[], xlabel="species")
+    ax.set(xlim=(sizes[0] - 0.5, sizes[-1] + 0.5), ylim=(0, 1), xticks=np.unique(sizes), yticks=[])
+    ax.set_xlabel("Number of species")
     ax.spines["left"].set_visible(False)
     ax.set_title("\n".join(textwrap.wrap(str(assembly), 55)), fontsize="medium")
     arriving = {step.newcomer for step in assembly.steps}

@@ -17,6 +17,8 @@ from grazelab.core.errors import InputError, suggest
 from grazelab.core.network_builder import network
 from grazelab.core.types import Floats
 from grazelab.viz import style
+from grazelab.viz.labels import density_label, key_unit, with_unit
+from grazelab.viz.panels import label_density, line_labels, stacked_panels
 from grazelab.viz.plotting import draw, figure_of
 
 _MARKERS = {"ode": "o", "pde": "s"}
@@ -34,10 +36,10 @@ def draw_equilibria(
     if kind not in (None, *kinds):
         raise InputError(f"{kind!s:.40} is not a figure of these equilibria. {suggest(str(kind), kinds)}")
     kinds = [kind] if kind else kinds[: 1 if ax else 2]
-    panels = [ax] if ax else list(style.new_figure(1, len(kinds), squeeze=False)[1][0])
     if kinds == ["densities"]:
-        _densities(panels[0], found)
+        panels = _densities(found, ax)
     else:
+        panels = [ax] if ax else list(style.new_figure(1, len(kinds), squeeze=False)[1][0])
         names = [tiers] if isinstance(tiers, str) else list(tiers) or [found.tier]
         plane = _Plane([found if tier == found.tier else equilibria(scenario, tier) for tier in names])
         for panel, each in zip(panels, kinds, strict=True):
@@ -53,7 +55,7 @@ class _Plane:
 
     def __init__(self, tiers: list[Equilibria]) -> None:
         self._tiers, scenario = tiers, tiers[0].scenario
-        self._colour = style.colours(scenario.populations)
+        self._scenario, self._colour = scenario, style.colours(scenario.populations)
         balances = [SteadyStateProblem(dynamics_of(found.tier), network(scenario)) for found in tiers]
         self._problem = balances[0]
         self._states = [each for found in tiers for each in found]
@@ -76,7 +78,7 @@ class _Plane:
             growth = np.arcsinh(isoclines.grazer_growth(self._problem, *grid) / self._problem.typical_rate)
         ax.contour(*grid, growth, [0], colors=self._colour["grazers"], linewidths=1.5)
         self._curves(ax, heights, [each.densities["grazers"] for each in self._states])
-        ax.set(ylim=(0, top), ylabel="grazers", title="Isoclines")
+        ax.set(ylim=(0, top), ylabel=style.axis_label(density_label(self._scenario, "grazers")), title="Isoclines")
 
     def production(self, ax: Axes) -> None:
         eaten = []
@@ -86,7 +88,8 @@ class _Plane:
             eaten.append(grazers * float(isoclines.intake(self._problem, np.array([producers]))[0]))
         self._curves(ax, self._production, eaten)
         top = 1.25 * np.nanmax([0, *np.concatenate(self._production), *eaten]) or 1
-        ax.set(ylim=(0, top), ylabel="biomass in unit time", title="Production")
+        label = with_unit("Biomass in unit time", key_unit(self._scenario, "producers.immigration"))
+        ax.set(ylim=(0, top), ylabel=style.axis_label(label), title="Production")
 
     def handles(self, kinds: list[str]) -> list[Line2D]:
         keys: dict[str, dict[str, Any]] = {
@@ -114,20 +117,23 @@ class _Plane:
             for each in found:
                 place, face = (each.densities["producers"], next(levels)), "black" if each.stable else "white"
                 ax.plot(*place, _MARKERS[found.tier], color="black", markerfacecolor=face, clip_on=False, zorder=3)
-        ax.set(xlim=(0, self._producers[-1]), xlabel="producers")
+        ax.set(xlim=(0, self._producers[-1]), xlabel=style.axis_label(density_label(self._scenario, "producers")))
 
 
-def _densities(ax: Axes, found: Equilibria) -> None:
+def _densities(found: Equilibria, ax: Axes | None) -> list[Axes]:
     """Bars for the uninvadable equilibria, leaving out the populations that none of them holds."""
-    states = [each for each in found if each.uninvadable][:_MOST_STATES]
-    colour = style.colours(found.scenario.populations)
-    names = [name for name in colour if any(each.densities[name] for each in states)]
-    for k, name in enumerate(names):
-        places = np.arange(len(states)) + 0.8 * ((k + 0.5) / len(names) - 0.5)
-        heights = [each.densities[name] for each in states]
-        ax.bar(places, heights, 0.8 / len(names), color=colour[name], label=style.label(name))
-    ax.set_xticks(range(len(states)), ["stable" if each.stable else "not stable" for each in states])
-    total = sum(each.uninvadable for each in found)
+    scenario, states = found.scenario, [each for each in found if each.uninvadable][:_MOST_STATES]
+    heights = np.reshape([list(each.densities.values()) for each in states], (-1, len(scenario.populations)))
+    columns, colours = np.flatnonzero(heights.any(axis=0)).tolist(), list(style.colours(scenario.populations).values())
+    panels = stacked_panels(scenario, heights, columns or [0], ax, title="", width=6.4)
+    for panel, group in panels:
+        for k, (column, label) in enumerate(line_labels(scenario, group).items()):
+            places = np.arange(len(states)) + 0.8 * ((k + 0.5) / len(group) - 0.5)
+            panel.bar(places, heights[:, column], 0.8 / len(group), color=colours[column], label=label)
+        label_density(panel, scenario, group)
+        style.legend(panel)
+    total, last = sum(each.uninvadable for each in found), panels[-1][0]
     part = f" (the first {len(states)} of {total})" if total > len(states) else ""
-    ax.set(xlabel=f"uninvadable equilibria, {style.TIER_NAMES[found.tier]}{part}", ylabel="density")
-    style.legend(ax)
+    last.set_xticks(range(len(states)), ["stable" if each.stable else "not stable" for each in states])
+    last.set_xlabel(f"Uninvadable equilibria, {style.TIER_NAMES[found.tier]}{part}")
+    return [panel for panel, _ in panels]

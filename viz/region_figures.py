@@ -15,6 +15,7 @@ from grazelab.core.errors import InputError, UnsupportedError, suggest
 from grazelab.core.network_builder import network
 from grazelab.core.scenario import Scenario
 from grazelab.viz import style
+from grazelab.viz.labels import density_unit, key_label
 from grazelab.viz.plotting import draw, figure_of
 
 _COEXISTENCE, _FOUNDERS = "#A6DDCE", "#D9C8E8"
@@ -57,9 +58,9 @@ def draw_boundaries(found: Boundaries, *, ax: Axes | None = None, kind: str = "r
             # The rules share the height of the strip, so that each can be read where they overlap.
             share = (len(layers) - row - 1, 1) if "hatch" in looks else (0, max(len(found.thresholds), 1))
             ax.broken_barh([(low, high - low)], share, **looks)
-    keys = [style.label(key, 60) for key in found.keys]
+    keys = [style.axis_label(key_label(found.scenario, key), 45) for key in found.keys]
     if flat:
-        at = f"{keys[1]} = {sections[0].at:g}" if keys[1:] else ""
+        at = f"{keys[1]}\n= {sections[0].at:g}" if keys[1:] else ""
         ax.set(xlim=found.span, xlabel=keys[0], yticks=[], ylim=(0, max(len(found.thresholds), 1)), ylabel=at)
     else:
         ax.set(xlim=(sections[0].at, sections[-1].at), ylim=found.span, xlabel=keys[1], ylabel=keys[0])
@@ -88,6 +89,7 @@ def draw_plane(scenario: Scenario, invader: str, path: tuple[str, float, float] 
 
     If the key changes the competitors' R*, the vertex would move, so the axes are then measured from it.
     """
+    scenario = scenario.with_fixed_settings()
     pair, food = rival_of(scenario, invader)
     values = np.linspace(*path[1:], _PATH_POINTS) if path else np.zeros(0)
     scenarios = [scenario.with_values({path[0]: value}) for value in values] if path else [scenario]
@@ -119,9 +121,11 @@ def draw_plane(scenario: Scenario, invader: str, path: tuple[str, float, float] 
     ax.plot(*vertex, "+", color="k", markersize=10)
     dots = ax.scatter(points[:, 0], points[:, 1], c=values if path else "k", s=18 if path else 45, zorder=3)
     if path:
-        figure_of(ax).colorbar(dots, ax=ax, label=style.label(path[0], 50))
-    unit = "less the gap in R*" if moving else f"in units of {style.label(scenario.populations[food], 16)}"
-    ax.set(xlabel=f"gain of rare {first} from enemies, {unit}", ylabel=f"gain of rare {second} from enemies")
+        figure_of(ax).colorbar(dots, ax=ax, label=style.axis_label(key_label(scenario, path[0]), 50))
+    name = scenario.populations[food]
+    unit = style.label(f"{density_unit(scenario, name) or 'density'} of {name}", 40)
+    words = f"from enemies{', less the gap in R*' * moving}\n({unit})"
+    ax.set(xlabel=f"Gain of rare {first} {words}", ylabel=f"Gain of rare {second} {words}")
     ax.set(xlim=vertex[0] + reach[0] * np.array([-1, 1]), ylim=vertex[1] + reach[1] * np.array([-1, 1]))
     ax.set_title("Plane of mutual invasion")
     return ax

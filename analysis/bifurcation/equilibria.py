@@ -6,11 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from grazelab.analysis.bifurcation.equilibrium_results import Equilibria, Equilibrium
+from grazelab.analysis.bifurcation.equilibrium_results import CycleSearch, Equilibria, Equilibrium
 from grazelab.analysis.bifurcation.landscape_means import Continuum, Sample, end_sites, sample_of, side_by_side, span_of
 from grazelab.analysis.continuation.branches import coincide
 from grazelab.analysis.continuation.homotopy import released, uninvadable_states
-from grazelab.analysis.long_run.limit_cycles import Cycle, cycle_near
+from grazelab.analysis.long_run.limit_cycles import cycle_near, obeys_the_ode
+from grazelab.analysis.long_run.results import Cycle, cycle_of
+from grazelab.analysis.long_run.uninvadable import lasting_oscillations
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem, instability, is_stable, one_site
 from grazelab.analysis.steady_state.linearity import is_linear
@@ -42,7 +44,16 @@ def find_equilibria(scenario: Scenario, tier: str, dynamics: Dynamics) -> Equili
         states = released(problem) if len(net.consumers) > 1 else all_states(problem, scenario.source)
         found = [describe(scenario, tier, problem, state) for state in states]
         exhaustive = len(net.consumers) == 1 and is_linear(problem)
+        return Equilibria(found, scenario, tier, exhaustive=exhaustive, search=_search(scenario, tier, problem, states))
     return Equilibria(found, scenario, tier, exhaustive=exhaustive)
+
+
+def _search(scenario: Scenario, tier: str, problem: SteadyStateProblem, states: list[Floats]) -> CycleSearch:
+    def run() -> list[Cycle]:
+        found = lasting_oscillations(problem, states, scenario[f"{tier}.tolerance"])
+        return [cycle for each in found if (cycle := cycle_of(each, scenario.populations))]
+
+    return CycleSearch(run, around_stable=obeys_the_ode(problem))
 
 
 def all_states(problem: SteadyStateProblem, source: str) -> list[Floats]:

@@ -2,21 +2,33 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from grazelab.analysis.long_run.limit_cycles import Cycle
+from grazelab.analysis.long_run.results import Cycle
+from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """A steady state. In a landscape, `densities` are means over its sites.
+    """A steady state.
 
-    `stable` holds if every disturbance dies away, the arrival of an absent population included. `eigenvalues` are
-    sorted by falling real part. `invasion_rates` has the growth rate when rare of each population that is absent, and
-    `vulnerabilities` the trait of each species with an adaptive defence. `richness` counts the consumers present
-    anywhere, and `local_richness` those in the average site. `site_densities` is (site, population) if there are sites.
+    Attributes
+    ----------
+    densities, site_densities
+        By population, as means over a landscape's sites; and as (site, population) if there are sites.
+    stable
+        Whether every disturbance dies away, the arrival of an absent population included.
+    uninvadable, invasion_rates
+        Whether nothing absent grows when rare; and the growth rate when rare of each population that is absent.
+    eigenvalues
+        By falling real part.
+    vulnerabilities
+        The trait of each species with an adaptive defence.
+    richness, local_richness
+        The consumers present anywhere, and in the average site.
     """
 
     densities: dict[str, float]
@@ -31,11 +43,37 @@ class Equilibrium:
     _find_cycle: Callable[[], Cycle | None] = field(repr=False)
 
     def cycle(self) -> Cycle | None:
-        """The cycle that a run from beside this state settles on, among those present; None if it comes to rest."""
+        """What a run from beside this state settles on, among those present.
+
+        Returns
+        -------
+        Cycle or None
+            Its `kind` is "periodic", "chaotic" or "unresolved". It has the `minimum`, `maximum` and `mean` densities,
+            the `period` in which the state returns or None, the Floquet `multipliers`, and the largest Lyapunov
+            exponent in `lyapunov`. None if the run comes to rest or, with a note, if its troughs deepen for ever.
+
+        Examples
+        --------
+        >>> import grazelab
+        >>> print(grazelab.equilibria("calcagno-cycle")[0].cycle())
+        periodic, with period 34.7003
+        """
         return self._find_cycle()
 
     def to_dict(self) -> dict[str, Any]:
-        """The same as plain data. An eigenvalue is its real and its imaginary part."""
+        """The same as plain data.
+
+        Returns
+        -------
+        dict
+            The attributes by name. An eigenvalue is its real and its imaginary part.
+
+        Examples
+        --------
+        >>> import grazelab
+        >>> grazelab.equilibria("leibold-keystone")[0].to_dict()["richness"]
+        3
+        """
         data = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return data | {
             "eigenvalues": [[each.real, each.imag] for each in self.eigenvalues.tolist()],
@@ -43,36 +81,73 @@ class Equilibrium:
         }
 
 
+class CycleSearch(NamedTuple):
+    """The search for attractors that are no equilibria, and whether it looks around the stable ones too."""
+
+    run: Callable[[], list[Cycle]]
+    around_stable: bool
+
+
 class Equilibria(list[Equilibrium]):
     """A list of equilibria, the uninvadable ones first. `exhaustive` says that no isolated one can be missing."""
 
-    def __init__(self, found: Iterable[Equilibrium], scenario: Scenario, tier: str, *, exhaustive: bool) -> None:
+    def __init__(
+        self,
+        found: Iterable[Equilibrium],
+        scenario: Scenario,
+        tier: str,
+        *,
+        exhaustive: bool,
+        search: CycleSearch | None = None,
+    ) -> None:
         super().__init__(
             sorted(found, key=lambda each: (not each.uninvadable, -each.richness, *each.densities.values()))
         )
-        self.scenario, self.tier, self.exhaustive = scenario, tier, exhaustive
+        self.scenario, self.tier, self.exhaustive, self._search = scenario, tier, exhaustive, search
 
     @property
     def feasible(self) -> bool:
         """Whether all the populations are present together in some equilibrium, stable or not."""
         return any(not each.invasion_rates for each in self)
 
+    @cached_property
+    def cycles(self) -> list[Cycle]:
+        """The periodic and chaotic attractors that cannot be invaded. Runs look for them when they are first wanted."""
+        return self._search.run() if self._search else []
+
     @property
     def outcome(self) -> str:
-        """`stable`, `alternative states`, `founder control` (they differ in members), `unstable` or `none`."""
+        """`stable`, `alternative states`, `founder control` (they differ in members), `unstable` or `none`.
+
+        Beside a stable equilibrium, each of `cycles` counts as an alternative state.
+        """
         members = [frozenset(each.invasion_rates) for each in self if each.stable]
+        members += [frozenset(each.invasion_rates) for each in self.cycles] if members else []
         if len(members) > 1:
             return "founder control" if len(set(members)) > 1 else "alternative states"
         return "stable" if members else "unstable" if any(each.uninvadable for each in self) else "none"
 
     def __str__(self) -> str:
-        verdict = {
-            "stable": "One equilibrium is stable.",
-            "alternative states": "There are alternative stable states: the outcome depends on the start.",
-            "founder control": "Founder control: which populations persist depends on which are common first.",
-            "unstable": "No equilibrium is stable: densities keep changing, or rest neutrally, as at a threshold.",
-            "none": "No uninvadable equilibrium was found: something grows without bound, or has no set level.",
-        }[self.outcome]
+        sentences = [
+            {
+                "stable": "One equilibrium is stable.",
+                "alternative states": "There are alternative stable states: the outcome depends on the start.",
+                "founder control": "Founder control: which populations persist depends on which are common first.",
+                "unstable": "No equilibrium is stable: densities keep changing, or rest neutrally, as at a threshold.",
+                "none": "No uninvadable equilibrium was found: something grows without bound, or has no set level.",
+            }[self.outcome]
+        ]
+        for cycle in self.cycles:
+            members = listed([name for name, mean in cycle.mean.items() if mean])
+            also = "also " * any(each.stable for each in self)
+            sentences.append(f"An oscillation of {members} {also}attracts and cannot be invaded: it is {cycle}.")
         if self and not self.feasible:
-            verdict += " The full community is infeasible: no equilibrium found holds every population."
-        return verdict if self.exhaustive else f"{verdict} (A numerical search, not proven complete.)"
+            together = any(not cycle.invasion_rates for cycle in self.cycles)
+            sentences.append(
+                "No equilibrium found holds every population, but the oscillation does."
+                if together
+                else "The full community is infeasible: no equilibrium found holds every population."
+            )
+        if self._search and not self._search.around_stable and any(each.stable for each in self):
+            sentences.append("Cycles around a stable equilibrium are not sought in the PDE.")
+        return " ".join(sentences + ["(A numerical search, not proven complete.)"] * (not self.exhaustive))

@@ -8,14 +8,16 @@ from typing import Literal
 
 import numpy as np
 
+from grazelab.analysis.bifurcation import cycle_report
 from grazelab.analysis.bifurcation.equilibria import ALTERNATIVES, richness
-from grazelab.analysis.bifurcation.gradient_results import Branch, Event, Gradient
+from grazelab.analysis.bifurcation.gradient_results import Branch, CycleBranch, Event, Gradient
 from grazelab.analysis.bifurcation.landscape_means import Continuum, Sample, end_sites, sample_on, side_by_side, span_of
+from grazelab.analysis.bifurcation.oscillations import Oscillations, Span, oscillates
 from grazelab.analysis.continuation.branches import Arc, attracting, coincide, presences, tied, trace
 from grazelab.analysis.continuation.corrector import Family
 from grazelab.analysis.continuation.parameter_family import alike, family_of, interpolated
-from grazelab.analysis.long_run.limit_cycles import Cycle, cycle_near
-from grazelab.analysis.steady_state.equations import Dynamics, instability
+from grazelab.analysis.long_run.results import Cycle
+from grazelab.analysis.steady_state.equations import Dynamics
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core.errors import InputError, note
 from grazelab.core.network_builder import network
@@ -24,7 +26,6 @@ from grazelab.core.progress import progress
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import split_key
 
-_POINTS_PER_CYCLE = 4
 _BESIDE = 1e-7  # relative distance from a threshold at which each of its sides is looked at
 _COARSE = 9  # points of a path that is only averaged
 _FEW_SETS = 200
@@ -54,8 +55,9 @@ class Survey:
                 f"{self.scenario.source}: {self.key} makes no difference to the equilibria. Vary a rate of the model, "
                 "or in place of a landscape's own parameter, landscape.scale or landscape.shift."
             )
+        cycles: list[CycleBranch] = []
         if len(last.consumers) == 1 or last.dispersal:
-            events, branches = self._whole(family_of(self.dynamics, networks, self.low, self.high))
+            events, branches, cycles = self._whole(family_of(self.dynamics, networks, self.low, self.high))
         else:
             events, branches = self._isolated(
                 [family_of(self.dynamics, networks, self.low, self.high, site) for site in range(len(last.consumers))]
@@ -63,12 +65,12 @@ class Survey:
         if not branches:
             note("no uninvadable equilibrium was found: something grows without bound, or has no set level.")
         events.sort(key=lambda event: (float(f"{event.at:.9e}"), event.kind))
-        return Gradient(self.scenario, self.tier, self.key, self.low, self.high, events, branches)
+        return Gradient(self.scenario, self.tier, self.key, self.low, self.high, events, branches, cycles)
 
     def _at(self, value: float) -> Scenario:
         return self.scenario.with_values({self.key: value})
 
-    def _whole(self, family: Family) -> tuple[list[Event], list[Branch]]:
+    def _whole(self, family: Family) -> tuple[list[Event], list[Branch], list[CycleBranch]]:
         """For one site, or for sites coupled by dispersal."""
         single = family.typical.shape[0] == 1
         if not single or candidates(family.typical) is None:
@@ -78,13 +80,31 @@ class Survey:
             )
         arcs = trace(family, self.points, _searches(family))
         self._note_ties(arcs)
-        branches = []
-        with progress("Branches", len(arcs)) as advance:
-            for arc in arcs:
-                samples = [sample_on(arc, arc.corrector.density(place)) for place in arc.nodes]
-                branches.append(self._branch(arc.values.tolist(), samples, dict(self._cycles(arc))))
-                advance(1)
-        return [*self._turnover(arcs), *_bifurcations(arcs, None)], branches
+        names, tolerance = self.scenario.populations, self.scenario[f"{self.tier}.tolerance"]
+        found = Oscillations(family, arcs, self.points, tolerance) if self.cycles else None
+        if not found or not (found.samples or found.cycles):
+            return [*self._turnover(arcs), *_bifurcations(arcs, None)], [self._along(arc, [], {}) for arc in arcs], []
+        around = {arc: found.spans_around(arc) for arc in found.samples}
+        cycle_report.note_gaps(found)
+        events = [*cycle_report.turnover(found, arcs, around, family, names), *_bifurcations(arcs, None)]
+        return (
+            events + cycle_report.cycle_events(found.cycles),
+            [self._along(arc, around.get(arc, []), cycle_report.sampled_cycles(found, arc, names)) for arc in arcs],
+            [cycle_report.cycle_branch(found, each, names, family.typical.resources) for each in found.cycles],
+        )
+
+    def _along(self, arc: Arc, spans: list[Span], cycles: dict[float, Cycle]) -> Branch:
+        """The branch of an arc. In its `spans`, richness counts those who persist in place of the equilibrium."""
+        states = dict(zip(arc.values.tolist(), map(arc.corrector.density, arc.nodes), strict=True))
+        changes = [new.low for old, new in pairwise(spans) if (old.members != new.members).any()]
+        values = self._with_sides(list(states), changes) if changes else list(states)
+        samples = [sample_on(arc, states[value] if value in states else arc.density(value)) for value in values]
+        for k, value in enumerate(values if spans else ()):
+            members = next((span for span in spans if value <= span.high), spans[-1]).members
+            samples[k] = samples[k]._replace(
+                occupancy=np.ones(samples[k].occupancy.shape) * members[: samples[k].occupancy.shape[1]]
+            )
+        return self._branch(values, samples, cycles)
 
     def _note_ties(self, arcs: Sequence[Arc]) -> None:
         ties = {int(index) for arc in arcs for index in np.flatnonzero(tied(arc.corrector, arc.nodes))}
@@ -94,16 +114,6 @@ class Survey:
                 "then at rest too, and only some are given. Change a rate slightly to break the tie."
             )
 
-    def _cycles(self, arc: Arc) -> Iterator[tuple[float, Cycle]]:
-        if self.cycles and instability(arc.eigenvalues) and not arc.saddle:
-            low, high = arc.values[[0, -1]].tolist()
-            count = max(5, round((high - low) / (self.high - self.low) * self.points / _POINTS_PER_CYCLE))
-            ends = [value for value in (low, high) if value in (self.low, self.high)]
-            for value in sorted([*ends, *np.linspace(low, high, count + 2)[1:-1].tolist()]):
-                problem, tolerance = arc.corrector.family.problem(value), self.scenario[f"{self.tier}.tolerance"]
-                if cycle := cycle_near(problem, arc.density(value), self.scenario.populations, tolerance):
-                    yield value, cycle
-
     def _isolated(self, families: list[Family]) -> tuple[list[Event], list[Branch]]:
         """For isolated sites. Those of a continuous range are its two ends."""
         sites = []
@@ -112,6 +122,11 @@ class Survey:
                 sites.append(trace(family, self.points // 2 + 1, min(_searches(family), 3)))
                 advance(1)
         self._note_ties([arc for arcs in sites for arc in arcs])
+        if self.cycles and any(oscillates(arc) for arcs in sites for arc in arcs):
+            note(
+                "some isolated sites cycle. Their cycles are not computed, and who enters and leaves is judged at "
+                "their equilibria. Remove the landscape to follow the cycles of one site."
+            )
         grid = np.linspace(self.low, self.high, self.points).tolist()
         grid[0] = families[0].low
         if any((span := span_of(self._at(end))) and not coincide(*span) for end in (self.low, self.high)):

@@ -45,10 +45,16 @@ class Step(NamedTuple):
 class Assembly(Report):
     """The ways to build a web.
 
-    `orders` are the sequences of arrivals that end with every species. They are paths in the assembly graph, whose
-    nodes are the densities in `communities`, beginning with the resources alone, and whose edges are `steps`: (source,
-    newcomer, target). `outcome` is "assembles", or why not: "infeasible" (the whole web has no equilibrium), "founder
-    control" or "unstable" (it has no stable one), or "unreachable" (every way to it loses a species).
+    Attributes
+    ----------
+    orders
+        The sequences of arrivals that end with every species. They are paths in the assembly graph.
+    communities, steps
+        The graph's nodes, as densities and beginning with the resources alone; and its edges, as (source, newcomer,
+        target).
+    outcome
+        "assembles", or why not: "infeasible" (the whole web has no equilibrium), "founder control" or "unstable" (it
+        has no stable one), or "unreachable" (every way to it loses a species).
     """
 
     scenario: Scenario = field(repr=False)
@@ -73,6 +79,18 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     After each arrival the enlarged community must have a stable equilibrium. The steps of the orders given are also
     run, to confirm that they lead there.
 
+    Parameters
+    ----------
+    scenario
+        A web in one site: a Scenario, a file, a bundled name or a dictionary.
+
+    Returns
+    -------
+    Assembly
+        The orders, and the assembly graph that they run through.
+
+    Examples
+    --------
     >>> assemble("leibold-keystone").orders
     [['N1', 'P', 'N2'], ['N2', 'P', 'N1']]
     """

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from grazelab.analysis.community.invasion_trial import INOCULUM, Rules, protocol_for
+from grazelab.analysis.community.course import Course
+from grazelab.analysis.community.invasion_trial import INOCULUM, Rules, trial_for
 from grazelab.analysis.community.residents import (
     Report,
     Settled,
@@ -13,33 +14,58 @@ from grazelab.analysis.community.residents import (
     founder_control,
     founders,
     named,
+    names_in,
     note_ending,
     note_left_out,
     settled,
     stable_states,
     web_of,
 )
+from grazelab.analysis.long_run.results import Cycle, cycle_of, known_digits
+from grazelab.analysis.long_run.uninvadable import after_invasions, invaders
 from grazelab.core.errors import note
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
-from grazelab.core.types import Floats
+from grazelab.ode.equations import model_of
 
 
 @dataclass(frozen=True, eq=False)
 class Invasion(Report):
-    """The arrival of a species. Dictionaries go by population, and densities that cycle are means over time.
+    """The arrival of a species. Dictionaries go by population, and densities that oscillate are means over time.
 
-    `resident` is the community before, in which the invader grows at `invasion_rate` while rare. `resident_state` and
-    `final_state` are "at rest", "cycling" or "unsettled". `alternatives` has `resident` and `invasion_rate` for each
-    other stable state of the residents.
-
-    `minimum` is the least density ever reached, at `minimum_time`, which is infinite if it is only approached.
-    `log10_decline` is the logarithm of that over the resident density; for the invader, of its least density after its
-    first peak, over that peak. `extinct` gives the rule by which each species would be gone, under `thresholds`.
-
-    The rules remove nobody: `final`, `lost` and `outcome` are those of unbounded populations. The outcome is "joins",
-    "displaces", "fails" or "founder control" (it fails, but would persist if it were common).
+    Attributes
+    ----------
+    invasion_rate, invasion_rate_error
+        The invader's growth rate while rare. Where the residents neither rest nor repeat, the error is half the width
+        of a 95% confidence interval; otherwise it is 0.
+    outcome
+        "joins", "displaces", "fails" or "founder control" (it fails, but would persist if it were common).
+    resident, final
+        The community before and after. The rules remove nobody from `final`.
+    resident_state, final_state
+        "at rest", "cycling", "chaotic" or "unsettled".
+    resident_cycle, final_cycle
+        The period, extremes and Lyapunov exponent of those communities; None at rest.
+    alternatives
+        The `resident` and `invasion_rate` of each other stable state of the residents.
+    excluded
+        Those that die out among the residents, before the arrival.
+    lost
+        Those that die out after it.
+    returning, eventual
+        The growth rate when rare of each of the `excluded` that could invade the final community; and who persists if
+        every species may keep returning, or None if they replace each other without end.
+    minimum, minimum_time
+        The least density ever reached, and when. The time is infinite if that density is only approached.
+    log10_decline
+        The logarithm of `minimum` over the resident density; for the invader, of its least density after its first
+        peak, over that peak.
+    thresholds, log10_extinction, extinct
+        Each rule's threshold; the logarithm of the density at which it counts each species as extinct; and the rule by
+        which each species would be gone.
+    course
+        The run itself. Its `log10_densities(times)` reads it.
     """
 
     scenario: Scenario = field(repr=False)
@@ -57,63 +83,94 @@ class Invasion(Report):
     final: dict[str, float] = field(repr=False)
     final_state: str = field(repr=False)
     lost: list[str] = field(repr=False)
-    _start: Floats = field(repr=False)
-    _floors: dict[str, float] = field(repr=False)  # the natural logarithm of each density that counts as extinct
-    _duration: float = field(repr=False)
+    invasion_rate_error: float = field(repr=False)
+    resident_cycle: Cycle | None = field(repr=False)
+    final_cycle: Cycle | None = field(repr=False)
+    excluded: list[str] = field(repr=False)
+    returning: dict[str, float] = field(repr=False)
+    eventual: list[str] | None = field(repr=False)
+    log10_extinction: dict[str, float] = field(repr=False)
+    course: Course = field(repr=False)
 
     def __str__(self) -> str:
         verdict = {
             "joins": "It joins the residents.",
-            "displaces": f"It stays, and displaces {listed(self.lost)}.",
+            "displaces": f"It {'' if self.returning else 'stays, and '}displaces {listed(self.lost)}.",
             "fails": f"It does not stay{f', and takes with it {listed(self.lost)}' if self.lost else ''}.",
             "founder control": "Founder control: it does not stay, but would persist if it were common first.",
         }[self.outcome]
-        text = f"{self.invader} has an invasion rate of {self.invasion_rate:.6g}. {verdict}"
+        rate = known_digits(self.invasion_rate, self.invasion_rate_error)
+        text = f"{self.invader} has an invasion rate of {rate}. {verdict}"
+        if self.excluded:
+            text = f"The residents do not coexist: they lose {listed(self.excluded)}. Among the rest, {text}"
         if crashed := [name for name in self.extinct if self.final[name]]:
             text += f" But on the way {listed(crashed)} would fall below the threshold of extinction."
+        if self.returning:
+            text += f" Then {listed(list(self.returning))} could invade again, " + (
+                "and if the species keep returning they replace each other without end."
+                if self.eventual is None
+                else f"which would leave {listed(self.eventual)}."
+            )
         return text + " This is provisional, since the densities did not settle." * (self.final_state == "unsettled")
 
 
 def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, rules: Rules = None) -> Invasion:
-    """Add a species at density `inoculum` to the settled community of the others, and follow what happens to the end.
+    """Add a rare species to the settled community of the others, and follow what happens to the end.
 
-    A species whose `initial` is 0 is not a resident. `rules` names the extinction rules in force, or maps them to
-    their thresholds. By default they are {"resident": 1e-5, "predator": 1e-5, "invader": 1e-6}.
+    Parameters
+    ----------
+    scenario
+        A web in one site: a Scenario, a file, a bundled name or a dictionary. A species whose `initial` is 0 is not a
+        resident.
+    invader
+        The species that arrives.
+    inoculum
+        Its density on arrival.
+    rules
+        The names of the extinction rules in force, or a dictionary of their thresholds. By default they are
+        {"resident": 1e-5, "predator": 1e-5, "invader": 1e-6}.
 
+    Returns
+    -------
+    Invasion
+        The invasion rate, the troughs that follow, and the final community.
+
+    Examples
+    --------
     >>> invasion = invade("noonburg-fig2", "N2")
     >>> round(invasion.invasion_rate, 6), f"{invasion.minimum['N1']:.4g}", invasion.extinct
     (1.07, '3.664e-08', {'N1': 'resident'})
     """
     scenario = load_scenario(scenario)
     problem, names = balance_of(web_of(scenario, "invade")), scenario.populations
-    protocol = protocol_for(scenario, invader, inoculum, rules)
-    arriving = np.arange(problem.shape[1]) == protocol.invader
-    before = settled(problem, founders(problem) & ~arriving, protocol.tolerance)
-    resident, rate = before.attractor.bounded(), float(before.attractor.rates[protocol.invader])
-    note_left_out(names, ~founders(problem) & ~arriving)
-    _note_residents(before, names, protocol.invader)
-    if rate > 0 and inoculum > 0.1 * problem.scale[protocol.invader]:
-        note(f"an inoculum of {inoculum:g} is not rare in the units of this web. Lower it to start from rarity.")
-    runs = protocol.follow(problem, resident)
+    trial = trial_for(scenario, invader, inoculum, rules)
+    arriving = np.arange(problem.shape[1]) == trial.invader
+    pool = founders(problem) | arriving
+    before = settled(problem, pool & ~arriving, trial.tolerance)
+    resident, rate = before.attractor.bounded(), float(before.attractor.rates[trial.invader])
+    excluded = pool & ~arriving & (resident.density == 0)
+    note_left_out(names, ~pool)
+    _note_residents(before, names, trial.invader, names_in(names, excluded))
+    trial.note_inoculum(problem, invader)
+    runs = trial.follow(problem, resident)
     columns = np.arange(len(names))
     deepest = np.argmin([run.lowest for run in runs], axis=0)
     lowest, when = np.array([(run.lowest, run.when) for run in runs])[deepest, :, columns].T
     depth = np.min([run.depth for run in runs], axis=0)
     worst = min(runs, key=lambda run: np.nanmin(run.depth))
-    note_ending(worst.attractor, "after the arrival the densities")
-    lost = [
-        name
-        for name, was, now in zip(names, resident.density, worst.attractor.density, strict=False)
-        if was and not now
-    ]
-    if worst.attractor.density[protocol.invader]:
+    end = worst.attractor
+    note_ending(end, "after the arrival the densities")
+    lost = names_in(names, (resident.density > 0) & (end.density == 0))
+    if end.density[trial.invader]:
         outcome = "displaces" if lost else "joins"
     else:
         others = stable_states(problem, (resident.density > 0) | arriving)
-        holds = rate <= problem.neutral and any(each.density[protocol.invader] for each in others)
+        holds = rate <= problem.neutral and any(each.density[trial.invader] for each in others)
         outcome = "founder control" if holds else "fails"
-    watched = {i: rule for rule, mask in protocol.subjects(problem, resident).items() for i in np.flatnonzero(mask)}
-    limit = {i: np.log(protocol.thresholds[rule]) for i, rule in sorted(watched.items())}
+    returning = invaders(problem, end) & excluded
+    eventual = after_invasions(problem, end, trial.tolerance, pool) if returning.any() else end
+    watched = {i: rule for rule, mask in trial.subjects(problem, resident).items() for i in np.flatnonzero(mask)}
+    limit = {i: np.log(trial.thresholds[rule]) for i, rule in sorted(watched.items())}
     return Invasion(
         scenario=scenario,
         invader=invader,
@@ -122,32 +179,42 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
         resident=named(names, resident.density),
         resident_state=resident.ending,
         alternatives=[
-            {"resident": named(names, each.density), "invasion_rate": float(each.rates[protocol.invader])}
+            {"resident": named(names, each.density), "invasion_rate": float(each.rates[trial.invader])}
             for each in before.alternatives
         ],
         minimum=named(names, np.exp(lowest)),
         minimum_time={names[i]: float(when[i]) for i in columns[~np.isnan(depth)]},
         log10_decline={names[i]: float(depth[i] / np.log(10)) for i in columns[~np.isnan(depth)]},
-        thresholds=protocol.thresholds,
+        thresholds=trial.thresholds,
         extinct={names[i]: watched[i] for i in limit if depth[i] < limit[i]},
-        final=named(names, worst.attractor.density),
-        final_state="unsettled" if resident.ending == "unsettled" else worst.attractor.ending,
+        final=named(names, end.density),
+        final_state="unsettled" if resident.kind == "unresolved" else end.ending,
         lost=sorted(lost),
-        _start=worst.start,
-        _floors={names[i]: float(worst.reference[i] + limit[i]) for i in limit},
-        _duration=worst.attractor.time,
+        invasion_rate_error=resident.rate_error(trial.invader),
+        resident_cycle=cycle_of(resident, names),
+        final_cycle=cycle_of(end, names),
+        excluded=names_in(names, excluded),
+        returning={names[i]: float(end.rates[i]) for i in np.flatnonzero(returning)},
+        eventual=names_in(names, eventual.density > 0) if eventual and not eventual.deepening else None,
+        log10_extinction={names[i]: float((worst.reference[i] + limit[i]) / np.log(10)) for i in limit},
+        course=Course(model_of(problem.net), worst.start, trial.tolerance, end.time),
     )
 
 
-def _note_residents(before: Settled, names: tuple[str, ...], invader: int) -> None:
-    note_ending(before.attractor, "the residents")
-    if before.attractor.ending != "at rest":
+def _note_residents(before: Settled, names: tuple[str, ...], invader: int, excluded: list[str]) -> None:
+    resident = before.attractor
+    if excluded and not before.alternatives:
+        note(f"the residents do not coexist, so {names[invader]} arrives in a community without {listed(excluded)}.")
+    note_ending(resident, "the residents")
+    if resident.kind != "rest":
         note(
             "the invasion rate is a mean over the residents' oscillation. Minima depend on when the invader arrives: "
-            f"they are the worst of {len(before.attractor.moments)} moments."
+            f"they are the worst of {len(resident.moments)} moments."
         )
+    if abs(resident.rates[invader]) < resident.rate_error(invader):
+        note("the invasion rate cannot be told from zero, so the outcome is in doubt.")
     if others := before.alternatives:
-        founder = founder_control([before.attractor, *others])
+        founder = founder_control([resident, *others])
         rates = listed([f"{each.rates[invader]:.6g}" for each in others])
         note(
             f"the residents have alternative states{' (founder control)' * founder}. Given is the one that their "

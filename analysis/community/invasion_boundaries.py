@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from grazelab.analysis.community.invasion_scan import Scan, Section
-from grazelab.analysis.community.invasion_trial import INOCULUM, Rules, protocol_for
-from grazelab.analysis.community.residents import Report, web_of
+from grazelab.analysis.community.invasion_trial import INOCULUM, Rules, trial_for
+from grazelab.analysis.community.residents import Report, balance_of, web_of
 from grazelab.analysis.continuation.parameter_family import alike, interpolated
 from grazelab.core import limits
 from grazelab.core.errors import InputError, note
@@ -39,7 +39,19 @@ class Boundaries(Report):
     sections: list[Section]
 
     def to_dict(self) -> dict[str, Any]:
-        """The same as plain data."""
+        """The same as plain data.
+
+        Returns
+        -------
+        dict
+            What `grazelab invade --vary ... --json` prints.
+
+        Examples
+        --------
+        >>> found = invasion_boundaries("leibold-keystone", "N2", {"resources.R.supply": "1:3"}, rules=[])
+        >>> np.round(found.to_dict()["sections"][0]["mutual"], 6).tolist()
+        [[2.0, 2.5]]
+        """
         return super().to_dict() | {"sections": [dict(vars(each)) for each in self.sections]}
 
 
@@ -48,16 +60,28 @@ def invasion_boundaries(
 ) -> Boundaries:
     """Locate the limits of coexistence by mutual invasion and, within them, by each extinction rule of `invade`.
 
-    `vary` maps one or two keys to ranges: "LO:HI", "LO:HI:COUNT", or the values themselves. Limits are located along
-    the first, for which two values are the ends of a range. That is repeated at each value of the second.
+    Parameters
+    ----------
+    scenario, invader, inoculum, rules
+        As for `invade`.
+    vary
+        One or two keys, each with a range: "LO:HI", "LO:HI:COUNT", or the values themselves. Limits are located along
+        the first, for which two values are the ends of a range. That is repeated at each value of the second.
 
+    Returns
+    -------
+    Boundaries
+        The intervals of each outcome.
+
+    Examples
+    --------
     >>> (section,) = invasion_boundaries("noonburg-fig3", "N2", {"species.N2.mortality": (0.1, 2.5)}).sections
     >>> np.round(section.mutual, 4).tolist(), np.round(section.extinct["resident"], 4).tolist()
     ([[0.3, 2.1]], [[0.3, 0.609]])
     """
-    scenario = load_scenario(scenario)
-    web_of(scenario, "invade")
-    protocol = protocol_for(scenario, invader, inoculum, rules)
+    scenario = load_scenario(scenario).with_fixed_settings()
+    net = web_of(scenario, "invade")
+    trial = trial_for(scenario, invader, inoculum, rules)
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2) or len(set(map(split_key, vary))) < len(vary):
         raise InputError(f"vary is {vary!r:.100}. Give one or two different keys, each with a range.")
     (key, grid), *second = [(key, _values(key, given)) for key, given in vary.items()]
@@ -74,24 +98,26 @@ def invasion_boundaries(
 
     def build(changes: dict[str, float]) -> Network:
         changed = scenario.with_values(changes)
-        protocol_for(changed, invader, inoculum, None)
+        trial_for(changed, invader, inoculum, None)
         return web_of(changed, "invade")
 
     corners = [[build(row | {key: end}) for end in (grid[0], grid[-1])] for row in (rows[0], rows[-1])]
     for varied, pairs in zip(vary, (corners, zip(*corners, strict=True) if len(rows) > 1 else ()), strict=False):
         if (same := [alike(*pair) for pair in pairs]) and all(same):
             raise InputError(f"{scenario.source}: {varied} is not a rate of the web. Vary another.")
+    if trial.thresholds:
+        trial.note_inoculum(balance_of(net), invader)
     sections, cautions = [], set()
     with progress("Boundaries", len(rows)) as advance:
         for row in rows:
             networks = interpolated(lambda value, row=row: build(row | {key: value}), grid[0], grid[-1])  # type: ignore[misc]
-            scan = Scan(networks, protocol, grid)
+            scan = Scan(networks, trial, grid)
             sections.append(scan.section(next(iter(row.values()), None)))
             cautions |= scan.cautions
             advance(1)
     for caution in sorted(cautions):
         note(f"at some of these values {caution}.")
-    return Boundaries(scenario, invader, tuple(vary), (grid[0], grid[-1]), protocol.thresholds, sections)
+    return Boundaries(scenario, invader, tuple(vary), (grid[0], grid[-1]), trial.thresholds, sections)
 
 
 def _values(key: str, given: Any) -> list[float]:

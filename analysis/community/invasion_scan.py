@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from grazelab.analysis.community.invasion_trial import InvasionTrial
 from grazelab.analysis.community.residents import balance_of, competitors, founders, settled
 from grazelab.analysis.continuation.parameter_family import Networks
-from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, at_rest
+from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, ROUGH, at_rest
 from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.types import Array
@@ -20,6 +20,7 @@ Intervals = list[tuple[float, float]]
 
 _RATE_PRECISION = 1e-13  # of the span
 _TROUGH_PRECISION = 1e-7
+_SAMPLED_PRECISION = 1e-3  # where rates are averages over motion that does not repeat
 _EDGE = 4e-3  # of an interval of mutual invasion; toward its ends transients last without limit
 _FEWEST_TRIALS = 5  # inside such an interval
 _BOTTOMLESS = 1e4  # stands for the logarithm of a loss for good
@@ -31,7 +32,8 @@ class Section:
 
     Where the invader `invades` it grows when rare. Where its competitors `resist`, each would grow when rare in turn.
     Both hold in `mutual`, and neither in `founder_control`. `extinct` has the parts of `mutual` in which the transient
-    trips each rule, and `coexistence` what is left.
+    trips each rule, and `coexistence` what is left. If `approximate`, some boundary rests on an average over motion
+    that does not repeat, and only its first digits hold.
     """
 
     at: float | None
@@ -41,6 +43,7 @@ class Section:
     founder_control: Intervals
     extinct: dict[str, Intervals]
     coexistence: Intervals
+    approximate: bool = False
 
 
 class Scan:
@@ -51,12 +54,15 @@ class Scan:
         self._trial, self._grid = trial, grid
         self._problem = cache(lambda value: balance_of(networks(value)))
         self._known: dict[bytes, Attractor] = {}
+        self._irregular: list[float] = []  # values at which residents neither rest nor repeat
+        self._approximate = False
+        self._without = cache(self._community_without)
 
     def section(self, at: float | None) -> Section:
         """Scan the whole range."""
         grid, whole = self._grid, [(self._grid[0], self._grid[-1])]
         precision = _RATE_PRECISION * (grid[-1] - grid[0])
-        invades, resist = (_positive(rate, grid, precision) for rate in (self._invasion, self._resistance))
+        invades, resist = (self._positive(rate, grid, precision) for rate in (self._invasion, self._resistance))
         mutual = _sifted(lambda x: _holds(invades, x) and _holds(resist, x), whole, invades, resist)
         neither = _sifted(
             lambda x: not _holds(invades, x) and not _holds(resist, x) and self._rivals(x).any(), whole, invades, resist
@@ -67,11 +73,26 @@ class Scan:
             points = self._trials(low, high, excess) if extinct else [low, high]
             outer = {points[0]: low, points[-1]: high}
             for rule, found in extinct.items():
-                tripped = _positive(lambda x, rule=rule: excess(x)[rule], points, _TROUGH_PRECISION * (high - low))  # type: ignore[misc]
+                tripped = self._positive(lambda x, rule=rule: excess(x)[rule], points, _TROUGH_PRECISION * (high - low))  # type: ignore[misc]
                 found += [(outer.get(left, left), outer.get(right, right)) for left, right in tripped]
         lost = [each for found in extinct.values() for each in found]
         kept = _sifted(lambda x: _holds(mutual, x) and not _holds(lost, x), whole, mutual, lost)
-        return Section(at, invades, resist, mutual, neither, extinct, kept)
+        return Section(at, invades, resist, mutual, neither, extinct, kept, self._approximate)
+
+    def _positive(self, function: Callable[[float], float], grid: Sequence[float], precision: float) -> Intervals:
+        """Where a function is above zero, judging by its signs on a grid."""
+        function = cache(function)
+        above = [function(x) > 0 for x in grid]
+        ends = [grid[0]] * above[0]
+        for (left, right), (was, now) in zip(pairwise(grid), pairwise(above), strict=True):
+            if was != now:
+                sampled = any(left <= value <= right for value in self._irregular)
+                self._approximate |= sampled
+                within = _SAMPLED_PRECISION * (grid[-1] - grid[0]) if sampled else precision
+                # A function that stays at zero has its boundary where it leaves zero.
+                ends.append(brentq(lambda x: function(x) or -1e-300, left, right, xtol=within, maxiter=500))
+        ends += [grid[-1]] * above[-1]
+        return [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if high - low > 10 * precision]
 
     def _trials(self, low: float, high: float, excess: Callable[[float], dict[str, float]]) -> list[float]:
         """The values at which to follow transients, in an interval of mutual invasion."""
@@ -87,7 +108,7 @@ class Scan:
                 points.append(end + toward)
         return sorted(points)
 
-    def _without(self, value: float, absent: int) -> Attractor:
+    def _community_without(self, value: float, absent: int) -> Attractor:
         """The community of all but one species."""
         problem = self._problem(value)
         pool = founders(problem)
@@ -97,14 +118,20 @@ class Scan:
         key = _fingerprint(problem, pool)
         if (known := self._known.get(key)) is not None:
             return at_rest(problem, known.density)
-        reached, others = settled(problem, pool, self._trial.tolerance, thorough=value in self._grid[::3])
+        reached, others = settled(
+            problem, pool, self._trial.tolerance, thorough=value in self._grid[::3], averaging=4 * ROUGH
+        )
         if others:
             self.cautions.add("a community has alternative states, and the one that `initial` leads to was used")
+        if reached.rate_errors is not None:
+            self._irregular.append(value)
         if self._steady(reached):
             self._known[key] = reached
         return reached
 
     def _steady(self, end: Attractor) -> bool:
+        if end.ending == "chaotic":
+            self.cautions.add("densities oscillate chaotically, so boundaries there are known only roughly")
         if end.ending in ("cycling", "chaotic"):
             self.cautions.add("densities keep oscillating, so invasion rates are means and troughs the worst found")
         if end.ending == "unsettled":
@@ -160,19 +187,6 @@ def _fingerprint(problem: SteadyStateProblem, pool: Array) -> bytes:
     # An absent species' defence goes on adapting to its own rates.
     adapting = (net.defences, net.links) if net.defences.size else ()
     return b"".join(each.tobytes() for each in (pool, *within, *rest, *adapting))
-
-
-def _positive(function: Callable[[float], float], grid: Sequence[float], precision: float) -> Intervals:
-    """Where a function is above zero, judging by its signs on a grid."""
-    function = cache(function)
-    above = [function(x) > 0 for x in grid]
-    ends = [grid[0]] * above[0]
-    for (left, right), (was, now) in zip(pairwise(grid), pairwise(above), strict=True):
-        if was != now:
-            # A function that stays at zero has its boundary where it leaves zero.
-            ends.append(brentq(lambda x: function(x) or -1e-300, left, right, xtol=precision, maxiter=500))
-    ends += [grid[-1]] * above[-1]
-    return [(low, high) for low, high in zip(ends[::2], ends[1::2], strict=True) if high - low > 10 * precision]
 
 
 def _holds(intervals: Intervals, value: float) -> bool:

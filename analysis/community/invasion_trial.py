@@ -14,7 +14,7 @@ from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core import limits
-from grazelab.core.errors import InputError, suggest
+from grazelab.core.errors import InputError, note, suggest
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
 from grazelab.core.types import Array, Floats
@@ -22,6 +22,8 @@ from grazelab.ode.equations import model_of
 
 INOCULUM = 1e-4
 THRESHOLDS = {"resident": 1e-5, "predator": 1e-5, "invader": 1e-6}  # Noonburg & Abrams 2005
+
+_IN_SCALE = (1e-9, 1e-2)  # of the density at which the invader begins to matter
 
 Rules = Mapping[str, float | None] | Iterable[str] | None
 
@@ -54,6 +56,18 @@ class InvasionTrial:
         roles = {"resident": species & ~above, "predator": species & above, "invader": index == self.invader}
         return {rule: roles[rule] for rule in self.thresholds}
 
+    def note_inoculum(self, problem: SteadyStateProblem, name: str) -> None:
+        """Tell the user if the inoculum does not suit the unit of the invader's density."""
+        scale = problem.scale[self.invader]
+        if not _IN_SCALE[0] <= self.inoculum / scale <= _IN_SCALE[1]:
+            fault = "is not rare, which can change the troughs and the outcome"
+            if self.inoculum < _IN_SCALE[0] * scale:
+                fault = "is so small that the times given include a long wait"
+            note(
+                f"{name} begins to affect this web at a density of about {scale:.1g}, so an inoculum of "
+                f"{self.inoculum:g} {fault}. Give an inoculum of {10 ** np.round(np.log10(INOCULUM * scale)):.0e}."
+            )
+
     def follow(
         self, problem: SteadyStateProblem, resident: Attractor, *, stop_early: bool = False
     ) -> list[TrialResult]:
@@ -84,11 +98,12 @@ class InvasionTrial:
             depth = lowest - reference
         reference[invader] = np.nan_to_num(path.first_peak.log[invader], nan=path.maximum.log[invader])
         depth[invader] = min(np.fmin(path.minimum_after_peak.log[invader], limit[invader]) - reference[invader], 0)
+        depth[np.abs(depth) < 100 * self.tolerance] = 0
         return TrialResult(start, end, lowest, when, reference, depth)
 
 
-def protocol_for(scenario: Scenario, invader: str, inoculum: float, rules: Rules) -> InvasionTrial:
-    """The protocol that a user asks for, checked."""
+def trial_for(scenario: Scenario, invader: str, inoculum: float, rules: Rules) -> InvasionTrial:
+    """The trial that a user asks for, checked."""
     index = species_index(scenario, invader)
     if scenario.settings.species[invader].immigration:
         raise InputError(

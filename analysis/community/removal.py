@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.optimize import brentq
 
+from grazelab.analysis.community.course import Course
 from grazelab.analysis.community.invasion_trial import THRESHOLDS
 from grazelab.analysis.community.residents import (
     Report,
@@ -22,7 +23,7 @@ from grazelab.analysis.community.residents import (
 )
 from grazelab.analysis.long_run.attractor import at_rest, attractor_from, stable_among
 from grazelab.analysis.long_run.extrema import transient
-from grazelab.analysis.long_run.results import Attractor
+from grazelab.analysis.long_run.results import Attractor, Cycle, cycle_of
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
@@ -42,11 +43,23 @@ _DATING = 1e6  # times the length of the run, for which a slow loss is awaited
 class Removal(Report):
     """The loss of a species. Dictionaries go by population, and densities that cycle are means over time.
 
-    `before` is where the web started. It is `feasible` if all its species have an equilibrium together, and `stable` if
-    it would have stayed where it started. `lost` names the secondary extinctions, and `cascade` has them in order,
-    each with the time at which it first falls below 1e-5 of its density before. `densities` are final, and
-    `final_state` is "at rest", "cycling" or "unsettled". `minimum` is the least density on the way. `alternatives` are
-    other stable states of the remaining species.
+    Attributes
+    ----------
+    before, feasible, stable
+        Where the web started; whether all its species have an equilibrium together; and whether it would have stayed
+        where it started.
+    lost, cascade
+        The secondary extinctions; and the same in order, each with the time at which it first falls below 1e-5 of its
+        density before.
+    densities, final_state, final_cycle
+        The community after; "at rest", "cycling", "chaotic" or "unsettled"; and its period, extremes and Lyapunov
+        exponent, or None at rest.
+    minimum
+        The least density on the way.
+    alternatives
+        The other stable states of the remaining species.
+    course
+        The run itself. Its `log10_densities(times)` reads it.
     """
 
     scenario: Scenario = field(repr=False)
@@ -60,9 +73,8 @@ class Removal(Report):
     feasible: bool = field(repr=False)
     stable: bool = field(repr=False)
     alternatives: list[dict[str, float]] = field(repr=False)
-    _problem: SteadyStateProblem = field(repr=False)
-    _start: Floats = field(repr=False)
-    _duration: float = field(repr=False)
+    final_cycle: Cycle | None = field(repr=False)
+    course: Course = field(repr=False)
 
     def __str__(self) -> str:
         if not self.before[self.species]:
@@ -83,9 +95,23 @@ class Removal(Report):
 def remove(scenario: ScenarioLike, species: str) -> Removal:
     """Take a species from the equilibrium of the whole web, and follow the rest to the end.
 
-    A web with no such equilibrium starts from the community that it settles into. A species whose `initial` is 0 is
-    not part of the web.
+    A web with no such equilibrium starts from the community that it settles into.
 
+    Parameters
+    ----------
+    scenario
+        A web in one site: a Scenario, a file, a bundled name or a dictionary. A species whose `initial` is 0 is not
+        part of it.
+    species
+        The one to remove.
+
+    Returns
+    -------
+    Removal
+        The secondary extinctions, and the final community.
+
+    Examples
+    --------
     >>> remove("leibold-keystone", "P").lost
     ['N2']
     """
@@ -120,9 +146,8 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
         feasible=feasible,
         stable=stable,
         alternatives=[named(names, each.density) for each in others],
-        _problem=problem,
-        _start=start,
-        _duration=end.time,
+        final_cycle=cycle_of(end, names),
+        course=Course(model_of(problem.net), start, tolerance, end.time),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from grazelab.analysis.continuation.homotopy import released
 from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, THOROUGH, at_rest, attractor_from, stable_among
-from grazelab.analysis.long_run.results import Attractor, known_digits
+from grazelab.analysis.long_run.results import Attractor, Cycle, known_digits
 from grazelab.analysis.long_run.trajectory import logs_of
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
@@ -28,8 +28,21 @@ class Report:
     """The result of an analysis of a web."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The same as plain data."""
-        return {name: value for name, value in vars(self).items() if name != "scenario" and not name.startswith("_")}
+        """The same as plain data.
+
+        Returns
+        -------
+        dict
+            What the command prints with `--json`.
+
+        Examples
+        --------
+        >>> import grazelab
+        >>> grazelab.remove("leibold-keystone", "P").to_dict()["lost"]
+        ['N2']
+        """
+        data = {name: value for name, value in vars(self).items() if name not in ("scenario", "course")}
+        return {name: value.to_dict() if isinstance(value, Cycle) else value for name, value in data.items()}
 
 
 class Settled(NamedTuple):
@@ -41,7 +54,7 @@ class Settled(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Pool(SteadyStateProblem):
-    """The balance of a web in which some populations cannot grow."""
+    """The steady states of a web in which some populations cannot grow."""
 
     barred: Array = field(kw_only=True)
 
@@ -79,10 +92,15 @@ def named(names: Sequence[str], values: Floats) -> dict[str, float]:
     return dict(zip(names, values.tolist(), strict=False))
 
 
+def names_in(names: Sequence[str], mask: Array) -> list[str]:
+    """The names of the populations in a mask of owners."""
+    return [name for name, chosen in zip(names, mask, strict=False) if chosen]
+
+
 def note_ending(end: Attractor, who: str) -> None:
     """Tell the user when densities are not those of a state at rest."""
     if end.ending == "cycling":
-        note(f"{who} do not come to rest but keep oscillating, so means over time are given.")
+        note(f"{who} keep oscillating, with a period of {end.period:.6g}, so means over time are given.")
     if end.ending == "chaotic":
         exponent = known_digits(end.lyapunov or 0, end.lyapunov_error)
         note(f"{who} oscillate chaotically (largest Lyapunov exponent {exponent}), so means over time are given.")
@@ -92,7 +110,7 @@ def note_ending(end: Attractor, who: str) -> None:
 
 def note_left_out(names: Sequence[str], absent: Array) -> None:
     """Tell the user of populations that play no part because they start at zero."""
-    if left_out := [name for name, out in zip(names, absent, strict=False) if out]:
+    if left_out := names_in(names, absent):
         note(f"the web is taken without {listed(left_out)}, whose `initial` is 0.")
 
 
@@ -138,7 +156,9 @@ def founder_control(states: Sequence[Attractor]) -> bool:
     return len({tuple(each.density > 0) for each in states}) > 1
 
 
-def settled(problem: SteadyStateProblem, pool: Array, tolerance: float, *, thorough: bool = True) -> Settled:
+def settled(
+    problem: SteadyStateProblem, pool: Array, tolerance: float, *, thorough: bool = True, averaging: int = THOROUGH
+) -> Settled:
     """The one stable state of a pool or, if it has several or none, what the scenario's initial densities lead to.
 
     Where rates are not linear a stable state may lie beside a cycle, so there the initial densities always decide,
@@ -150,7 +170,7 @@ def settled(problem: SteadyStateProblem, pool: Array, tolerance: float, *, thoro
         return Settled(states[0], [])
     model = model_of(problem.net)
     start = logs_of(model, np.where(founders(problem), model.parts["initial"][0], 1e-2 * problem.scale) * pool)
-    reached = attractor_from(problem, start, tolerance, BASIN_TOLERANCE, averaging=THOROUGH)
+    reached = attractor_from(problem, start, tolerance, BASIN_TOLERANCE, averaging=averaging)
     return Settled(reached, besides(reached, states))
 
 
@@ -160,5 +180,5 @@ def besides(reached: Attractor, states: Sequence[Attractor]) -> list[Attractor]:
 
 
 def balance_of(net: Network) -> SteadyStateProblem:
-    """The well-mixed balance of a network."""
+    """The steady-state equations of a well-mixed network."""
     return SteadyStateProblem(steady, net)

@@ -14,7 +14,7 @@ from grazelab.analysis.long_run.extrema import turns
 from grazelab.analysis.long_run.lyapunov import Motion, irregular_motion
 from grazelab.analysis.long_run.rare_growth import by_owner, groups_of, growth_on_orbit
 from grazelab.analysis.long_run.results import Attractor
-from grazelab.analysis.long_run.trajectory import Trajectory, owner_means, segments
+from grazelab.analysis.long_run.trajectory import Trajectory, owner_means, segments, work_of
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state.equations import SteadyStateProblem, is_stable
 from grazelab.core.types import Array, Floats
@@ -29,12 +29,12 @@ THOROUGH, ROUGH = 400_000, 15_000  # steps over which chaos is averaged
 _FIRST_STRETCH = 40  # typical lifetimes
 _STRETCHES = 36
 _STEPS = 300_000
-_IMPLICIT = 20  # steps that an implicit one counts for
 _KEPT = 2**21  # nodes x variables, of the end of a stretch
 _BEFORE_NEUTRAL = 5  # stretches, before a state that is not stable counts as rest
 _REPEATS, _SIMILAR, _OVERLAPS = 2e-3, 0.05, 0.3  # changes of a range from one stretch to the next, as shares of it
 _LAPS = 24  # in a stretch, before chaos is suspected
 _NEGLIGIBLE, _GONE, _BOTTOMLESS = np.log(1e-4), np.log(1e-12), -500.0  # of a population's scale
+_DEEPER, _RECORDS = 1.25, 4  # troughs that deepen by this factor so many times are taken to do so for ever
 _MOMENTS = 8
 
 
@@ -92,6 +92,7 @@ def attractor_from(
     alive, fed, scale = np.isfinite(logs), problem.has_inflow[0, owners], np.log(problem.scale)[owners]
     until, steps, before = _FIRST_STRETCH / problem.typical_rate, 0, np.full((2, len(logs)), np.nan)
     narrowing: list[float] = []  # the ends of the latest stretches that each lay within the range of the one before
+    depths = [_BOTTOMLESS]  # the record troughs that a population turned back from
 
     def together(mask: Array) -> Array:
         return np.asarray(np.bincount(groups, ~mask)[groups] == 0)
@@ -99,7 +100,10 @@ def attractor_from(
     for count in range(_STRETCHES):
         low, high, taken, pieces = _stretch(model, start, until, tolerance, cache)
         start, steps = pieces[-1].following, steps + taken
-        last = steps > _STEPS or count == _STRETCHES - 1
+        troughs = (low - scale)[alive & (start.logs > low)]
+        if troughs.min(initial=0) < _DEEPER * depths[-1]:
+            depths.append(troughs.min())
+        last = steps > _STEPS or count == _STRETCHES - 1 or len(depths) > _RECORDS
         with np.errstate(invalid="ignore"):
             width, inward = high - low, np.array([low - before[0], before[1] - high])
             middle, shift = high - np.minimum(width / 2, 1), np.abs(inward).max(axis=0) - tolerance
@@ -140,7 +144,7 @@ def attractor_from(
                 if last:
                     rising = (low > before[1] - noise) & (width > BASIN_TOLERANCE) & (low > scale)
                     unbounded = count == _STRETCHES - 1 and rising[owners < problem.net.consumers.shape[1]].any()
-                    deepening = returning or (alive & ~gone & (low < scale + _BOTTOMLESS)).any()
+                    deepening = returning or len(depths) > 1
                     return _unresolved(_irregular(model, motion, gone, start.time), bool(deepening), bool(unbounded))
                 steps += motion.steps
         before, until = np.array([low, high]), 2 * start.time
@@ -163,7 +167,7 @@ def _stretch(
     for segment in segments(model, start, until, tolerance):
         logs = segment.nodes.logs
         low, high = np.minimum(low, logs.min(axis=0)), np.maximum(high, logs.max(axis=0))
-        steps, kept = steps + len(logs) * (_IMPLICIT if segment.interpolant else 1), kept + logs.size
+        steps, kept = steps + work_of(segment), kept + logs.size
         pieces.append(segment)
         while kept > _KEPT and len(pieces) > 2:
             kept -= pieces.popleft().nodes.logs.size

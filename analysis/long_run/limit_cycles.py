@@ -15,7 +15,7 @@ from grazelab.core.types import Floats
 from grazelab.ode import steady
 from grazelab.ode.equations import model_of
 
-__all__ = ["Cycle", "attractor_near", "cycle_near", "obeys_the_ode", "state_of"]
+__all__ = ["Cycle", "attractor_near", "cycle_near", "obeys_the_ode", "run_from", "state_of"]
 
 
 def obeys_the_ode(problem: SteadyStateProblem) -> bool:
@@ -38,11 +38,18 @@ def attractor_near(
 ) -> Attractor | None:
     """What those present in a steady state come to after a small disturbance; None if they grow without bound."""
     kick = 1 + 0.05 * np.cos(2.4 * np.arange(density.size)).reshape(density.shape)
+    if not obeys_the_ode(problem):
+        return _sampled(problem, density, kick, tolerance, 2 * np.pi / abs(problem.eigenvalues(density)[0]))
+    logs = state_of(problem, density) + np.log(kick[:, model_of(problem.net).parts["owner"][0]]).ravel()
+    return run_from(problem, logs, tolerance, averaging)
+
+
+def run_from(problem: SteadyStateProblem, logs: Floats, tolerance: float, averaging: int) -> Attractor | None:
+    """The same from one of an attractor's `moments`, or any state laid out like them."""
+    if not obeys_the_ode(problem):
+        density = np.exp(logs).reshape(problem.shape)
+        return _sampled(problem, density, np.ones(problem.shape), tolerance, 2 * np.pi / problem.typical_rate)
     try:
-        if not obeys_the_ode(problem):
-            stepper = problem.dynamics.start_near(problem.net, density, kick, tolerance)
-            return sampled_attractor(problem, stepper, tolerance, 2 * np.pi / abs(problem.eigenvalues(density)[0]))
-        logs = state_of(problem, density) + np.log(kick[:, model_of(problem.net).parts["owner"][0]]).ravel()
         found = attractor_from(problem, logs, min(tolerance, 1e-8), BASIN_TOLERANCE, averaging=averaging)
     except RunStoppedError:
         return None
@@ -60,3 +67,14 @@ def cycle_near(problem: SteadyStateProblem, density: Floats, names: Sequence[str
         )
         return None
     return cycle_of(found, names)
+
+
+def _sampled(
+    problem: SteadyStateProblem, density: Floats, kick: Floats, tolerance: float, lap: float
+) -> Attractor | None:
+    try:
+        return sampled_attractor(
+            problem, problem.dynamics.start_near(problem.net, density, kick, tolerance), tolerance, lap
+        )
+    except RunStoppedError:
+        return None

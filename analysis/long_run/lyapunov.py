@@ -108,7 +108,7 @@ class _TwinRun:
         path, twin = (trajectory_from(self._model, each, duration, self._tolerance) for each in (self._logs, neighbour))
         logs = path.nodes.logs
         growth, gap = self._traces.growth(logs[-1]), (twin.nodes.logs[-1] - logs[-1]) * self._members
-        self._logs, self.steps = logs[-1] - growth, self.steps + len(logs)
+        self._logs, self.steps = logs[-1] - growth, self.steps + path.work
         self._direction = gap if gap.any() else self._direction
         self._turns.append(turns(path, self._tolerance))
         divergence = float(np.log(max(float(np.linalg.norm(gap)), 1e-16) / _SEPARATION))

@@ -81,6 +81,8 @@ class LongRun:
         The Floquet multipliers of a periodic orbit by falling modulus, without the trivial 1; or None.
     invasion_rates, invasion_errors
         The growth rate when rare of each absent population, and its sampling error if the motion does not repeat.
+    mean_errors
+        The sampling error of each mean, if the motion does not repeat.
     log10_minimum
         The common logarithm of `minimum`, which is right even where that underflows to 0.
     peaks
@@ -100,6 +102,7 @@ class LongRun:
     multipliers: list[complex] | None = field(default=None, repr=False)
     invasion_rates: dict[str, float] = field(default_factory=dict, repr=False)
     invasion_errors: dict[str, float] = field(default_factory=dict, repr=False)
+    mean_errors: dict[str, float] = field(default_factory=dict, repr=False)
     log10_minimum: dict[str, float] = field(default_factory=dict, repr=False)
     peaks: dict[str, list[float]] = field(default_factory=dict, repr=False)
     remark: str = field(default="", repr=False)
@@ -124,6 +127,7 @@ class LongRun:
             None if found.multipliers is None else found.multipliers.tolist(),
             {name: float(found.rates[i]) for name, i in absent.items()},
             {name: found.rate_error(i) for name, i in absent.items() if found.rate_errors is not None},
+            {} if found.density_errors is None else named(found.density_errors),
             named(found.lowest(len(names)) / np.log(10)),
             {name: _densities(turns.peaks[i]).tolist() if turns and mean[i] else [] for i, name in enumerate(names)},
             found.remark,

@@ -142,7 +142,9 @@ def _summary(problem: SteadyStateProblem, window: _Window, gone: Array, noise: f
         spreading = problem.net.dispersal * (1 / len(local) - np.eye(len(local)))
         rates[gone] = np.linalg.eigvalsh(spreading + local.T[gone, None] * np.eye(len(local)))[:, -1]
     found = Turns(lowest, logs.max(axis=0), [_peaks(series, noise) for series in logs.T])
-    return Attractor("unresolved", weights @ means * ~gone, rates, logs[-1:], float(window.times[-1]), found)
+    highest = window.logs()[window.logs().sum(axis=1).argmax()]
+    moment = np.where(np.tile(gone, window.density.shape[1]), -np.inf, highest)
+    return Attractor("unresolved", weights @ means * ~gone, rates, moment[None], float(window.times[-1]), found)
 
 
 def _peaks(series: Floats, noise: float) -> Floats:

@@ -22,6 +22,7 @@ _CLOSED = 1e-9  # gap in every logarithm after one period
 _SMALLEST = 1e-5  # range of the logarithms
 _WINDOW = 0.25  # of the expected period, within which the return must come
 _NEAR = 0.1  # of the range
+_STILL = 1e-5  # of the range: a correction after which the Jacobian is kept
 _MOST_LAPS = 64  # in a period
 _PARAMETER_STEP = 1e-7
 
@@ -60,6 +61,11 @@ class Orbit:
         return np.isfinite(self.logs)
 
     @cached_property
+    def normal(self) -> Floats:
+        """That of the Poincaré section at the first state."""
+        return _normal(self.path, self.logs)
+
+    @cached_property
     def multipliers(self) -> Array | None:
         """The Floquet multipliers by falling modulus, without the 1 that a shift along the orbit always has."""
         if self.derivatives is None:
@@ -77,10 +83,10 @@ class Orbit:
         """The Jacobian of (gap, phase[, across]) with respect to (logarithms[, coordinate], relative period)."""
         assert self.derivatives is not None
         count, width = self.derivatives.shape
-        first, last = self.path.nodes.slopes[[0, -1]][:, self.members]
+        last = self.path.nodes.slopes[-1, self.members]
         matrix = np.zeros((width + 1, width + 1))
         matrix[:count, :width], matrix[:count, width] = self.derivatives - np.eye(count, width), last * self.period
-        matrix[count, :count] = first / np.linalg.norm(first)
+        matrix[count, :count] = self.normal
         if across is not None:
             matrix[-1, :width] = across
         return matrix
@@ -99,9 +105,8 @@ def extent(path: Trajectory, members: Array | None = None) -> float:
 
 
 def crossings(path: Trajectory, logs: Floats, after: float = -np.inf, most: int | None = None) -> Nodes:
-    """The last `most` passages through the Poincaré section at a state, which is the plane normal to the flow there."""
-    members = np.isfinite(logs)
-    normal = slopes_at(path.model, logs[None])[0, members]
+    """The last `most` passages through the Poincaré section at a state."""
+    members, normal = np.isfinite(logs), _normal(path, logs)
 
     def height(nodes: Nodes) -> Floats:
         return np.asarray((nodes.logs[:, members] - logs[members]) @ normal)
@@ -113,52 +118,65 @@ def crossings(path: Trajectory, logs: Floats, after: float = -np.inf, most: int 
     )
 
 
-def shoot(
-    model: Model | Line, logs: Floats, period: float, reach: float = 0.3, contraction: float = 0.9
-) -> Orbit | None:
-    """The periodic orbit near a state, or None.
+def shoot(model: Model | Line, logs: Floats, period: float, *, exact: bool = True, ahead: bool = False) -> Orbit | None:
+    """The periodic orbit near a state, or None. Unless `exact`, the last small correction is left out.
 
-    The first correction may be `reach` of the orbit's range, and each later one `contraction` of the one before.
+    An orbit `ahead` must not plainly repel, and Newton's method must converge fast. That shows the return map to be
+    nearly linear between the state and the orbit, so that the one does lead to the other.
     """
     logs, members, line = logs.copy(), np.isfinite(logs), model if isinstance(model, Line) else None
-    count, coordinate, allowed = int(members.sum()), line.coordinate if line else 0.0, np.inf
+    count, coordinate = int(members.sum()), line.coordinate if line else 0.0
+    reach, contraction = (_NEAR, 0.25) if ahead else (1, 0.9)  # of the orbit's range, and of the correction before
+    matrix, before, closed = np.empty((0, 0)), np.inf, False
     for iteration in range(10):
         current = model.models(coordinate) if isinstance(model, Line) else model
         if (path := _lap(current, logs, period)) is None or (size := extent(path)) < _SMALLEST:
             return None
         period, gap = path.duration, path.nodes.logs[-1, members] - logs[members]
+        excess = np.abs(gap).max() / (_CLOSED * min(size, 1))
         if count > MOST_VARIABLES:
-            return Orbit(path, None) if np.abs(gap).max() < 100 * _CLOSED * min(size, 1) else None
-        beside = (line.models(coordinate + _PARAMETER_STEP), _PARAMETER_STEP) if line else None
-        with np.errstate(all="ignore"):
-            derivatives = sensitivities(path, beside)
-        if not np.isfinite(derivatives).all():
-            return None
-        orbit = Orbit(path, derivatives, coordinate, iteration)
+            return Orbit(path, None) if excess < 100 else None
         # The solver's own errors are magnified as much as any other disturbance.
-        if np.abs(gap).max() < _CLOSED * min(size, 1) * np.clip(np.abs(derivatives[:, :count]).max(), 1, 1e3):
-            return orbit
-        matrix = orbit.bordered(line.across if line else None)
+        was_closed, closed = closed, excess < np.clip(np.abs(matrix[:count, :count]).max(initial=0), 1, 1e3)
+        done = closed and (was_closed or not exact or excess < 0.1)
+        if done or before > _STILL * size:
+            beside = (line.models(coordinate + _PARAMETER_STEP), _PARAMETER_STEP) if line else None
+            with np.errstate(all="ignore"):
+                derivatives = sensitivities(path, beside, 5 if done else 3)
+            if not np.isfinite(derivatives).all():
+                return None
+            orbit = Orbit(path, derivatives, coordinate, iteration)
+            if ahead and orbit.multipliers is not None and abs(orbit.multipliers[0]) > 1.5:
+                return None
+            if done:
+                return orbit
+            matrix = orbit.bordered(line.across if line else None)
         change = np.linalg.lstsq(matrix, np.append(-gap, np.zeros(len(matrix) - count)), rcond=1e-13)[0][:-1]
-        if not np.abs(change).max() < (allowed if iteration else reach * size):
-            return None
-        allowed = contraction * np.abs(change).max() + _CLOSED
+        if not np.abs(change).max() < min(contraction * before + _CLOSED, reach * size):
+            if not closed:
+                return None
+            continue
+        before = np.abs(change).max()
         logs[members] += change[:count]
         coordinate += change[count] if line else 0
     return None
 
 
 def orbit_ahead(path: Trajectory, members: Array) -> Orbit | None:
-    """The attracting periodic orbit of some variables that a trajectory is closing in on, if there is one.
-
-    Newton's method must converge fast. That shows the return map to be nearly linear between the trajectory and the
-    orbit, so that the one does lead to the other.
-    """
+    """The attracting periodic orbit of some variables that a trajectory is closing in on, if there is one."""
     for logs, period in _near_returns(path, members):
-        orbit = shoot(path.model, logs, period, _NEAR, contraction=0.25)
+        orbit = shoot(path.model, logs, period, ahead=True)
         if orbit and (orbit := _least_period(orbit)) and orbit.attracts:
             return orbit
     return None
+
+
+def _normal(path: Trajectory, logs: Floats) -> Floats:
+    """The section is normal to the flow once each logarithm is scaled by its range, which makes a thin orbit round."""
+    members = np.isfinite(logs)
+    ranges = np.ptp(path.nodes.logs[:, members], axis=0)
+    normal: Floats = slopes_at(path.model, logs[None])[0, members] / (ranges / ranges.max() + 0.01) ** 2
+    return normal / (float(np.linalg.norm(normal)) or 1)
 
 
 def _lap(model: Model, logs: Floats, period: float) -> Trajectory | None:

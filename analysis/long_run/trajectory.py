@@ -15,6 +15,7 @@ from grazelab.ode.integrator import RestartState, SolutionSegment, first_start, 
 
 _SECANT_STEPS = 6
 _STIFF = 1.5  # step x fastest rate; explicit steps are held back by stability at about 6
+_IMPLICIT = 20  # explicit steps that an implicit one counts for
 _FEW_VARIABLES = 200
 _GAUSS = np.polynomial.legendre.leggauss(5)
 
@@ -32,6 +33,11 @@ class Trajectory:
     def duration(self) -> float:
         """The time from the first state to the last."""
         return float(self.nodes.times[-1] - self.nodes.times[0])
+
+    @property
+    def work(self) -> int:
+        """What it cost, in explicit steps."""
+        return sum(map(work_of, self._pieces))
 
     def until(self, end: float) -> "Trajectory":
         """The part up to a time."""
@@ -84,6 +90,11 @@ def segments(model: Model, start: RestartState, until: float, tolerance: float) 
         start = segment.following
 
 
+def work_of(segment: SolutionSegment) -> int:
+    """What a segment cost, in explicit steps."""
+    return len(segment.nodes.times) * (_IMPLICIT if segment.interpolant else 1)
+
+
 def joined(pieces: Iterable[SolutionSegment]) -> Iterator[SolutionSegment]:
     """The same solution with neighbouring explicit segments made one, since each segment has a cost to look at."""
     for implicit, group in groupby(pieces, lambda segment: bool(segment.interpolant)):
@@ -115,7 +126,7 @@ def _without_idle_trial(model: Model, start: RestartState) -> RestartState:
 
     In a long run of a small model those trials would take most of the time.
     """
-    if not (start.explicit_size and start.explicit_steps) or start.slow_legs or len(start.logs) > _FEW_VARIABLES:
+    if not (start.explicit_size and start.explicit_steps) or start.slow_segments or len(start.logs) > _FEW_VARIABLES:
         return start
     with np.errstate(all="ignore"):
         matrix = log_jacobian(model, start.logs)

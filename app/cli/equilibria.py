@@ -25,9 +25,13 @@ def command(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """List the equilibria, with their stability. The uninvadable ones come first."""
+    """List the equilibria, with their stability. The uninvadable ones come first.
+
+    Cycles and chaos that attract and cannot be invaded are named after them.
+    """
     from grazelab.analysis.bifurcation.api import equilibria
     from grazelab.experiments.tiers import note_unfelt
+    from grazelab.viz.labels import with_unit
 
     chosen = scenario_from(scenario, changes)
     if output:
@@ -38,19 +42,23 @@ def command(
     found = equilibria(chosen, tier)
     if as_json:
         about = {name: getattr(found, name) for name in ("tier", "outcome", "feasible", "exhaustive")}
-        print_json(about | {"equilibria": [each.to_dict() for each in found]})
+        cycles = [each.to_dict() for each in found.cycles]
+        print_json(about | {"equilibria": [each.to_dict() for each in found], "cycles": cycles})
     elif len(chosen.populations) <= _MOST_COLUMNS:
-        print_table((*chosen.populations, "state"), [(*each.densities.values(), _state(each)) for each in found])
+        header = (*(with_unit(name, unit) for name, unit in chosen.units.items()), "state")
+        print_table(header, [(*each.densities.values(), _state(each)) for each in found])
     else:
-        print_table(("present", "state"), [(_present(each), _state(each)) for each in found])
+        print_table(("present", "state"), [(_present(each, chosen.units), _state(each)) for each in found])
     say(str(found))
     if output:
         plot(found, output=output, force=force)
         say_written(output)
 
 
-def _present(equilibrium: "Equilibrium") -> str:
-    return ", ".join(f"{name} {density:.6g}" for name, density in equilibrium.densities.items() if density)
+def _present(equilibrium: "Equilibrium", units: dict[str, str]) -> str:
+    return ", ".join(
+        f"{name} {each:.6g} {units[name]}".rstrip() for name, each in equilibrium.densities.items() if each
+    )
 
 
 def _state(equilibrium: "Equilibrium") -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from grazelab.cli.diagram_tables import print_diagram
-from grazelab.cli.gradient_tables import needs_cycles, print_gradient
+from grazelab.cli.gradient_tables import print_gradient
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from, scenario_from
 from grazelab.cli.printing import say_written
 from grazelab.core.errors import InputError
@@ -21,7 +21,7 @@ def command(
     ],
     tier: Annotated[str, typer.Option(metavar="ode|pde", help="The tier to analyse.")] = "ode",
     changes: Changes = None,
-    cycles: Annotated[bool, typer.Option(help="Find the cycles along one setting.")] = True,
+    cycles: Annotated[bool, typer.Option(help="Along one setting, follow cycles and chaos.")] = True,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The diagram (.png, .pdf, .svg).")] = None,
     force: Force = False,
     as_json: AsJson = False,
@@ -52,7 +52,6 @@ def command(
         found = gradient(chosen, key, low, high, against=second[0][:3], tier=tier, points=(points, second[0][3]))
         print_diagram(found, as_json=as_json)
     else:
-        cycles = cycles and needs_cycles(figure=bool(output), as_json=as_json)
         found = gradient(chosen, key, low, high, tier=tier, points=points, cycles=cycles)
         print_gradient(found, key, as_json=as_json)
     if output:

@@ -6,7 +6,7 @@ import typer
 
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from
 from grazelab.cli.printing import print_table
-from grazelab.cli.webs import FigureFile, deliver, web_from
+from grazelab.cli.webs import FigureFile, deliver, mean_cell, population_cell, web_from
 from grazelab.core.errors import InputError, note
 
 if TYPE_CHECKING:
@@ -71,17 +71,31 @@ def _rules(given: list[str] | None) -> dict[str, Any] | None:
 
 
 def _print_invasion(found: "Invasion") -> None:
-    print(f"invasion rate of {found.invader}: {found.invasion_rate:.9g}")
-    columns = found.resident, found.minimum, found.minimum_time, found.log10_decline, found.final
-    print_table(
-        ("population", "resident", "minimum", "at time", "log10 decline", "final", "extinct by rule"),
-        [(name, *(each[name] for each in columns), found.extinct.get(name, "")) for name in found.log10_decline],
-    )
+    from grazelab.analysis.long_run.results import known_digits
+    from grazelab.viz.labels import with_unit
+
+    unit, rate = found.scenario.time_unit, known_digits(found.invasion_rate, found.invasion_rate_error, 9)
+    print(f"invasion rate of {found.invader}: {rate}{f' per {unit}' if unit else ''}")
+    header = "resident", "minimum", with_unit("at time", unit), "log10 decline", "final", "extinct by rule"
+    rows = [
+        (
+            population_cell(found.scenario, name),
+            mean_cell(found.resident[name], found.resident_cycle, name),
+            *(each[name] for each in (found.minimum, found.minimum_time, found.log10_decline)),
+            mean_cell(found.final[name], found.final_cycle, name),
+            found.extinct.get(name, ""),
+        )
+        for name in found.log10_decline
+    ]
+    print_table(("population", *header), rows)
 
 
 def _print_boundaries(found: "Boundaries") -> None:
+    from grazelab.viz.labels import key_unit, with_unit
+
     rows = []
     for section in found.sections:
+        about, digits = ("about ", 3) if section.approximate else ("", 7)
         outcomes = {
             f"{found.invader} invades": section.invades,
             "its competitors resist": section.resist,
@@ -91,6 +105,7 @@ def _print_boundaries(found: "Boundaries") -> None:
             "coexistence": section.coexistence,
         }
         for outcome, intervals in outcomes.items():
-            where = ", ".join(f"{low:.7g} to {high:.7g}" for low, high in intervals) or "nowhere"
+            where = ", ".join(f"{about}{low:.{digits}g} to {high:.{digits}g}" for low, high in intervals) or "nowhere"
             rows.append((*[section.at] * (section.at is not None), outcome, where))
-    print_table((*found.keys[1:], "outcome", found.keys[0]), rows)
+    keys = [with_unit(key, key_unit(found.scenario, key)) for key in found.keys]
+    print_table((*keys[1:], "outcome", keys[0]), rows)

@@ -6,7 +6,7 @@ import typer
 
 from grazelab.cli.options import AsJson, Changes, Force, ScenarioName
 from grazelab.cli.printing import print_table
-from grazelab.cli.webs import FigureFile, deliver, web_from
+from grazelab.cli.webs import FigureFile, deliver, mean_cell, population_cell, web_from
 
 
 def command(
@@ -21,9 +21,17 @@ def command(
     from grazelab.analysis.community.removal import remove
 
     found = remove(web_from(scenario, changes, output, force), species)
-    fates = {name: f"lost by time {time:.4g}" for name, time in found.cascade.items()} | {species: "removed"}
+    fates = {
+        name: f"lost by time {time:.4g} {found.scenario.time_unit}".rstrip() for name, time in found.cascade.items()
+    } | {species: "removed"}
     rows = [
-        (name, before, found.minimum[name], found.densities[name], fates.get(name, ""))
+        (
+            population_cell(found.scenario, name),
+            before,
+            found.minimum[name],
+            mean_cell(found.densities[name], found.final_cycle, name),
+            fates.get(name, ""),
+        )
         for name, before in found.before.items()
         if before
     ]

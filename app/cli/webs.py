@@ -12,6 +12,7 @@ from grazelab.core.errors import note
 
 if TYPE_CHECKING:
     from grazelab.analysis.community.residents import Report
+    from grazelab.analysis.long_run.results import Cycle
     from grazelab.core.scenario import Scenario
 
 FigureFile = Annotated[Path | None, typer.Option("--output", "-o", help="A figure (.png, .pdf, .svg).")]
@@ -30,6 +31,20 @@ def web_from(name: str, changes: list[str] | None, output: Path | None, force: b
         if (path := split_key(key))[0] in ("run", "ibm", "pde") or (path[0], path[-1]) == ("resources", "mixing"):
             note(f"--set {key} makes no difference: this analysis follows the well-mixed equations until they settle.")
     return scenario
+
+
+def population_cell(scenario: "Scenario", name: str) -> str:
+    """A population with the unit of its densities, for the first column of a table."""
+    from grazelab.viz.labels import with_unit
+
+    return with_unit(name, scenario.units[name])
+
+
+def mean_cell(mean: float, cycle: "Cycle | None", name: str) -> str:
+    """A population's mean density, to the digits that are known."""
+    from grazelab.analysis.long_run.results import known_digits
+
+    return known_digits(mean, cycle.mean_errors.get(name) if cycle else None, plus_minus=False)
 
 
 def deliver(

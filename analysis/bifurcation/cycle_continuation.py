@@ -1,0 +1,447 @@
+"""Branches of periodic orbits, stable or not, by pseudo-arclength continuation of the shooting equations.
+
+As with equilibria, only what cannot be invaded is followed: where an absent population starts to grow on a cycle, or a
+member dwindles away, the branch goes on with the new members.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from grazelab.analysis.continuation.corrector import Family
+from grazelab.analysis.long_run.rare_growth import Traces, groups_of, growth_on_orbit
+from grazelab.analysis.long_run.shooting import NEUTRAL, TOLERANCE, Line, Orbit, crossings, extent, shoot
+from grazelab.analysis.long_run.trajectory import trajectory_from
+from grazelab.core.types import Array, Floats
+from grazelab.ode.equations import log_jacobian, model_of
+
+DOUBLINGS = 2  # after which the doubled cycle is no longer followed, so the third is the last one located
+
+_FIRST, _LAST = 0.02, 0.004  # the amplitude at which a new oscillation is taken up, and a fading one let go
+_ENTERING, _LEAVING = np.log(1e-4), np.log(3e-5)  # the same for a member's peak, as a share of its scale
+_MOST_UNSTABLE = (1e5, 10, 2)  # multipliers at which a branch is left, by the number of doublings that made it
+_STEPS = 400
+# Near chaos, branches wind and split without end. These are steps of the solver, in the orbits that are tried: on one
+# branch; in all, before doubled cycles are no longer taken up; and before any but those from Hopf points are.
+_BRANCH_WORK, _DOUBLING_WORK, _ALL_WORK = 200_000, 500_000, 1_000_000
+_SHORTEST = 1e-6
+_DEGENERATE = 3e-9  # distance of a multiplier from 1
+_SAME = 1e-6  # relative difference between two locations of one bifurcation
+_PERIOD_ERROR = 0.04  # the most by which a prediction may be off
+_ALIGNED = 0.9  # least cosine between successive tangents
+
+
+class End(NamedTuple):
+    """Where a part of a branch ends, and why."""
+
+    kind: str
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class CycleArc:
+    """A part of a branch on which neither the members nor the stability change. Its values rise."""
+
+    orbits: list[Orbit]
+    ends: tuple[End, End]
+    stable: bool
+
+
+class _Start(NamedTuple):
+    orbit: Orbit
+    directions: list[Floats]
+    end: End
+    doublings: int
+
+
+class _LostError(Exception):
+    """Shooting failed between two orbits that are known."""
+
+
+class CycleTracer:
+    """Follows branches from the starts that it is given, and every branch that leads off them, into `arcs`."""
+
+    def __init__(self, family: Family, spacing: float) -> None:
+        self.arcs: list[CycleArc] = []
+        self._family, self._spacing, self._work = family, spacing, 0
+        self._range = family.coordinate(family.low), family.coordinate(family.high)
+        self._models = lru_cache(maxsize=4)(lambda coordinate: model_of(family.problem(family.value(coordinate)).net))
+        model = self._models(self._range[1])
+        self._groups, self._scale = groups_of(model), np.log(family.typical.scale)[model.parts["owner"].ravel()]
+        self._waiting: deque[_Start] = deque()
+
+    def value(self, orbit: Orbit) -> float:
+        """The value of the setting at which an orbit exists."""
+        ends = dict(zip(self._range, (self._family.low, self._family.high), strict=True))
+        return ends.get(orbit.coordinate, self._family.value(orbit.coordinate))
+
+    def from_hopf(self, value: float, logs: Floats) -> None:
+        """Follow the cycles that are born at a steady state."""
+        coordinate, members = self._family.coordinate(value), np.isfinite(logs)
+        values, vectors = np.linalg.eig(log_jacobian(self._models(coordinate), logs)[np.ix_(members, members)])
+        critical = np.where(values.imag > 0, np.abs(values.real), np.inf).argmin()
+        # Of all phases, the one along the ellipse's long axis, where the flow is normal to the displacement.
+        mode = vectors[:, critical]
+        axis = (mode * np.exp(-0.5j * np.angle(mode @ mode))).real
+        axis *= np.copysign(1, axis.sum())
+        self._branch_off(logs, coordinate, 2 * np.pi / values[critical].imag, axis, _FIRST, End("hopf", value), 0)
+        self._finish()
+
+    def from_cycle(self, value: float, logs: Floats, period: float) -> None:
+        """Follow a cycle that a run found, both ways."""
+        if orbit := self._at(self._family.coordinate(value), logs, period):
+            self._both_ways(
+                self._anchored(orbit),
+                End("range" if value in (self._family.low, self._family.high) else "plain", value),
+                0,
+            )
+        self._finish()
+
+    def orbit_at(self, arc: CycleArc, value: float) -> Orbit | None:
+        """The orbit at a value within an arc; None if shooting does not find it."""
+        wanted = self._family.coordinate(value)
+        for one, other in pairwise(arc.orbits):
+            if one.coordinate <= wanted <= other.coordinate and one.coordinate < other.coordinate:
+                share = (wanted - one.coordinate) / (other.coordinate - one.coordinate)
+                logs, period = _mixed(one, other, share)
+                return self._at(wanted, logs, period)
+        return None
+
+    def _at(self, coordinate: float, logs: Floats, period: float) -> Orbit | None:
+        return shoot(Line(self._models, coordinate, _along_parameter(logs)), logs, period)
+
+    def _anchored(self, orbit: Orbit) -> Orbit:
+        """The same orbit from where its densities are highest, since a state in a deep trough is very sensitive."""
+        states = orbit.path.nodes.logs
+        return self._at(orbit.coordinate, states[states[:, orbit.members].sum(axis=1).argmax()], orbit.period) or orbit
+
+    def _both_ways(self, orbit: Orbit, end: End, doublings: int) -> None:
+        self._waiting.append(_Start(orbit, [sign * _along_parameter(orbit.logs) for sign in (1, -1)], end, doublings))
+
+    def _branch_off(
+        self, logs: Floats, coordinate: float, period: float, axis: Floats, size: float, end: End, doublings: int
+    ) -> None:
+        """Take up a branch that leaves a solution along `axis`."""
+        direction = np.append(axis / np.linalg.norm(axis), 0)
+        for amplitude in size / 3.0 ** np.arange(5):
+            moved = logs.copy()
+            moved[np.isfinite(logs)] += amplitude * direction[:-1]
+            orbit = shoot(Line(self._models, coordinate, direction), moved, period)
+            if not (orbit and self._inside(orbit.coordinate) and abs(self.value(orbit) - end.value) < self._spacing):
+                continue
+            # A cycle just born has a multiplier near 1. Newton's method may also find an old one gone round twice.
+            newborn = np.abs(_multipliers(orbit) - 1).min() < 0.2 and abs(orbit.period / period - 1) < _PERIOD_ERROR
+            if newborn and (end.kind != "period-doubling" or np.linalg.norm(_splitting(orbit)) > amplitude):
+                # A family of neutral cycles at one value, as in Lotka and Volterra's model, is no branch.
+                if np.abs(_multipliers(orbit) - 1).min() > _DEGENERATE:
+                    self._waiting.append(_Start(orbit, [direction], end, doublings))
+                return
+
+    def _inside(self, coordinate: float) -> bool:
+        return self._range[0] <= coordinate <= self._range[1]
+
+    def _known(self, orbit: Orbit) -> bool:
+        """Whether an orbit lies on an arc that has been followed, judged by its period and its range."""
+        own = np.array([orbit.period, extent(orbit.path)])
+        for arc in self.arcs:
+            if (arc.orbits[0].members == orbit.members).all() and arc.stable == orbit.attracts:
+                for pair in pairwise(arc.orbits):
+                    if pair[0].coordinate <= orbit.coordinate <= pair[1].coordinate:
+                        low, high = np.sort([[each.period, extent(each.path)] for each in pair], axis=0)
+                        if ((low * (0.998, 0.98) < own) & (own < high * (1.002, 1.02))).all():
+                            return True
+        return False
+
+    def _met(self, end: End, orbit: Orbit) -> bool:
+        """Whether a bifurcation is one at which the same branch has already been cut."""
+        return any(
+            each.kind == end.kind and same_value(each.value, end.value) and same_value(there.period, orbit.period, 1e-3)
+            for arc in self.arcs
+            for each, there in zip(arc.ends, (arc.orbits[0], arc.orbits[-1]), strict=True)
+            if (there.members == orbit.members).all()
+        )
+
+    def _finish(self) -> None:
+        while self._waiting:
+            start = self._waiting.popleft()
+            allowed = np.inf if start.end.kind == "hopf" else _DOUBLING_WORK if start.doublings else _ALL_WORK
+            if self._work < allowed and not self._known(start.orbit):
+                for direction in start.directions:
+                    with np.errstate(all="ignore"):
+                        self._follow(start, direction)
+
+    def _follow(self, start: _Start, direction: Floats) -> None:
+        orbit, opening, run = start.orbit, start.end, [start.orbit]
+        tangent, step, closing = _tangent(orbit, direction), _FIRST * min(extent(orbit.path), 1), None
+        limit = self._work + _BRANCH_WORK
+        for _ in range(_STEPS):
+            self._work += orbit.path.work
+            if orbit.coordinate == self._range[int(tangent[-2] > 0)]:
+                closing = End("range", self.value(orbit))
+            if closing or step < _SHORTEST or self._work > limit:
+                break
+            step = min(step, self._longest(orbit, tangent))
+            try:
+                new, heading = self._step(orbit, tangent, step)
+                found = sorted(self._bifurcations(orbit, new, tangent[-2] * heading[-2]), key=lambda each: each[0])
+            except _LostError:
+                step /= 3
+                continue
+            for _, kind, there in found:
+                end = End(kind, self.value(there))
+                met = self._met(end, there)
+                self._keep([*run, there], opening, end)
+                run, opening = [there], end
+                if met:
+                    return None
+                if kind == "invasion":
+                    return self._take_up_invader(there, new, end, start.doublings)
+                wanted = start.doublings < DOUBLINGS and self._work < _DOUBLING_WORK
+                if kind == "period-doubling" and wanted and (orbit.attracts or new.attracts):
+                    self._double(there, end, start.doublings + 1)
+            run.append(new)
+            closing = self._closing(orbit, new, start.doublings)
+            shrinking = 1 - _amplitude(new) / _amplitude(orbit)
+            step *= min(2 if new.iterations < 4 else 0.8, 0.6 * (1 - shrinking) / shrinking if shrinking > 0 else 2)
+            orbit, tangent = new, heading
+            states = orbit.path.nodes.logs[:, orbit.members]
+            if states.sum(axis=1).max() > states[0].sum() + 4 and abs(tangent[-2]) > 1e-3:
+                orbit = self._anchored(orbit)
+                run.append(orbit)
+                tangent = _tangent(orbit, np.sign(tangent[-2]) * _along_parameter(orbit.logs))
+        return self._keep(run, opening, closing or End("lost" if step < _SHORTEST else "limit", self.value(orbit)))
+
+    def _longest(self, orbit: Orbit, tangent: Floats) -> float:
+        allowed = min(self._family.longest_step(self.value(orbit), self._spacing) * 2, 2)
+        return float(1 / max(abs(tangent[-2]) / allowed, abs(tangent[-1]) / 0.2, 1 / 2))
+
+    def _step(self, orbit: Orbit, tangent: Floats, step: float) -> tuple[Orbit, Floats]:
+        """The next orbit and the tangent there."""
+        coordinate = float(np.clip(orbit.coordinate + step * tangent[-2], *self._range))
+        if at_the_end := coordinate in self._range:
+            step = (coordinate - orbit.coordinate) / tangent[-2]
+        logs = orbit.logs.copy()
+        logs[orbit.members] += step * tangent[:-2]
+        across = _along_parameter(logs) if at_the_end else tangent[:-1]
+        period = orbit.period * np.exp(step * tangent[-1])
+        new = shoot(Line(self._models, coordinate, across), logs, period, exact=False)
+        if not new or not self._inside(new.coordinate) or abs(new.period / period - 1) > _PERIOD_ERROR:
+            raise _LostError
+        heading, correction = _tangent(new, tangent[:-1]), _place(new) - np.append(logs[new.members], coordinate)
+        # Through a Hopf point or a doubling, the branch would come back on itself half a turn later.
+        reversed_ = orbit.normal @ new.normal < 0 or _splitting(orbit) @ _splitting(new) < 0
+        if (
+            reversed_
+            or _jumped(orbit, new)
+            or heading[:-1] @ tangent[:-1] < _ALIGNED
+            or np.linalg.norm(correction) > step / 2 + _SHORTEST
+        ):
+            raise _LostError
+        return new, heading
+
+    def _bifurcations(self, one: Orbit, other: Orbit, turning: float) -> Iterator[tuple[float, str, Orbit]]:
+        """What lies between two orbits: the share of the way, the kind, and the orbit there."""
+        tests: dict[str, Callable[[Orbit], float]] = {}
+        if _passes(_at_minus_one, one, other):
+            tests["period-doubling"] = _at_minus_one
+        if _passes(_at_plus_one, one, other):
+            tests["cycle-fold" if turning < 1e-6 else "branching"] = _at_plus_one
+        if not tests and abs(_unstable(one) - _unstable(other)) == 2:
+            rank = min(_unstable(one), _unstable(other))
+            tests["torus"] = lambda orbit: float(abs(_multipliers(orbit)[rank]) - 1)
+        if (growing := growth_on_orbit(other.path, TOLERANCE) * other.period > NEUTRAL).any():
+            tests["invasion"] = lambda orbit: float(growth_on_orbit(orbit.path, TOLERANCE)[growing].max())
+        for kind, test in tests.items():
+            share = 0.0
+            if test(one) * test(other) < 0:
+                share = brentq(lambda share, test=test: test(self._between(one, other, share)), 0, 1, xtol=1e-7)
+            there = self._between(one, other, share)
+            if kind == "torus" and not _multipliers(there)[rank].imag:
+                raise _LostError  # two real multipliers crossed, which shorter steps will tell apart
+            yield share, kind, there
+
+    def _between(self, one: Orbit, other: Orbit, share: float) -> Orbit:
+        if share in (0, 1):
+            return other if share else one
+        chord, self._work = _place(other) - _place(one), self._work + one.path.work
+        line = Line(self._models, one.coordinate + share * chord[-1], chord / np.linalg.norm(chord))
+        if not (orbit := shoot(line, *_mixed(one, other, share))):
+            raise _LostError
+        return orbit
+
+    def _closing(self, before: Orbit, orbit: Orbit, doublings: int) -> End | None:
+        """The end of the branch, if it is at hand."""
+        value, size, larger = self.value(orbit), _amplitude(orbit), _amplitude(before)
+        if size < min(_LAST, larger):
+            # The value is quadratic in the amplitude there.
+            value += (value - self.value(before)) * size**2 / (larger**2 - size**2)
+            if extent(orbit.path) == size:
+                return End("hopf", value)
+            if half := self._at(orbit.coordinate, orbit.logs, orbit.period / 2):
+                self._both_ways(half, End("plain", self.value(half)), max(doublings - 1, 0))
+            return End("halving", value)
+        if abs(_multipliers(orbit)[0]) > _MOST_UNSTABLE[doublings]:
+            return End("too unstable", value)
+        if orbit.period > 1.02 * before.period and abs(orbit.coordinate - before.coordinate) < 1e-7:
+            return End("infinite period", value)
+        peaks, earlier = (each.path.nodes.logs.max(axis=0) for each in (orbit, before))
+        fading = orbit.members & (peaks < np.minimum(earlier, self._scale + _LEAVING))
+        fading &= np.bincount(self._groups, ~fading)[self._groups] == 0
+        if fading.any() and (residents := self._without(orbit, fading)):
+            self._both_ways(residents, end := End("invasion", self.value(residents)), doublings)
+            return end
+        return None
+
+    def _without(self, orbit: Orbit, fading: Array) -> Orbit | None:
+        """The nearby orbit of the other members on which those that fade neither grow nor decline."""
+        logs, coordinate, last = np.where(fading, -np.inf, orbit.logs), orbit.coordinate, None
+        for _ in range(8):
+            if not self._inside(coordinate) or not (residents := self._at(coordinate, logs, orbit.period)):
+                return None
+            growth = growth_on_orbit(residents.path, TOLERANCE)[fading].max() * residents.period
+            if not abs(growth) < 1e-2 or (last and growth == last[1]):
+                return None
+            if abs(growth) < 1e-9:
+                return residents
+            change = -growth * (coordinate - last[0]) / (growth - last[1]) if last else 1e-6
+            logs, coordinate, last = residents.logs, coordinate + change, (coordinate, growth)
+        return None
+
+    def _take_up_invader(self, orbit: Orbit, beyond: Orbit, end: End, doublings: int) -> None:
+        entering = growth_on_orbit(beyond.path, TOLERANCE) * beyond.period > NEUTRAL
+        rates = np.where(entering, growth_on_orbit(orbit.path, TOLERANCE), -np.inf)
+        entering = self._groups == self._groups[rates.argmax()]
+        traces = Traces(orbit.path, entering, orbit.period)
+        logs = traces.added(orbit.logs)
+        for _ in range(1 if entering.sum() == 1 else 10):  # until the spread over the sites has settled
+            states = trajectory_from(orbit.path.model, logs, orbit.period, TOLERANCE).nodes.logs
+            logs = np.where(entering, states[-1], orbit.logs)
+        logs[entering] += _ENTERING - (states - self._scale)[:, entering].max()
+        axis = entering[np.isfinite(logs)].astype(float)
+        self._branch_off(logs, orbit.coordinate, orbit.period, axis, _FIRST, end, doublings)
+
+    def _double(self, orbit: Orbit, end: End, doublings: int) -> None:
+        assert orbit.derivatives is not None
+        values, vectors = np.linalg.eig(orbit.derivatives[:, :-1])
+        mode, flow = vectors[:, np.abs(values + 1).argmin()].real, orbit.path.nodes.slopes[0, orbit.members]
+        axis, size = (
+            mode - flow * (mode @ orbit.normal) / (flow @ orbit.normal),
+            _FIRST * min(extent(orbit.path), 1) / 2**doublings,
+        )
+        self._branch_off(orbit.logs, orbit.coordinate, 2 * orbit.period, axis, size, end, doublings)
+
+    def _keep(self, run: list[Orbit], opening: End, closing: End) -> None:
+        if len(run) < 2 or same_value(opening.value, closing.value, 1e-8):
+            return
+        inside = run[len(run) // 2] if len(run) > 2 else None
+        try:
+            inside = inside or self._between(run[0], run[1], 0.5)
+        except _LostError:
+            inside = max(run, key=lambda orbit: abs(abs(_multipliers(orbit)[0]) - 1))
+        order = 1 if opening.value < closing.value else -1
+        low, high = (opening, closing)[::order]
+        if not self._known(inside):
+            self.arcs.append(CycleArc(run[::order], (low, high), inside.attracts))
+
+
+def same_value(one: float, other: float, within: float = _SAME) -> bool:
+    """Whether two bifurcations of cycles lie at the same value, but for the error of shooting."""
+    return abs(one - other) <= within * max(abs(one), abs(other))
+
+
+def tidied(arcs: list[CycleArc], hopf_points: list[float], spacing: float) -> list[CycleArc]:
+    """The arcs joined where a run happened to start them, and with estimated ends moved to the located ones."""
+    doublings = [end.value for arc in arcs for end in arc.ends if end.kind == "period-doubling"]
+
+    def exact(end: End) -> End:
+        known = {"hopf": hopf_points, "halving": doublings}.get(end.kind, [])
+        nearest = min(known, key=lambda value: abs(value - end.value), default=np.inf)
+        kind = "period-doubling" if end.kind == "halving" else end.kind
+        return End(kind, nearest if abs(nearest - end.value) < spacing / 100 else end.value)
+
+    kept: list[CycleArc] = []
+    for arc in sorted(arcs, key=lambda arc: arc.ends[0].value):
+        before = next((each for each in kept if arc.ends[0].kind == "plain" and each.orbits[-1] is arc.orbits[0]), None)
+        if before:
+            kept.remove(before)
+        orbits, low = (before.orbits + arc.orbits[1:], before.ends[0]) if before else (arc.orbits, arc.ends[0])
+        longer = before if before and len(before.orbits) > len(arc.orbits) else arc
+        kept.append(CycleArc(orbits, (exact(low), exact(arc.ends[1])), longer.stable))
+
+    def key(arc: CycleArc) -> list[float]:
+        return [*(end.value for end in arc.ends), arc.orbits[0].period, arc.orbits[-1].period, arc.stable]
+
+    return [
+        arc for k, arc in enumerate(kept) if not any(np.allclose(key(arc), key(each), 1e-4, 0) for each in kept[:k])
+    ]
+
+
+def _along_parameter(logs: Floats) -> Floats:
+    return np.append(np.zeros(np.isfinite(logs).sum()), 1)
+
+
+def _place(orbit: Orbit) -> Floats:
+    return np.append(orbit.logs[orbit.members], orbit.coordinate)
+
+
+def _mixed(one: Orbit, other: Orbit, share: float) -> tuple[Floats, float]:
+    """A guess at the first state and the period, part of the way from one orbit to another."""
+    logs = one.logs.copy()
+    logs[one.members] += share * (other.logs[one.members] - one.logs[one.members])
+    return logs, one.period ** (1 - share) * other.period**share
+
+
+def _tangent(orbit: Orbit, direction: Floats) -> Floats:
+    """The change in (logarithms, coordinate, logarithm of the period) over a unit of arc length."""
+    matrix = orbit.bordered(direction)
+    tangent: Floats = np.linalg.lstsq(matrix, np.eye(len(matrix))[-1], rcond=1e-15)[0]
+    return tangent / float(np.linalg.norm(tangent[:-1]))
+
+
+@lru_cache(maxsize=4)
+def _splitting(orbit: Orbit) -> Floats:
+    """How the state after half a period differs from the first, if it is close enough to be a doubled cycle; else 0."""
+    found = crossings(orbit.path, orbit.logs)
+    gaps = found.logs[np.abs(found.times / orbit.period - 0.5) < 0.15][:, orbit.members] - orbit.logs[orbit.members]
+    close = gaps[np.abs(gaps).max(axis=1) < 0.2 * extent(orbit.path)]
+    return np.asarray(close[np.abs(close).max(axis=1).argmin()]) if len(close) else np.zeros(orbit.members.sum())
+
+
+def _amplitude(orbit: Orbit) -> float:
+    """What shrinks to 0 where a branch ends on a steady state, or on a cycle of half its period."""
+    size = extent(orbit.path)
+    return min(size, 8 * float(np.linalg.norm(_splitting(orbit))) / min(size, 1) or np.inf)
+
+
+def _jumped(one: Orbit, other: Orbit) -> bool:
+    """Whether two orbits differ too much to be neighbours on one branch. Near chaos, others lie very close."""
+    traces = np.arcsinh([_multipliers(each).sum().real for each in (one, other)])
+    return bool(np.ptp(traces) > 0.7 * max(np.abs(traces).min() / 2, 1) or _amplitude(other) < _amplitude(one) / 5)
+
+
+def _multipliers(orbit: Orbit) -> Array:
+    assert orbit.multipliers is not None
+    return orbit.multipliers
+
+
+def _unstable(orbit: Orbit) -> int:
+    return int((np.abs(_multipliers(orbit)) > 1 + NEUTRAL / 10).sum())
+
+
+def _at_minus_one(orbit: Orbit) -> float:
+    return float(np.prod((_multipliers(orbit) + 1) / (np.abs(_multipliers(orbit)) + 1)).real)
+
+
+def _at_plus_one(orbit: Orbit) -> float:
+    return float(np.prod((1 - _multipliers(orbit)) / (np.abs(_multipliers(orbit)) + 1)).real)
+
+
+def _passes(test: Callable[[Orbit], float], one: Orbit, other: Orbit) -> bool:
+    """Whether a test function changes sign, by more than the error of a multiplier that stays at 1."""
+    return test(one) * test(other) < 0 and _unstable(one) != _unstable(other)
