@@ -1,7 +1,6 @@
 """The chain and Models 1 and 2, along supply and along the predator's death rate."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from grazelab.validation.claims.leibold.table import (
     Gradients,
     shape,
     table_claim,
-    total_prey,
+    total_prey_claim,
 )
 from grazelab.validation.claims.leibold.webs import path, prey_richness, site, successive
 from grazelab.validation.criteria import Between, Equals, Near
@@ -233,23 +232,7 @@ CLAIMS = [
         note="In our example the pair between the two stable ones is a saddle. In leibold-pool all neighbours are "
         "stable pairs, as Fig. 8 assumes, and only one state at each supply resists invasion by the other prey.",
     ),
-    Claim(
-        "leibold.total-prey",
-        "leibold",
-        "Discussion",
-        "In Model 2 the prey's total density rises with supply, if all have the same efficiencies.",
-        one_site,
-        [
-            Check(
-                f"All prey together along supply, {prey}: increase (i), decrease (d) or stay (0)",
-                partial(total_prey, model="model-2", prey=prey),
-                Equals("i"),
-            )
-            for prey in PREY
-        ],
-        kind="result",
-        source=Source.PAPER,
-    ),
+    total_prey_claim("leibold.total-prey", "model-2", one_site),
     Claim(
         "leibold.specialist",
         "leibold",

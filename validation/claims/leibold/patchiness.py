@@ -1,7 +1,6 @@
 """Model 3: means over isolated sites that differ in supply."""
 
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -20,7 +19,7 @@ from grazelab.validation.claims.leibold.table import (
     Gradients,
     shape,
     table_claim,
-    total_prey,
+    total_prey_claim,
 )
 from grazelab.validation.claims.leibold.webs import path, prey_richness, successive
 from grazelab.validation.criteria import Between, Equals, Near
@@ -201,23 +200,7 @@ CLAIMS = [
         kind="result",
         source=Source.DERIVED,
     ),
-    Claim(
-        "leibold.total-prey-patchy",
-        "leibold",
-        "Discussion",
-        "In Model 3 too, the prey's total density rises with supply, if all have the same efficiencies.",
-        patchy,
-        [
-            Check(
-                f"All prey together along the mean supply, {prey}: increase (i), decrease (d) or stay (0)",
-                partial(total_prey, model="model-3", prey=prey),
-                Equals("i"),
-            )
-            for prey in PREY
-        ],
-        kind="result",
-        source=Source.PAPER,
-    ),
+    total_prey_claim("leibold.total-prey-patchy", "model-3", patchy),
     Claim(
         "leibold.richness-hump",
         "leibold",

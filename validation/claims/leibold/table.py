@@ -96,9 +96,20 @@ def _row(found: Gradient, scope: str, direction: str, poorest: float) -> str:
     return " | ".join(cells if states.shape[1] == 3 else [*cells, shape(prey_richness(states))])
 
 
-def total_prey(found: Gradients, model: str, prey: str) -> str:
-    """The shape of all prey together along supply."""
-    return shape(path(found[model, prey, UP])[1][:, 1:-1].sum(axis=1))
+def total_prey_claim(name: str, model: str, study: Study) -> Claim:
+    """The claim on all of a model's prey together, which the paper makes in its text on the table."""
+
+    def check(prey: str) -> Check:
+        return Check(
+            f"All prey together along supply, {prey}: increase (i), decrease (d) or stay (0)",
+            lambda found: shape(path(found[model, prey, UP])[1][:, 1:-1].sum(axis=1)),
+            Equals("i"),
+        )
+
+    statement = f"In Model {model[-1]} the prey's total density rises with supply, if all have the same efficiencies."
+    return Claim(
+        name, "leibold", "Discussion", statement, study, [*map(check, PREY)], kind="result", source=Source.PAPER
+    )
 
 
 def _cell(row: str, column: str) -> str:
