@@ -1,16 +1,19 @@
 """The rules of the individual-based model, written plainly in Mesa: to read, to check the kernel against, to change.
 
-Nothing here is shared with the kernel, not even the rate laws or the conversion of units, so that a slip in either
-shows as a disagreement between them.
+It shares only the scenario's scales with the kernel, not the rate laws or the conversion of units, so that a slip in
+either shows as a disagreement between them.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from grazelab.core.errors import RunError
+from grazelab.core.extremes import richest_patch
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
+from grazelab.core.network_builder import network
 from grazelab.core.schema.keys import split_key
 from grazelab.ibm.mesa_base import ScenarioModel, mesa
 from grazelab.ibm.mesa_scope import check_scope
@@ -190,7 +193,13 @@ class PlainModel(ScenarioModel):
 
         self._lay_out_patches(dict(settings.producers))
         self._immigrants_due = 0.5  # so that the arrivals so far are always the nearest whole number
-        self.grazer_class.create_agents(self, round(self.grazers.initial * self.area))
+        founders = self.grazer_class.create_agents(self, round(self.grazers.initial * self.area))
+        # A meal that outlasts 0.075 of the time scale is long: newcomers then start as busy as the residents.
+        largest = max(self.ibm.gut_capacity, float(richest_patch(self.setup, network(self.setup)).max()))
+        meal = self.grazers.handling_time * largest * patch_area
+        self._long_meals = meal * self.setup.pace > 0.075 and not self.ibm.compatibility
+        if self._long_meals:
+            self._occupy(founders)
 
     def step(self) -> None:
         """Patches grow, immigrants arrive, and each grazer acts in turn."""
@@ -215,8 +224,12 @@ class PlainModel(ScenarioModel):
         arrivals, self._immigrants_due = divmod(
             self._immigrants_due + self.grazers.immigration * self.area * self.dt, 1
         )
+        residents = list(self.agents) if self._long_meals and arrivals else []
         for _ in range(int(arrivals)):
-            self.grazer_class(self)
+            newcomer = self.grazer_class(self)
+            if residents:
+                resident = self.random.choice(residents)
+                newcomer.gut, newcomer.latent = resident.gut, resident.latent
 
     def patch_at(self, x: float, y: float) -> tuple[int, int]:
         """Find the patch under a position.
@@ -248,6 +261,15 @@ class PlainModel(ScenarioModel):
             The densities of producers and grazers, in the scenario's units.
         """
         return float(self.biomass.mean()), len(self.agents) / self.area
+
+    def _occupy(self, founders: Iterable[Grazer]) -> None:
+        """Put as many part of the way through a meal as Holling's equation says."""
+        food, gut = float(self.biomass.mean()), self.ibm.gut_capacity
+        handling = self.grazers.attack_rate * self.grazers.handling_time * food
+        for grazer in founders:
+            busy = self.random.random() < handling / (1 + handling)
+            grazer.latent = busy * self.random.random() * self.latent_steps * max(food / gut, 1) + self.random.random()
+            grazer.gut = self.random.random() * gut
 
     def _lay_out_patches(self, law: dict[str, Any]) -> None:
         landscape, grid = self.setup.settings.landscape, self.setup.grid

@@ -78,7 +78,7 @@ def test_intake_is_type_two(food, handling_time, overflow, intake):
 
 def test_the_estimate_is_of_the_patch_as_found_and_the_first_to_arrive_takes_all():
     changes = {"ibm.size": 1, "grazers.initial": 200, "producers.initial": 2, "ibm.memory_weight": 0.25}
-    model = stepped(PlainModel(chain(CLOSED, INERT, changes), seed=1), 1)
+    model = stepped(PlainModel(chain(CLOSED, INERT, changes, {"grazers.handling_time": 0}), seed=1), 1)
     assert sorted((each.gut, each.estimate) for each in model.agents) == [(0, 1.5), (2, 2)]
 
 
