@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from grazelab.core import network_builder
+from grazelab.core.individual_sizes import with_fixed_individuals
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key, split_key
 from grazelab.viz.labels import key_unit
@@ -41,14 +42,14 @@ def sliders(scenario: Scenario) -> list[Slider]:
 
 
 def with_positions(scenario: Scenario, positions: Mapping[Slider, float]) -> Scenario:
-    """The scenario with its sliders at these values."""
+    """The scenario with its sliders at these values. The IBM keeps its step and its sizes of individual."""
     changes = {
         key: value
         for slider, at in positions.items()
         if at != slider.start
         for key, value in slider.changes(at).items()
     }
-    return scenario.with_fixed_settings().with_values(changes) if changes else scenario
+    return with_fixed_individuals(scenario.with_fixed_settings()).with_values(changes) if changes else scenario
 
 
 _Keyed = Iterator[tuple[str, str, Iterable[float]]]

@@ -12,6 +12,7 @@ from PIL import Image
 
 import grazelab
 from grazelab.core.stepper import RunStoppedError
+from grazelab.ibm.units import describe_scales
 from grazelab.viewer import bundle, live, server
 from grazelab.viewer.pictures import CurvesPicture, LatticePicture
 from grazelab.viewer.sliders import sliders, with_positions
@@ -48,6 +49,12 @@ def test_each_value_of_each_slider_makes_another_scenario(name, changes, labels)
 def test_a_slider_of_a_rate_follows_the_unit_of_time():
     usual, slow = (sliders(SMALL.with_values({"producers.growth_rate": rate}))[2] for rate in (1, 1e-5))
     assert slow.values == pytest.approx([1e-5 * value for value in usual.values])
+
+
+def test_a_slider_changes_neither_the_step_nor_what_an_individual_stands_for():
+    scenario = grazelab.load_scenario("leibold-keystone", {"ibm": None})
+    enrichment = sliders(scenario)[0]
+    assert describe_scales(with_positions(scenario, {enrichment: enrichment.values[-1]})) == describe_scales(scenario)
 
 
 def test_productivity_multiplies_the_values_after_their_shift():

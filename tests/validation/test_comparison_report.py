@@ -142,6 +142,13 @@ def test_only_a_grazed_resource_without_a_source_cannot_regrow(changes, expected
     assert without_regrowth(web("N", resources={"R": LOGISTIC}).with_values(changes)) == expected
 
 
+def test_a_mixed_ibm_that_loses_its_consumer_says_so():
+    scenario = web("N", resources={"R": LOGISTIC})
+    mixed = made_up({"ODE": [1, 1], "IBM": [2, 0]}, scenario=scenario)
+    _, advice = warning(Evidence(scenario, mixed.measures, mixed.models, [], None, mixed=mixed))
+    assert "1 in the ODE and 2 in the IBM. Even then the IBM loses N" in advice
+
+
 def test_one_site_that_cannot_regrow_is_mentioned():
     landscape = {"parameter": "resources.R.immigration", "values": [0.0, 1.0]}
     scenario = web("N", resources={"R": LOGISTIC}, landscape=landscape)

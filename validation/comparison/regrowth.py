@@ -67,6 +67,10 @@ def warning(evidence: Evidence) -> list[str]:
         if mixed.models
     ]
     shown = f" Then {'; '.join(means)}." if means else ""
+    if (ibm := mixed.models.get("IBM")) and (
+        lost := [name for name in mixed.measures.consumers if ibm.series[name].lost()]
+    ):
+        shown += f" Even then the IBM loses {listed(lost, MOST_NAMED)} in some or all of its replicates."
     advice = (
         f"For the well-mixed model of the textbooks, use {options}.{shown} To study patchiness, give emptied patches "
         "a source instead: some immigration, or a finite rate of mixing."
