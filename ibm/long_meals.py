@@ -20,9 +20,8 @@ from grazelab.ibm.units import Units
 LONG = 0.075
 
 
-def longest_meals(scenario: Scenario, net: Network, unit: Units) -> Floats:
-    """For each population, the time that its largest meal, or a full gut, takes."""
-    gut = scenario.settings.ibm.gut_capacity if scenario.settings.producers else 0.0
+def longest_meals(scenario: Scenario, net: Network, unit: Units, gut: float = 0.0) -> Floats:
+    """For each population, the time that its largest meal takes, or a full `gut` if that is more."""
     meals, longest = _meals(net, unit, np.maximum(richest_patch(scenario, net), gut)), np.zeros(len(unit.sizes))
     np.maximum.at(
         longest, net.links["eater"], _product(net.links["handling_time"] * ~shared_links(scenario, net, unit), meals)
@@ -32,7 +31,8 @@ def longest_meals(scenario: Scenario, net: Network, unit: Units) -> Floats:
 
 def has_long_meals(scenario: Scenario, net: Network, unit: Units) -> Array:
     """For each population, whether its newcomers start as busy as its residents."""
-    return (longest_meals(scenario, net, unit) * scenario.pace > LONG) & (not scenario.settings.ibm.compatibility)
+    gut = scenario.settings.ibm.gut_capacity if scenario.settings.producers else 0.0
+    return (longest_meals(scenario, net, unit, gut) * scenario.pace > LONG) & (not scenario.settings.ibm.compatibility)
 
 
 def shared_links(scenario: Scenario, net: Network, unit: Units) -> Array:

@@ -100,7 +100,7 @@ def _note_lag(scenario: Scenario, net: Network, unit: Units) -> None:
     if max(LONG_MEAL / scenario.pace, LONG_STEP * scenario.settings.run.duration) < meals.max() < np.inf:
         note(
             f"{scenario.source}: one of {scenario.populations[meals.argmax()]} is so small beside its food that a meal "
-            f"takes up to {meals.max():.2g} units of time, and intake lags behind the food by as long. For many "
+            f"takes up to {meals.max():.4g} units of time, and intake lags behind the food by as long. For many "
             "individuals, raise ibm.size in place of ibm.population_scale, and leave out their ibm.individual_size."
         )
 

@@ -54,7 +54,7 @@ def describe_scales(scenario: Scenario) -> dict[str, str]:
         "a patch": f"{unit.patch_area:.3g} {area}, so that a site has {unit.patch_area * math.prod(ibm.size):.3g}",
     }
     for index, (name, (amount, _, per)) in enumerate(labels.items(), net.patches.shape[2]):
-        size = f"{unit.sizes[index]:.3g} {amount.strip() if per else '(density x area)'}"
+        size = f"{unit.sizes[index]:.3g} ({amount.strip() if per else 'density x area'})"
         density = f"{1 / unit.per_density[index]:.3g} {scenario.units[name]}".strip()
         facts[f"one of {name}"] = f"{size}, which in a site is a density of {density}"
     return facts

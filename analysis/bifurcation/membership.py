@@ -31,7 +31,9 @@ def observed(value: float, found: Attractor | None, otherwise: Array) -> Observa
     return Observation(value, found, members)
 
 
-def change_between(left: Observation, right: Observation, family: Family, tolerance: float) -> tuple[float, float | None]:
+def change_between(
+    left: Observation, right: Observation, family: Family, tolerance: float
+) -> tuple[float, float | None]:
     """The value at which the members change, and its error if that is no located bifurcation."""
 
     def continued(start: Observation, value: float) -> Observation:

@@ -165,7 +165,7 @@ def test_real_individuals_can_be_asked_for():
     counts = np.bincount(start(scenario, 0).snapshot().individuals["population"])
     assert counts[1] / counts[2] == pytest.approx(500 / 20, rel=0.02)
     labelled = scenario.with_values({"grazers.unit": "g/m²", "run.time_unit": "day"})
-    assert describe_scales(labelled)["one of grazers"].startswith("0.001 g,")
+    assert describe_scales(labelled)["one of grazers"].startswith("0.001 (g),")
     assert describe_scales(labelled)["a step"] == "0.01 day"
     one_for_all = case("stonefly-counts", {"ibm.individual_size": 1})
     assert one_for_all["ibm.individual_size"] == {"grazers": 1, "predators": 1}
