@@ -31,7 +31,17 @@ KINDS: dict[Kind, tuple[str, str]] = {
 
 @dataclass(frozen=True, repr=False)
 class Validation:
-    """The verdict on each claim that was checked, and the results of those papers that no claim tests."""
+    """The verdict on each claim that was checked, and the results of those papers that no claim tests.
+
+    Attributes
+    ----------
+    claims
+        The verdict on each claim.
+    seed, full
+        The seed of the random runs, and whether they had the full number of replicates.
+    unchecked
+        The results that no claim tests, each with the reason.
+    """
 
     claims: tuple[Verdict, ...]
     seed: int
@@ -44,13 +54,25 @@ class Validation:
         return all(claim.status != "failed" for claim in self.claims)
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of report.json."""
+        """Give the verdicts as plain data.
+
+        Returns
+        -------
+        dict
+            The content of report.json.
+        """
         heading = {"version": version("grazelab"), "seed": self.seed, "full": self.full, "passed": self.passed}
         claims = [claim.to_dict() for claim in self.claims]
         return heading | {"claims": claims, "unchecked": [asdict(each) for each in self.unchecked]}
 
     def to_html(self) -> str:
-        """The content of report.html."""
+        """Write the verdicts as a page that needs no other file.
+
+        Returns
+        -------
+        str
+            The content of report.html.
+        """
         failed = [claim for claim in self.claims if claim.status == "failed"]
         indexes = [_index("Failed", "These miss a limit, or could not be computed.", failed)] + [
             _index(*words, [claim for claim in self.claims if claim.kind == kind]) for kind, words in KINDS.items()

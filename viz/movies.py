@@ -32,7 +32,13 @@ _CONTROLS_HEIGHT = 100  # pixels
 
 @dataclass(frozen=True)
 class Movie:
-    """A movie file. It plays inline in a notebook, and serves wherever a path does."""
+    """A movie file. It plays inline in a notebook, and serves wherever a path does.
+
+    Attributes
+    ----------
+    path
+        The file.
+    """
 
     path: Path
     _poster: bytes = field(repr=False)  # the last frame as JPEG, shown until the movie plays

@@ -111,6 +111,8 @@ class Gradient:
 
     Attributes
     ----------
+    scenario, tier, key, low, high
+        What was asked.
     events
         The thresholds, in rising order.
     branches, cycle_branches

@@ -47,6 +47,8 @@ class Assembly(Report):
 
     Attributes
     ----------
+    scenario
+        The whole web.
     orders
         The sequences of arrivals that end with every species. They are paths in the assembly graph.
     communities, steps

@@ -36,6 +36,8 @@ class Invasion(Report):
 
     Attributes
     ----------
+    scenario, invader
+        The web, and the species that arrives.
     invasion_rate, invasion_rate_error
         The invader's growth rate while rare. Where the residents neither rest nor repeat, the error is half the width
         of a 95% confidence interval; otherwise it is 0.

@@ -26,9 +26,18 @@ _POINTS = 13  # along a range that has no count
 
 @dataclass(frozen=True, eq=False)
 class Boundaries(Report):
-    """Where a species can invade and coexist, along `keys[0]` over `span`.
+    """Where a species can invade and coexist, along one key or two.
 
-    `sections` holds one Section or, with a second key, one for each of its values. `thresholds` are the rules'.
+    Attributes
+    ----------
+    scenario, invader
+        The web, and the species that arrives.
+    keys, span
+        The keys that vary, and the lowest and highest value of the first.
+    sections
+        The intervals of the first key with each outcome: one Section or, with a second key, one for each of its values.
+    thresholds
+        The threshold of each rule of extinction.
     """
 
     scenario: Scenario = field(repr=False)

@@ -45,6 +45,8 @@ class Removal(Report):
 
     Attributes
     ----------
+    scenario, species
+        The web, and the species that is taken from it.
     before, feasible, stable
         Where the web started; whether all its species have an equilibrium together; and whether it would have stayed
         where it started.
