@@ -1,59 +1,63 @@
-"""The manual is true: its commands run, its links lead somewhere, and its generated pages are current."""
+"""The manual is true: its commands run and make its pictures, its links hold, and its generated pages are current."""
 
 import re
 import runpy
-import shlex
+from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
+from PIL import Image
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page):
-    """Each fenced block to run or to save, as (language, file name, text)."""
-    pattern = r"^(?:<!-- (not run|file: [^>]+?) -->\n)?```(\w*)\n(.*?)^```"
-    found = re.findall(pattern, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-    return [
-        (language, mark.removeprefix("file: "), text)
-        for mark, language, text in found
-        if mark != "not run" and (mark or language in ("sh", "python"))
-    ]
+pictures = SimpleNamespace(**runpy.run_path(ROOT / "docs/pictures.py"))
+PAGES = pictures.PAGES
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
-def test_commands_and_code_run(page, cli):
-    names = {"__name__": "__main__"}
-    for language, file, text in blocks(page):
-        if file:
-            Path(file).write_text(text, encoding="utf-8")
-        elif language == "python":
-            exec(compile(text, page.name, "exec"), names)
-        else:
-            for line in text.replace("\\\n", " ").splitlines():
-                run_line(shlex.split(line, comments=True), cli)
+@pytest.mark.parametrize("page", [page for page in PAGES if pictures.blocks(page)], ids=lambda page: page.name)
+def test_commands_and_code_run_and_make_the_pictures_shown(page, tmp_path):
+    assert set(pictures.run_page(page, tmp_path)) == pictures.shown_on(page)
 
 
-def run_line(words, cli):
-    if not words:
-        return
-    assert words[0] == "grazelab", f"cannot run {words}"
-    redirected = words[-2:-1] == [">"]
-    outcome = cli(*words[1 : -2 if redirected else None])
-    assert outcome.code == 0, f"{shlex.join(words)}: {outcome.err}"
-    if redirected:
-        Path(words[-1]).write_text(outcome.out, encoding="utf-8")
+def test_each_picture_comes_from_one_page_and_is_small():
+    made = Counter(name for page in PAGES if pictures.blocks(page) for name in pictures.shown_on(page))
+    assert made + Counter([pictures.SCREENSHOT]) == Counter(path.name for path in pictures.IMAGES.iterdir())
+    for path in pictures.IMAGES.iterdir():
+        with Image.open(path) as image:
+            assert image.width <= pictures.WIDTH, path.name
+        assert path.stat().st_size <= 1.5 * pictures.BYTES[path.suffix], path.name
 
 
-def test_links_lead_somewhere_and_the_readme_lists_every_page():
-    def targets(page):
-        text = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
-        return {(page.parent / link).resolve() for link in re.findall(r"\]\((?!https?:)([^)#]+)", text)}
+def targets(page):
+    text = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    return {(page.parent / link).resolve() for link in re.findall(r"\]\((?!https?:)([^)#]+)", text)}
 
+
+def test_links_lead_somewhere():
     assert [target for page in PAGES for target in targets(page) if not target.exists()] == []
-    assert set(PAGES[1:]) <= targets(PAGES[0])
+
+
+@pytest.mark.parametrize("contents", [ROOT / "README.md", ROOT / "docs/index.md"], ids=lambda page: page.name)
+def test_the_contents_list_every_page(contents):
+    assert set((ROOT / "docs").glob("*.md")) - {contents} - targets(contents) == set()
+
+
+@pytest.mark.parametrize("page", ["CONTRIBUTING.md", "docs/architecture.md"])
+def test_the_files_and_functions_named_for_developers_exist(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    named = re.findall(r"(?:`(\w+)` in )?`([a-z_]+(?:/[a-z0-9_.-]+)+)`", text)
+    assert named
+    for function, path in named:
+        assert (ROOT / path).exists()
+        assert not function or f"def {function}(" in (ROOT / path).read_text(encoding="utf-8")
+
+
+def test_the_readme_quotes_the_measured_speeds():
+    measured = re.findall(r"^\|.*?\|.*?\| ([\d.]+) \|", (ROOT / "docs/performance.md").read_text("utf-8"), re.MULTILINE)
+    quoted = re.findall(r"(?:(\d+) to )?(\d+) times as fast", " ".join(PAGES[0].read_text("utf-8").split()))
+    assert quoted
+    assert {number for pair in quoted for number in pair if number} <= set(measured)
 
 
 def test_generated_pages_are_current():
