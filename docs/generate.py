@@ -121,16 +121,27 @@ def commands() -> Iterator[str]:
 
 
 def public_objects() -> dict[str, Any]:
-    """The public names, the classes that the functions return, and the methods of all these classes."""
+    """The public names, the classes of the results that they give, and the methods of all these classes."""
     tops = {name: getattr(grazelab, name) for name in grazelab.__all__}
     for function in filter(inspect.isfunction, list(tops.values())):
-        returned = typing.get_type_hints(function)["return"]
-        tops |= {kind.__name__: kind for kind in typing.get_args(returned) or [returned] if _is_ours(kind)}
+        tops |= {kind.__name__: kind for kind in _classes_in(typing.get_type_hints(function)["return"])}
     objects = {}
     for name, thing in tops.items():
         objects[name] = thing
         objects |= {f"{name}.{key}": each for key, each in _members(thing).items() if inspect.isfunction(each)}
     return objects
+
+
+def _classes_in(annotation: Any) -> Iterator[type]:
+    """Our classes in an annotation, and in the public fields of those that are results of an analysis."""
+    inner = list(typing.get_args(annotation))
+    if _is_ours(annotation) and not annotation.__module__.startswith(("grazelab.ode", "grazelab.pde")):
+        yield annotation
+        if annotation.__module__.startswith(("grazelab.analysis", "grazelab.validation")):
+            inner += [kind for name, kind in typing.get_type_hints(annotation).items() if not name.startswith("_")]
+            inner += getattr(annotation, "__orig_bases__", ())
+    for each in inner:
+        yield from _classes_in(each)
 
 
 def _is_ours(kind: object) -> bool:
@@ -147,7 +158,10 @@ def _members(thing: Any) -> dict[str, Any]:
 def sections(thing: Any) -> dict[str, str]:
     """The sections of a NumPy-style docstring by heading. The text before the first has the heading ""."""
     pieces = ["", *re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(thing) or "", flags=re.MULTILINE)]
-    return {heading: text.strip() for heading, text in zip(pieces[::2], pieces[1::2], strict=True)}
+    parts = {heading: text.strip() for heading, text in zip(pieces[::2], pieces[1::2], strict=True)}
+    if _is_ours(base := getattr(thing, "__base__", None)) and "Attributes" in sections(base):
+        parts.setdefault("Attributes", sections(base)["Attributes"])
+    return parts
 
 
 def entries(section: str) -> list[tuple[list[str], str, str]]:

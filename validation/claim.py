@@ -109,7 +109,15 @@ class Claim:
 
 @dataclass(frozen=True)
 class Unchecked:
-    """A result of a paper that no claim tests, and the reason."""
+    """A result of a paper that no claim tests.
+
+    Attributes
+    ----------
+    paper, where, statement
+        The paper, the place in it, and what it says.
+    reason
+        Why it is not tested.
+    """
 
     paper: str
     where: str

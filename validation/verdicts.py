@@ -12,7 +12,19 @@ Status = Literal["confirmed", "corrected", "failed"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """The outcome of one check. `printed_holds` is None if the paper gives nothing to compare."""
+    """The outcome of one check.
+
+    Attributes
+    ----------
+    statistic, value, computed
+        What was measured, its value, and that value as text.
+    limit, source
+        What the value must meet, and where that comes from.
+    printed, printed_holds
+        What the paper gives, and whether the value meets that too; None if there is nothing to compare.
+    passed
+        Whether the value met its limit.
+    """
 
     statistic: str
     value: Any
@@ -26,7 +38,23 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The outcome of one claim. `error` says why a study or a statistic could not be computed."""
+    """The outcome of one claim.
+
+    Attributes
+    ----------
+    id, paper, kind
+        The claim's name, its paper, and whether it is a "result", a "finding", an "error" or a "misprint".
+    status
+        "confirmed", "corrected" or "failed".
+    where, statement, correction
+        Its place in the paper, what is claimed, and for an error or a misprint what is right.
+    runs, note
+        What was computed, and any remark.
+    checks
+        The outcome of each statistic.
+    error
+        Why a study or a statistic could not be computed, if so.
+    """
 
     id: str
     paper: str
@@ -42,7 +70,13 @@ class Verdict:
     _picture: Html = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
-        """The verdict in the types of JSON."""
+        """Give the verdict as plain data.
+
+        Returns
+        -------
+        dict
+            Its entry in report.json.
+        """
         public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return public | {"checks": [dict(vars(check)) for check in self.checks]}
 

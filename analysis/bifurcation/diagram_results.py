@@ -8,7 +8,15 @@ from grazelab.core.types import Floats
 
 
 class State(NamedTuple):
-    """An equilibrium that cannot be invaded and is no saddle: who is in it, and what becomes of a small disturbance."""
+    """An equilibrium that cannot be invaded and is no saddle.
+
+    Attributes
+    ----------
+    populations
+        Those that are present.
+    stability
+        "stable", "unstable" or "neutral".
+    """
 
     populations: tuple[str, ...]
     stability: Literal["stable", "unstable", "neutral"]

@@ -34,7 +34,15 @@ _EFFORT = 100_000  # starts x members squared, over all the communities of one s
 
 
 class Step(NamedTuple):
-    """An arrival that turns one community into another. Both are indices into `Assembly.communities`."""
+    """An arrival that turns one community into another.
+
+    Attributes
+    ----------
+    source, target
+        The communities before and after, as indices into `Assembly.communities`.
+    newcomer
+        The species that arrives.
+    """
 
     source: int
     newcomer: str

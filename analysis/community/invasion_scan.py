@@ -28,12 +28,20 @@ _BOTTOMLESS = 1e4  # stands for the logarithm of a loss for good
 
 @dataclass(frozen=True)
 class Section:
-    """The outcomes along the first key, each as a list of (low, high) intervals. `at` is the second key's value.
+    """The outcomes along the first key, each as a list of (low, high) intervals.
 
-    Where the invader `invades` it grows when rare. Where its competitors `resist`, each would grow when rare in turn.
-    Both hold in `mutual`, and neither in `founder_control`. `extinct` has the parts of `mutual` in which the transient
-    trips each rule, and `coexistence` what is left. If `approximate`, some boundary rests on an average over motion
-    that does not repeat, and only its first digits hold.
+    Attributes
+    ----------
+    at
+        The second key's value, if there is one.
+    invades, resist
+        Where the invader grows when rare; and where each of its competitors would grow when rare in turn.
+    mutual, founder_control
+        Where both of those hold, and where neither does.
+    extinct, coexistence
+        The parts of `mutual` in which a population falls below the threshold of each rule on the way; and the rest.
+    approximate
+        Whether some boundary rests on an average over motion that does not repeat, so that only its first digits hold.
     """
 
     at: float | None

@@ -16,9 +16,21 @@ from grazelab.viz.labels import with_unit
 class Mean:
     """One quantity in one model, over the second half of the run.
 
-    `uncertainty` is the larger of `sampling_error`, half the 95% confidence interval, and `window_error`, the most
-    that the mean moves if the averaging starts later. `sd` is the standard deviation through time. `unit` is the
-    scenario's label, or empty.
+    Attributes
+    ----------
+    model, quantity
+        The tier or other model, and the population or measure of richness.
+    mean, sd
+        Its mean and standard deviation through time.
+    uncertainty, sampling_error, window_error
+        The larger of the other two; half the 95% confidence interval; and the most that the mean moves if the averaging
+        starts later.
+    replicates
+        The number of runs.
+    behaviour
+        What the model does in the long run, in words.
+    unit
+        The scenario's label, or empty.
     """
 
     model: str
