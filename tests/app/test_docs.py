@@ -9,6 +9,8 @@ from types import SimpleNamespace
 import pytest
 from PIL import Image
 
+from grazelab.core.store import header, private_copy
+
 ROOT = Path(__file__).parents[2]
 pictures = SimpleNamespace(**runpy.run_path(ROOT / "docs/pictures.py"))
 PAGES = pictures.PAGES
@@ -58,6 +60,22 @@ def test_the_readme_quotes_the_measured_speeds():
     quoted = re.findall(r"(?:(\d+) to )?(\d+) times as fast", " ".join(PAGES[0].read_text("utf-8").split()))
     assert quoted
     assert {number for pair in quoted for number in pair if number} <= set(measured)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "values"),
+    [
+        (r"\b(2\.7[6-9]\d*|9\.8\d+)\b", [2.776206, 9.812721]),  # the Hopf points, which the claims of Nisbet check
+        (r"[Ss]weeps? over (\d+) MB", [private_copy._MEMORY_BYTES / 2**20]),
+        (r"(?:This is|files are in|file of \[) ?format (\d+)", [header.FORMAT_VERSION]),
+    ],
+    ids=["onset of cycles", "size held in memory", "format"],
+)
+def test_a_number_that_stands_on_several_pages_is_right_on_each(pattern, values):
+    quoted = [number for page in PAGES for number in re.findall(pattern, " ".join(page.read_text("utf-8").split()))]
+    assert len(quoted) > 1
+    for number in quoted:
+        assert float(number) in [round(value, len(number.partition(".")[2])) for value in values]
 
 
 def test_generated_pages_are_current():
