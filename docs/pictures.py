@@ -13,6 +13,7 @@ from contextlib import chdir, redirect_stdout
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 from PIL import Image, ImageSequence
 
 from grazelab.cli.main import main as command_line
@@ -22,8 +23,8 @@ IMAGES = ROOT / "docs/images"
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCREENSHOT = "viewer.png"  # the one picture that takes a browser
 WIDTH = 900
-COLOURS = 128
-BYTES = {".png": 40_000, ".gif": 500_000}
+COLOURS, FLAT_COLOURS = 128, 12
+BYTES = {".png": 55_000, ".gif": 550_000}
 
 
 def blocks(page: Path) -> list[tuple[str, str, str]]:
@@ -109,11 +110,14 @@ def shrink(source: Path, target: Path) -> None:
 
 
 def _with_palette(image: Image.Image) -> Image.Image:
-    """An octree keeps the hues of thin lines. Its means would tint flat areas, so an entry takes its modal colour."""
-    indexed = image.quantize(COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-    entries = Image.merge("RGBA", [*image.split(), Image.frombytes("L", image.size, indexed.tobytes())])
-    commonest = {pixel[3]: pixel[:3] for _, pixel in sorted(entries.getcolors(image.width * image.height))}
-    indexed.putpalette([level for entry in range(COLOURS) for level in commonest.get(entry, (0, 0, 0))])
+    """An octree keeps the hues of thin lines, but merges pale shading with the ground. So flat areas are kept exact."""
+    octree = image.quantize(COLOURS, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    flat = [colour for _, colour in sorted(image.getcolors(2**24), reverse=True)[:FLAT_COLOURS]]
+    pixels, entries = np.asarray(image), np.array(octree)
+    for entry, colour in enumerate(flat, COLOURS):
+        entries[(pixels == colour).all(axis=2)] = entry
+    indexed = Image.fromarray(entries)
+    indexed.putpalette([*(octree.getpalette() + [0] * 3 * COLOURS)[: 3 * COLOURS], *np.ravel(flat).tolist()])
     return indexed
 
 

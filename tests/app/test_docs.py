@@ -28,7 +28,16 @@ def test_each_picture_comes_from_one_page_and_is_small():
     for path in pictures.IMAGES.iterdir():
         with Image.open(path) as image:
             assert image.width <= pictures.WIDTH, path.name
-        assert path.stat().st_size <= 1.5 * pictures.BYTES[path.suffix], path.name
+        assert path.stat().st_size <= 1.2 * pictures.BYTES[path.suffix], path.name
+
+
+def test_shrinking_keeps_pale_shading_apart_from_the_ground(tmp_path):
+    picture = Image.new("RGB", (1800, 200), "white")
+    picture.paste((243, 243, 243), (900, 0, 1800, 200))
+    picture.save(tmp_path / "large.png")
+    pictures.shrink(tmp_path / "large.png", tmp_path / "small.png")
+    with Image.open(tmp_path / "small.png") as small:
+        assert sorted(small.convert("RGB").getcolors()) == [(45_000, (243, 243, 243)), (45_000, (255, 255, 255))]
 
 
 def targets(page):
