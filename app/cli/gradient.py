@@ -26,7 +26,7 @@ def command(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Make a bifurcation diagram: locate folds, Hopf points and where species enter and leave as a setting rises.
+    """Make a bifurcation diagram along a setting: folds, Hopf points, and where species enter and leave.
 
     With two settings the thresholds are curves, and the regions between them are named.
     LO:HI:COUNT takes steps no longer than those between COUNT even values (101 by default).
