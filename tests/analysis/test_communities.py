@@ -1,8 +1,12 @@
 import json
 import math
+import re
+import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
+from cycling_models import model, type_two_chain
 from scipy.integrate import solve_ivp
 
 import grazelab
@@ -257,3 +261,48 @@ def test_a_slow_loss_beside_a_cycle_is_dated(monkeypatch):
 def test_troughs_are_right_however_much_of_a_run_is_kept(room, monkeypatch):
     monkeypatch.setattr("grazelab.analysis.long_run.trajectory_cache._ROOM", room)
     assert grazelab.invade("noonburg-fig2", "N2").minimum["N1"] == pytest.approx(3.664e-8, rel=2e-4)
+
+
+def test_residents_that_do_not_coexist_are_named_with_what_follows():
+    with pytest.warns(GrazelabWarning, match="residents do not coexist.* without x3"):
+        found = grazelab.invade(model("may_leonard"), "x1")
+    assert (found.invasion_rate, found.excluded, found.lost) == (pytest.approx(0.2), ["x3"], ["x2"])
+    assert (found.returning, found.eventual) == (pytest.approx({"x3": 0.2}), None)
+    assert "stays" not in str(found)
+    assert "replace each other without end" in str(found)
+
+
+def test_an_excluded_resident_can_return_for_good():
+    with pytest.warns(GrazelabWarning, match="do not coexist"):
+        found = grazelab.invade("leibold-keystone", "P")
+    assert (found.excluded, list(found.returning), found.eventual) == (["N2"], ["N2"], ["R", "N1", "N2", "P"])
+
+
+def test_a_resident_whose_trough_underflows_is_still_there_when_the_invader_arrives():
+    scenario = model("deep_cycle", {"resources.R.carrying_capacity": 400, "species.M": species(500, {"R": link(1, 1)})})
+    with pytest.warns(GrazelabWarning):
+        found = grazelab.invade(scenario, "M")
+    assert (found.outcome, found.lost) == ("fails", [])
+    assert found.log10_decline["R"] == pytest.approx(
+        found.resident_cycle.log10_minimum["R"] - math.log10(found.resident["R"]), rel=1e-6
+    )
+
+
+@pytest.mark.parametrize(("unit", "words"), [(1e-5, "is not rare"), (1e9, "long wait")])
+def test_an_inoculum_out_of_scale_gets_advice_that_works(unit, words):
+    web = type_two_chain(1, [(1, 1, 0, 0.1)], units=(1, unit))
+    with pytest.warns(GrazelabWarning, match=words) as notes:
+        grazelab.invade(web, "N1")
+    advised = float(re.search(r"Give an inoculum of (\S+)\.$", str(notes[0].message))[1])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        found = grazelab.invade(web, "N1", inoculum=advised)
+    plain = grazelab.invade(type_two_chain(1, [(1, 1, 0, 0.1)]), "N1")
+    assert found.minimum["R"] == pytest.approx(plain.minimum["R"], rel=1e-3)
+
+
+def test_tables_and_figures_carry_the_units(cli):
+    labels = ("--set", "species.N1.unit=cells/ml", "--set", "run.time_unit=day")
+    done = cli("invade", "noonburg-fig2", "--invader", "N2", *labels, "-o", "run.svg")
+    assert all(words in done.out for words in ("1.07 per day", "N1 (cells/ml)", "at time (day)"))
+    assert all(words in Path("run.svg").read_text() for words in ("Time (day)", "N1 (cells/ml)"))

@@ -9,7 +9,7 @@ from grazelab.analysis.long_run.extrema import transient
 from grazelab.core.errors import UnsupportedError
 from grazelab.core.network_builder import network
 from grazelab.core.stepper import RunStoppedError
-from grazelab.ode import stepper
+from grazelab.ode import radau, stepper
 from grazelab.ode.dop853 import slopes_at
 from grazelab.ode.equations import log_jacobian, model_of
 
@@ -118,6 +118,28 @@ def test_a_stiff_chemostat_follows_its_limit():
 
 def test_many_sites_with_very_fast_dispersal_are_one_site_at_the_mean_supply():
     landscape = {"parameter": "resources.R.supply", "uniform": [1.5, 3], "sites": 128, "dispersal": 1e9}
+    found = path("leibold-keystone", {"landscape": landscape, "species.N2.initial": 0}).mean(axis=1)
+    assert found == pytest.approx(path("leibold-keystone", {"species.N2.initial": 0})[:, 0], rel=1e-7)
+
+
+def test_scipy_still_lets_us_factor_the_matrix():
+    assert radau.takes_own_factoring()
+
+
+def test_stiff_sites_are_solved_even_if_scipy_changes(monkeypatch):
+    class Changed(radau.Radau):
+        def __init__(self, *arguments, **options):
+            super().__init__(*arguments, **options)
+            self._own = self.lu, self.solve_lu
+
+        def _step_impl(self):
+            self.lu, self.solve_lu = self._own
+            return super()._step_impl()
+
+    monkeypatch.setattr(radau, "Radau", Changed)
+    monkeypatch.setattr(radau, "takes_own_factoring", radau.takes_own_factoring.__wrapped__)
+    assert not radau.takes_own_factoring()
+    landscape = {"parameter": "resources.R.supply", "uniform": [1.5, 3], "sites": 36, "dispersal": 1e9}
     found = path("leibold-keystone", {"landscape": landscape, "species.N2.initial": 0}).mean(axis=1)
     assert found == pytest.approx(path("leibold-keystone", {"species.N2.initial": 0})[:, 0], rel=1e-7)
 
