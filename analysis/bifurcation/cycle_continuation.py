@@ -25,7 +25,7 @@ DOUBLINGS = 2  # after which the doubled cycle is no longer followed, so the thi
 
 _FIRST, _LAST = 0.02, 0.004  # the amplitude at which a new oscillation is taken up, and a fading one let go
 _ENTERING, _LEAVING = np.log(1e-4), np.log(3e-5)  # the same for a member's peak, as a share of its scale
-_MOST_UNSTABLE = (1e5, 10, 2)  # multipliers at which a branch is left, by the number of doublings that made it
+_MOST_UNSTABLE = (1e5, 10, 1.1)  # multipliers at which a branch is left, by the number of doublings that made it
 _STEPS = 400
 # Near chaos, branches wind and split without end. These are steps of the solver, in the orbits that are tried: on one
 # branch; in all, before doubled cycles are no longer taken up; and before any but those from Hopf points are.
@@ -218,7 +218,7 @@ class CycleTracer:
         return self._keep(run, opening, closing or End("lost" if step < _SHORTEST else "limit", self.value(orbit)))
 
     def _longest(self, orbit: Orbit, tangent: Floats) -> float:
-        allowed = min(self._family.longest_step(self.value(orbit), self._spacing) * 2, 2)
+        allowed = min(self._family.longest_step(self.value(orbit), self._spacing) * 3, 2)
         return float(1 / max(abs(tangent[-2]) / allowed, abs(tangent[-1]) / 0.2, 1 / 2))
 
     def _step(self, orbit: Orbit, tangent: Floats, step: float) -> tuple[Orbit, Floats]:
@@ -257,20 +257,29 @@ class CycleTracer:
             tests["torus"] = lambda orbit: float(abs(_multipliers(orbit)[rank]) - 1)
         if (growing := growth_on_orbit(other.path, TOLERANCE) * other.period > NEUTRAL).any():
             tests["invasion"] = lambda orbit: float(growth_on_orbit(orbit.path, TOLERANCE)[growing].max())
+        known = {0.0: one, 1.0: other}
+
+        def between(share: float) -> Orbit:
+            if share not in known:
+                low, high = max(each for each in known if each < share), min(each for each in known if each > share)
+                guess = known[low], known[high], (share - low) / (high - low)
+                known[share] = self._between(*guess, _place(other) - _place(one))
+            return known[share]
+
         for kind, test in tests.items():
             share = 0.0
             if test(one) * test(other) < 0:
-                share = brentq(lambda share, test=test: test(self._between(one, other, share)), 0, 1, xtol=1e-7)
-            there = self._between(one, other, share)
+                share = brentq(lambda share, test=test: test(between(share)), 0, 1, xtol=1e-6)
+            there = between(share)
             if kind == "torus" and not _multipliers(there)[rank].imag:
                 raise _LostError  # two real multipliers crossed, which shorter steps will tell apart
             yield share, kind, there
 
-    def _between(self, one: Orbit, other: Orbit, share: float) -> Orbit:
-        if share in (0, 1):
-            return other if share else one
-        chord, self._work = _place(other) - _place(one), self._work + one.path.work
-        line = Line(self._models, one.coordinate + share * chord[-1], chord / np.linalg.norm(chord))
+    def _between(self, one: Orbit, other: Orbit, share: float, chord: Floats) -> Orbit:
+        """The orbit part of the way from one to another, on the plane normal to `chord`."""
+        self._work += one.path.work
+        coordinate = one.coordinate + share * (other.coordinate - one.coordinate)
+        line = Line(self._models, coordinate, chord / np.linalg.norm(chord))
         if not (orbit := shoot(line, *_mixed(one, other, share))):
             raise _LostError
         return orbit
@@ -341,7 +350,7 @@ class CycleTracer:
             return
         inside = run[len(run) // 2] if len(run) > 2 else None
         try:
-            inside = inside or self._between(run[0], run[1], 0.5)
+            inside = inside or self._between(run[0], run[1], 0.5, _place(run[1]) - _place(run[0]))
         except _LostError:
             inside = max(run, key=lambda orbit: abs(abs(_multipliers(orbit)[0]) - 1))
         order = 1 if opening.value < closing.value else -1

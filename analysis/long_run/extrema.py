@@ -78,7 +78,8 @@ def turns(path: Trajectory, tolerance: float, *, closed: bool = False) -> Turns:
     if closed:
         rising[-1] = rising[0]
     populations, steps = np.nonzero((rising[:-1] != rising[1:]).T)
-    logs = _located(path, steps, populations)[0] if len(steps) else np.empty(0)
+    # At a turn, an error in the time changes the density only by its square.
+    logs = _located(path, steps, populations, 1e-4)[0] if len(steps) else np.empty(0)
     lowest, highest, peaks = means.logs.min(axis=0), means.logs.max(axis=0), []
     np.minimum.at(lowest, populations, logs)
     np.maximum.at(highest, populations, logs)
@@ -121,8 +122,8 @@ def _lower(record: Floats, path: Trajectory, means: Nodes, sign: int, counted: A
                 record[:, population] = sign * log, time
 
 
-def _located(path: Trajectory, steps: Array, populations: Array) -> Floats:
+def _located(path: Trajectory, steps: Array, populations: Array, within: float = 1e-8) -> Floats:
     """The logarithm and the time at which each of some populations turns within a step."""
     own = np.arange(len(steps)), populations
-    found = path.zeros(steps, lambda nodes: population_means(path.model, nodes).slopes[own])
+    found = path.zeros(steps, lambda nodes: population_means(path.model, nodes).slopes[own], within)
     return np.array([population_means(path.model, found).logs[own], found.times])

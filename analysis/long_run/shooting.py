@@ -114,7 +114,9 @@ def crossings(path: Trajectory, logs: Floats, after: float = -np.inf, most: int 
     heights = height(path.nodes)
     steps = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0) & (path.nodes.times[1:] > after))
     return (
-        path.zeros(steps[-most if most else 0 :], height) if len(steps) else Nodes(*(each[:0] for each in path.nodes))
+        path.zeros(steps[-most if most else 0 :], height, 1e-11)
+        if len(steps)
+        else Nodes(*(each[:0] for each in path.nodes))
     )
 
 

@@ -13,7 +13,7 @@ from grazelab.ode.dop853 import Nodes
 from grazelab.ode.equations import Model, averaging, log_jacobian
 from grazelab.ode.integrator import RestartState, SolutionSegment, first_start, segment_from, start_at
 
-_SECANT_STEPS = 6
+_SECANT_STEPS = 8
 _STIFF = 1.5  # step x fastest rate; explicit steps are held back by stability at about 6
 _IMPLICIT = 20  # explicit steps that an implicit one counts for
 _FEW_VARIABLES = 200
@@ -53,15 +53,22 @@ class Trajectory:
             _, logs[piece == k], slopes[piece == k] = self._pieces[k].at(times[piece == k])
         return Nodes(times, logs, slopes)
 
-    def zeros(self, steps: Array, height: Callable[[Nodes], Floats]) -> Nodes:
-        """The state in each of some steps at which `height` changes sign, by the Illinois method."""
+    def zeros(self, steps: Array, height: Callable[[Nodes], Floats], within: float) -> Nodes:
+        """The state in each of some steps at which `height` changes sign, to a share of the step.
+
+        The method is false position with Anderson and Björck's correction.
+        """
         first, last = (Nodes(*(each[index] for each in self.nodes)) for index in (steps, steps + 1))
         far, far_height, near, near_height = first.times, height(first), last, height(last)
+        close = within * (last.times - first.times)
         for _ in range(_SECANT_STEPS):
-            share = near_height / (near_height - far_height + (near_height == far_height))
-            new = self.at(np.clip(near.times + share * (far - near.times), first.times, last.times))
-            crossed = (new_height := height(new)) * near_height < 0
-            far, far_height = np.where(crossed, near.times, far), np.where(crossed, near_height, far_height / 2)
+            change = (far - near.times) * near_height / (near_height - far_height + (near_height == far_height))
+            if (np.abs(change) <= close).all():
+                break
+            new = self.at(np.minimum(np.maximum(near.times + change, first.times), last.times))
+            ratio = (new_height := height(new)) / (near_height + (near_height == 0))
+            far = np.where(ratio < 0, near.times, far)
+            far_height = np.where(ratio < 0, near_height, far_height * np.where(ratio < 1, 1 - ratio, 0.5))
             near, near_height = new, new_height
         return near
 

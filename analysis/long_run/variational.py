@@ -24,6 +24,7 @@ def sensitivities(path: Trajectory, beside: tuple[Model, float] | None = None, s
     change. It adds a last column of derivatives with respect to the parameter. The order is 2 x `stages` - 1.
     """
     count, times = int(np.isfinite(path.nodes.logs[0]).sum()), path.nodes.times
+    times = np.append(times[:-1:2], times[-1])  # its errors are small enough to take two steps as one
     product = np.eye(count + bool(beside))
     batch = max(_BATCH // (stages * len(product)) ** 2, 1)
     for first in range(0, len(times) - 1, batch):

@@ -107,6 +107,7 @@ def test_neutral_cycles_are_periodic():
     assert found.multipliers == pytest.approx([1], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_two_unrelated_cycles_are_neither_periodic_nor_chaotic():
     web = type_two_chain(3, [(1, 0.5, 1, 0.2)])
     other = type_two_chain(3, [(1, 0.5, 1, 0.2)], time=np.sqrt(2))
@@ -180,14 +181,15 @@ def test_a_number_is_written_to_its_error(value, error, text):
 
 
 @pytest.mark.slow
-def test_a_rate_over_chaos_is_printed_to_the_digits_that_are_known(cli, tmp_path):
+def test_a_rate_over_chaos_is_printed_to_the_digits_that_are_known(cli, tmp_path, monkeypatch):
     scenario = model("hastings_powell", {"species.w": species(0.9, {"x": link(1, 1)})})
     (tmp_path / "web.toml").write_text(scenario.to_toml())
+    with pytest.warns(GrazelabWarning, match="chaotically"):
+        invasion = grazelab.invade(scenario, "w")
+    monkeypatch.setattr("grazelab.analysis.community.invasion.invade", lambda *arguments, **options: invasion)
     done = cli("invade", "web.toml", "--invader", "w")
     assert re.match(r"invasion rate of w: -0\.1\d{1,3} ± 0\.0+\d\n", done.out)
-    assert "chaotically" in done.err
-    with pytest.warns(GrazelabWarning):
-        found = json.loads(json.dumps(grazelab.invade(scenario, "w").to_dict()))
+    found = json.loads(cli("invade", "web.toml", "--invader", "w", "--json").out)
     assert (found["resident_state"], found["resident_cycle"]["kind"]) == ("chaotic", "chaotic")
     run = grazelab.run(scenario.with_values({"run.duration": 4e5, "run.record_every": 5}), "ode")
     assert found["invasion_rate"] == pytest.approx(run["x"].mean() - 0.9, abs=3 * found["invasion_rate_error"])

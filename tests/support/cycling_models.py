@@ -38,7 +38,8 @@ def solve_chain(capacity, levels, start, duration):
         clearance = attack / (1 + attack * handling * x[:-1])
         return np.r_[1 - x[0] / capacity, efficiency * clearance * x[:-1] - mortality] - np.r_[clearance * x[1:], 0]
 
-    return solve_ivp(slope, (0, duration), np.log(start), "DOP853", dense_output=True, rtol=1e-10, atol=1e-10)
+    with np.errstate(all="ignore"):  # a trial step may overflow
+        return solve_ivp(slope, (0, duration), np.log(start), "DOP853", dense_output=True, rtol=1e-10, atol=1e-10)
 
 
 def mccann_yodzis():
