@@ -25,11 +25,11 @@ DOUBLINGS = 2  # after which the doubled cycle is no longer followed, so the thi
 
 _FIRST, _LAST = 0.02, 0.004  # the amplitude at which a new oscillation is taken up, and a fading one let go
 _ENTERING, _LEAVING = np.log(1e-4), np.log(3e-5)  # the same for a member's peak, as a share of its scale
-_MOST_UNSTABLE = (1e5, 10, 1.1)  # multipliers at which a branch is left, by the number of doublings that made it
+_MOST_UNSTABLE = (1e5, 4, 1.1)  # multipliers at which a branch is left, by the number of doublings that made it
 _STEPS = 400
 # Near chaos, branches wind and split without end. These are steps of the solver, in the orbits that are tried: on one
-# branch; in all, before doubled cycles are no longer taken up; and before any but those from Hopf points are.
-_BRANCH_WORK, _DOUBLING_WORK, _ALL_WORK = 200_000, 500_000, 1_000_000
+# branch, and in all before no more are taken up but from Hopf points, by the number of doublings that made them.
+_BRANCH_WORK, _ALL_WORK = 150_000, (800_000, 300_000, 150_000)
 _SHORTEST = 1e-6
 _DEGENERATE = 3e-9  # distance of a multiplier from 1
 _SAME = 1e-6  # relative difference between two locations of one bifurcation
@@ -169,12 +169,15 @@ class CycleTracer:
 
     def _finish(self) -> None:
         while self._waiting:
+            # Each cascade of doublings is followed to its end before the next is begun.
             start = self._waiting.popleft()
-            allowed = np.inf if start.end.kind == "hopf" else _DOUBLING_WORK if start.doublings else _ALL_WORK
+            others, self._waiting = self._waiting, deque()
+            allowed = np.inf if start.end.kind == "hopf" else _ALL_WORK[start.doublings]
             if self._work < allowed and not self._known(start.orbit):
                 for direction in start.directions:
                     with np.errstate(all="ignore"):
                         self._follow(start, direction)
+            self._waiting += others
 
     def _follow(self, start: _Start, direction: Floats) -> None:
         orbit, opening, run = start.orbit, start.end, [start.orbit]
@@ -202,7 +205,7 @@ class CycleTracer:
                     return None
                 if kind == "invasion":
                     return self._take_up_invader(there, new, end, start.doublings)
-                wanted = start.doublings < DOUBLINGS and self._work < _DOUBLING_WORK
+                wanted = start.doublings < DOUBLINGS and self._work < _ALL_WORK[start.doublings + 1]
                 if kind == "period-doubling" and wanted and (orbit.attracts or new.attracts):
                     self._double(there, end, start.doublings + 1)
             run.append(new)
@@ -230,7 +233,7 @@ class CycleTracer:
         logs[orbit.members] += step * tangent[:-2]
         across = _along_parameter(logs) if at_the_end else tangent[:-1]
         period = orbit.period * np.exp(step * tangent[-1])
-        new = shoot(Line(self._models, coordinate, across), logs, period, exact=False)
+        new = shoot(Line(self._models, coordinate, across), logs, period, rough=0 if at_the_end else _amplitude(orbit))
         if not new or not self._inside(new.coordinate) or abs(new.period / period - 1) > _PERIOD_ERROR:
             raise _LostError
         heading, correction = _tangent(new, tangent[:-1]), _place(new) - np.append(logs[new.members], coordinate)

@@ -77,7 +77,7 @@ class CycleBranch:
     Attributes
     ----------
     values, period, minimum, maximum, mean
-        Arrays that match. The last three go by population.
+        Arrays that match, good to about seven digits. The last three go by population.
     multipliers
         The Floquet multipliers as (value, multiplier), by falling modulus and without the trivial 1.
     stable

@@ -119,7 +119,7 @@ class Oscillations:
             states = [
                 each for each in states if not (problem.uninvadable(each) and instability(problem.eigenvalues(each)))
             ]
-            for found in lasting_oscillations(problem, states, self._tolerance, from_initial=False):
+            for found in lasting_oscillations(problem, states, self._tolerance, thorough=False):
                 self._follow(value, found)
 
     def _follow(self, value: float, found: Attractor) -> None:

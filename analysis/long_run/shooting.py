@@ -120,8 +120,8 @@ def crossings(path: Trajectory, logs: Floats, after: float = -np.inf, most: int 
     )
 
 
-def shoot(model: Model | Line, logs: Floats, period: float, *, exact: bool = True, ahead: bool = False) -> Orbit | None:
-    """The periodic orbit near a state, or None. Unless `exact`, the last small correction is left out.
+def shoot(model: Model | Line, logs: Floats, period: float, *, rough: float = 0, ahead: bool = False) -> Orbit | None:
+    """The periodic orbit near a state, or None. If its `rough` range is given, it is closed to 1e-7, not 1e-9.
 
     An orbit `ahead` must not plainly repel, and Newton's method must converge fast. That shows the return map to be
     nearly linear between the state and the orbit, so that the one does lead to the other.
@@ -130,17 +130,19 @@ def shoot(model: Model | Line, logs: Floats, period: float, *, exact: bool = Tru
     count, coordinate = int(members.sum()), line.coordinate if line else 0.0
     reach, contraction = (_NEAR, 0.25) if ahead else (1, 0.9)  # of the orbit's range, and of the correction before
     matrix, before, closed = np.empty((0, 0)), np.inf, False
+    slack = 100 if rough else 1
+    tolerance = max(TOLERANCE, slack * TOLERANCE * min(rough, 1))
     for iteration in range(10):
         current = model.models(coordinate) if isinstance(model, Line) else model
-        if (path := _lap(current, logs, period)) is None or (size := extent(path)) < _SMALLEST:
+        if (path := _lap(current, logs, period, tolerance)) is None or (size := extent(path)) < _SMALLEST:
             return None
         period, gap = path.duration, path.nodes.logs[-1, members] - logs[members]
-        excess = np.abs(gap).max() / (_CLOSED * min(size, 1))
+        excess = np.abs(gap).max() / (slack * _CLOSED * min(size, 1))
         if count > MOST_VARIABLES:
             return Orbit(path, None) if excess < 100 else None
         # The solver's own errors are magnified as much as any other disturbance.
-        was_closed, closed = closed, excess < np.clip(np.abs(matrix[:count, :count]).max(initial=0), 1, 1e3)
-        done = closed and (was_closed or not exact or excess < 0.1)
+        was_closed, closed = closed, excess < np.clip(np.abs(matrix[:count, :count]).max(initial=0), 1, 1e3 / slack)
+        done = closed and (was_closed or rough > 0 or excess < 0.1)
         if done or before > _STILL * size:
             beside = (line.models(coordinate + _PARAMETER_STEP), _PARAMETER_STEP) if line else None
             with np.errstate(all="ignore"):
@@ -181,10 +183,10 @@ def _normal(path: Trajectory, logs: Floats) -> Floats:
     return normal / (float(np.linalg.norm(normal)) or 1)
 
 
-def _lap(model: Model, logs: Floats, period: float) -> Trajectory | None:
+def _lap(model: Model, logs: Floats, period: float, tolerance: float) -> Trajectory | None:
     """The trajectory from a state to its return to the section there, after about a period."""
     try:
-        path = trajectory_from(model, logs, (1 + _WINDOW) * period, TOLERANCE)
+        path = trajectory_from(model, logs, (1 + _WINDOW) * period, tolerance)
     except RunStoppedError:
         return None
     found, members = crossings(path, logs, (1 - _WINDOW) * period), np.isfinite(logs)
@@ -207,7 +209,8 @@ def _near_returns(path: Trajectory, members: Array) -> Iterator[tuple[Floats, fl
     times, states = times[close[0] :], states[close[0] :]
     for laps in range(1, min((len(times) + 1) // 2, _MOST_LAPS + 1)):
         now, before = np.abs(np.diff(states[[0, laps, 2 * laps]][:, members], axis=0)).max(axis=1)
-        if now < near and now < before + 1e-6 and before < 10 * near:
+        # Chaos comes fairly near any of its states, given enough laps.
+        if now * max(laps / 2, 1) < near and now < before + 1e-6 and before < 10 * near:
             yield np.where(members, states[0], -np.inf), float(times[0] - times[laps])
             near = now / 4 if now > 1e-6 else 0
 

@@ -44,27 +44,35 @@ def after_invasions(
 
 
 def lasting_oscillations(
-    problem: SteadyStateProblem, states: Sequence[Floats], tolerance: float, *, from_initial: bool = True
+    problem: SteadyStateProblem, states: Sequence[Floats], tolerance: float, *, thorough: bool = True
 ) -> list[Attractor]:
-    """The periodic and chaotic attractors that cannot be invaded, as far as runs from around some states show."""
+    """The periodic and chaotic attractors that cannot be invaded, as far as runs from around some states show.
+
+    If `thorough`, a run also starts from the initial densities, and invaders are followed to where they lead.
+    """
     distinct: list[Attractor] = []
-    for start in _first_attractors(problem, states, tolerance, from_initial):
-        found = after_invasions(problem, start, tolerance)
-        if found and found.kind in ("periodic", "chaotic") and not any(_same(found, each) for each in distinct):
+    for start in _first_attractors(problem, states, tolerance, thorough):
+        found = after_invasions(problem, start, tolerance) if thorough else start
+        if (
+            found
+            and not invaders(problem, found).any()
+            and found.kind in ("periodic", "chaotic")
+            and not any(_same(found, each) for each in distinct)
+        ):
             neutral = found.multipliers is not None and abs(found.multipliers[0]) > 1 - NEUTRAL
             distinct += [found] * (not neutral)
     return distinct
 
 
 def _first_attractors(
-    problem: SteadyStateProblem, states: Sequence[Floats], tolerance: float, from_initial: bool
+    problem: SteadyStateProblem, states: Sequence[Floats], tolerance: float, thorough: bool
 ) -> Iterator[Attractor | None]:
     """From beside the states that start to oscillate; and in the ODE, from far out around the stable ones."""
     ode, states = obeys_the_ode(problem), sorted(states, key=lambda state: -np.count_nonzero(state))
     for state in [each for each in states if _oscillates(problem, each, ode)][:_MOST_STATES]:
         yield attractor_near(problem, state, tolerance, ROUGH)
     if ode and not is_linear(problem):
-        if from_initial:
+        if thorough:
             model = model_of(problem.net)
             yield run_from(problem, logs_of(model, model.parts["initial"]), tolerance, ROUGH)
         stable = [each for each in states if problem.uninvadable(each) and not instability(problem.eigenvalues(each))]
