@@ -112,14 +112,16 @@ def _oscillations(ax: Axes, gradient: Gradient, name: str, colour: str) -> None:
             looks: dict[str, Any] = {"color": colour} | _LOOKS["stable cycle" if branch.stable else "unstable cycle"]
             ax.plot(branch.values, extremes, **looks)
     for label, samples in _samples(gradient).items():
-        points = [
-            (value, height)
-            for value, cycle in samples
-            if cycle.maximum[name]
-            for height in (cycle.peaks[name] if label == _PEAKS else (cycle.minimum[name], cycle.maximum[name]))
-        ]
-        if points:
-            ax.plot(*np.transpose(points), color=colour, rasterized=label == _PEAKS, **_LOOKS[label])
+        for settled in (True, False):
+            points = [
+                (value, height)
+                for value, cycle in samples
+                if cycle.maximum[name] and cycle.settled == settled
+                for height in (cycle.peaks[name] if label == _PEAKS else (cycle.minimum[name], cycle.maximum[name]))
+            ]
+            looks = _LOOKS[label] | ({"markersize": 4} if settled and label == _PEAKS else {})  # these are few
+            if points:
+                ax.plot(*np.transpose(points), color=colour, rasterized=not settled, **looks)
 
 
 def _samples(gradient: Gradient) -> dict[str, list[tuple[float, Cycle]]]:
