@@ -132,7 +132,9 @@ class CycleTracer:
         for amplitude in size / 3.0 ** np.arange(5):
             moved = logs.copy()
             moved[np.isfinite(logs)] += amplitude * direction[:-1]
-            orbit = shoot(Line(self._models, coordinate, direction), moved, period)
+            orbit = shoot(
+                Line(self._models, coordinate, direction), moved, period, rough=8 * amplitude * bool(doublings)
+            )
             if not (orbit and self._inside(orbit.coordinate) and abs(self.value(orbit) - end.value) < self._spacing):
                 continue
             # A cycle just born has a multiplier near 1. Newton's method may also find an old one gone round twice.

@@ -143,7 +143,7 @@ def shoot(model: Model | Line, logs: Floats, period: float, *, rough: float = 0,
         # The solver's own errors are magnified as much as any other disturbance.
         was_closed, closed = closed, excess < np.clip(np.abs(matrix[:count, :count]).max(initial=0), 1, 1e3 / slack)
         done = closed and (was_closed or rough > 0 or excess < 0.1)
-        if done or before > _STILL * size:
+        if done or before > slack * _STILL * min(size, rough or size):
             beside = (line.models(coordinate + _PARAMETER_STEP), _PARAMETER_STEP) if line else None
             with np.errstate(all="ignore"):
                 derivatives = sensitivities(path, beside, 5 if done else 3)

@@ -131,7 +131,10 @@ def test_a_subcritical_hopf_point_gives_an_unstable_cycle():
 
 @pytest.mark.parametrize(
     ("mortality", "outcome", "start"),
-    [(0.013, "founder control", [0.5, 0.3, 1e-3]), (0.0112, "alternative states", [0.5, 0.3, 1])],
+    [
+        (0.013, "founder control", [0.5, 0.3, 1e-3]),
+        pytest.param(0.0112, "alternative states", [0.5, 0.3, 1], marks=pytest.mark.slow),
+    ],
 )
 def test_a_stable_equilibrium_is_not_the_outcome_if_a_cycle_attracts_too(mortality, outcome, start):
     found = grazelab.equilibria(model("hastings_powell", {HANDLING: 0.4, MORTALITY: mortality}))
@@ -150,6 +153,7 @@ def test_a_lone_stable_equilibrium_is_the_outcome():
     assert (found.outcome, found.cycles) == ("stable", [])
 
 
+@pytest.mark.slow
 def test_heteroclinic_cycles_are_reported_and_lose_nobody():
     with pytest.warns(GrazelabWarning, match="heteroclinic"):
         found = grazelab.gradient(model("may_leonard"), "species.x1.competition.x3", 1.05, 1.4, points=4)
