@@ -1,4 +1,4 @@
-"""Each rule of an individual, against what it says."""
+"""The rules over many steps, and at their limits. The folder `rules` tests each in a single step."""
 
 import numpy as np
 import pytest
@@ -29,15 +29,6 @@ def test_positions_stay_inside_the_lattice(size):
             assert 0 <= found[axis].min() < 0.05 * side
             assert 0.95 * side < found[axis].max() < side
     assert model.snapshot().fields["biomass"].shape == size[::-1]
-
-
-def test_grazers_keep_their_speed_and_turn_at_the_stated_rate():
-    model = start(chain(ibm__size=[300, 170], grazers__initial=40, ibm__turn_rate=30).with_values(CLOSED), 0)
-    x, y = np.array([[(found := individuals(model, time))["x"], found["y"]] for time in (0, 0.01, 0.02)]).swapaxes(0, 1)
-    steps = (np.diff(x, axis=0) + 150) % 300 - 150 + 1j * ((np.diff(y, axis=0) + 85) % 170 - 85)
-    np.testing.assert_allclose(np.abs(steps), 2.2, atol=1e-5)
-    assert np.mean(steps[0] != steps[1]) == pytest.approx(0.3, abs=0.015)
-    assert all(abs(np.mean((steps[1] / 2.2) ** order)) < 0.03 for order in (1, 2, 4))
 
 
 def test_a_grazer_sees_its_patch_before_it_eats_and_the_first_takes_all():

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+from ibm_cases import INF
 from ibm_rules import (
     CELL,
     DT,
+    HEIGHT,
     PATCHES,
     SIZES,
+    WIDTH,
     assert_chance,
     assert_count,
     assert_poisson,
@@ -56,11 +59,26 @@ def test_a_hungry_hunter_kills_prey_of_its_own_cell_and_handles_each(kind):
 
 
 @pytest.mark.parametrize("side", [CELL, 80], ids=["small cells", "large cells"])
-def test_any_prey_is_as_likely_to_be_caught(side):
-    crowd = web_crowd({"A": (2, {}), "B": (0.5, {"eats": {"A": link(0.2)}})}, ibm={"neighbourhood": side})
-    before = crowd.members("A")
+def test_any_prey_of_the_hunters_cell_is_as_likely_to_be_caught(side):
+    hunter = {"eats": {"A": link(0.2, handling_time=DT * SIZES["B"] / SIZES["A"])}}  # a step for each
+    crowd = web_crowd({"A": (2, {}), "B": (0.5, hunter)}, ibm={"neighbourhood": side})
+    before, hunters = crowd.members("A"), crowd.assign("B", latent=0)
     crowd.step()
-    assert_uniform(np.flatnonzero(~before.among(crowd.members("A"))) / len(before))
+    caught = ~before.among(crowd.members("A"))
+    assert_uniform(np.flatnonzero(caught) / len(before))
+    edges = np.arange(0, WIDTH + 1, side), np.arange(0, HEIGHT + 1, side)
+    kills = np.histogram2d(hunters.x, hunters.y, edges, weights=crowd.members("B").latent)[0]
+    np.testing.assert_allclose(np.histogram2d(before.x[caught], before.y[caught], edges)[0], kills)
+
+
+def test_a_cannibal_never_eats_itself():
+    crowd = web_crowd({"B": (0.5, {"eats": {"B": link(0.2, handling_time=1)}})}, ibm={"population_scale": 1})
+    before = crowd.assign("B", latent=0)
+    crowd.step()
+    after = crowd.members("B")
+    last_of_a_pair = ((before.in_cells() == 2) & (after.in_cells() == 1))[after.cell]
+    assert last_of_a_pair.sum() > 100
+    assert after.latent[last_of_a_pair].all()
 
 
 def test_a_type_three_predator_searches_by_its_own_estimate():
@@ -121,3 +139,12 @@ def test_a_hiding_species_divides_its_bites_between_its_foods(affects_diet):
     for emptied, attack, share in ((biomass.round() % 1e3 == 0, 2, outside), (biomass < 1e3, 1.5, 1 - outside)):
         chance = attack * SIZES["A"] * DT / crowd.area * (share if affects_diet else np.ones(len(members)))
         assert_chance(emptied, -np.expm1(np.bincount(members.patch, np.log1p(-chance), PATCHES)))
+
+
+def test_a_hiding_species_divides_its_shares_of_mixed_resources():
+    hider = {"eats": {"R": link(2, efficiency=0.5), "S": link(1.5, efficiency=0.5)}, "refuge": HIDING}
+    resources = {name: stock(20.0, mixing=INF) for name in "RS"}
+    crowd = web_crowd({"A": (0.2, hider), "B": (0, {"eats": {"A": link(0)}})}, resources)
+    outside = 0.8 / (1 + 1.5 * crowd.assign("A", alarm=[0.1, 1.2]).alarm)
+    searched = np.array([2 * outside.sum(), 1.5 * (1 - outside).sum()]) * SIZES["A"] * DT
+    np.testing.assert_allclose(crowd.step()[0, :2], 20 * np.exp(-searched / (crowd.area * PATCHES)))

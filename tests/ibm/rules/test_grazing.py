@@ -49,10 +49,10 @@ def test_a_species_bites_in_proportion_to_its_attack_and_its_size(name, attack):
 @pytest.mark.parametrize("estimate", [0.6, 1.7])
 def test_a_type_three_grazer_searches_by_its_own_estimate(estimate):
     producers = {"initial": 2.0, "immigration": 2.0, "loss_rate": 1.0}
-    crowd = chain_crowd((6, {"response_exponent": 2.5}), producers=producers, ibm={"population_scale": 2})
-    grazers = crowd.assign("grazers", estimate=[estimate, 0, 0, 0, 0, 0, 0, 0])
+    crowd = chain_crowd((3, {"response_exponent": 2.5}), producers=producers, ibm={"population_scale": 2})
+    grazers = crowd.assign("grazers", estimate=[estimate, 2, 0, 0], latent=[0, 99])
     # A patch's area is set by the attack rate on the richest patch.
-    assert_emptied(emptied_in_each_step(crowd), grazers, (grazers.estimate / 2) ** 1.5 / 2)
+    assert_emptied(emptied_in_each_step(crowd), grazers, (grazers.latent < 1) * (grazers.estimate / 2) ** 1.5 / 2)
 
 
 @pytest.mark.parametrize("overflow", ["carry", "discard"])

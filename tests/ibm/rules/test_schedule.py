@@ -38,13 +38,14 @@ def test_an_animal_that_is_killed_still_feeds_in_that_step(order):
 
 
 def test_parents_feed_and_breed_before_they_die_and_the_young_wait_a_step():
-    species = {"A": (4, {"eats": {"R": link(1)}, "growth_rate": 20, "mortality": 1 / DT})}
+    species = {"A": (4, {"eats": {"R": link(1, efficiency=40)}, "growth_rate": 10, "mortality": 1 / DT})}
     crowd = web_crowd(species, ibm=CERTAIN)
     parents = crowd.members("A")
     crowd.step()
     young = crowd.members("A")
     assert not young.among(parents).any()
-    assert_count(len(young), 20 * DT * len(parents))
+    eaten = np.count_nonzero(parents.in_patches()) * crowd.area
+    assert_count(len(young), 10 * DT * len(parents) + 40 * eaten / SIZES["A"])
     np.testing.assert_array_equal(crowd.biomass().ravel() == 0, parents.in_patches() > 0)
 
 
