@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +36,7 @@ class Case:
     tier: str
     margin: float
     changes: Mapping[str, Tables]
+    capacities: Floats | None = None  # a map of the producers' carrying capacity
 
 
 class Courses(NamedTuple):
@@ -58,9 +61,14 @@ def _claim(case: Case) -> Claim:
     names += [*case.tables.get("resources", ()), *case.tables.get("species", ())]
 
     def study(effort: Effort) -> Courses:
-        scenario = load_scenario({"run": _RUN} | case.tables)
-        changed = {words: run(scenario.with_values(values), case.tier) for words, values in case.changes.items()}
-        return Courses(replicated(scenario, [], effort, RUNS).density[0], run(scenario, case.tier), changed)
+        tables = {"run": _RUN} | case.tables
+        with TemporaryDirectory() as folder:
+            if case.capacities is not None:
+                np.save(file := Path(folder, "capacities.npy"), case.capacities)
+                tables["landscape"] = {"parameter": "producers.carrying_capacity", "map": str(file)}
+            scenario = load_scenario(tables)
+            changed = {words: run(scenario.with_values(values), case.tier) for words, values in case.changes.items()}
+            return Courses(replicated(scenario, [], effort, RUNS).density[0], run(scenario, case.tier), changed)
 
     study.__name__ = case.id  # from which its seed is drawn
     study.__doc__ = (
@@ -154,6 +162,34 @@ CASES = [
             "without lying low": {"grazers.predator_sensitivity": 0},
             "with type II predators": {"predators.response_exponent": 1},
         },
+    ),
+    Case(
+        "nisbet.ibm-map",
+        "On a fine-grained map of rich and poor patches, the IBM's means are the PDE's to within 3%.",
+        "A map of 256 x 256 unmixed patches has diagonal stripes with K = 0.5, 1.5 and 6. Grazers ignore food.",
+        {
+            "producers": _PRODUCERS | {"immigration": 0.2},
+            "grazers": _level(0.6, 1.5, 0.7, 1.0),
+            "ibm": {"dt": 0.005, "population_scale": 1},
+        },
+        "pde",
+        0.03,
+        {"with the mean K everywhere": {"landscape.scale": 0, "landscape.shift": 8 / 3}},
+        np.array([0.5, 1.5, 6.0])[np.add.outer(np.arange(256), np.arange(256)) % 3],
+    ),
+    Case(
+        "leibold.ibm-dispersal",
+        "With dispersal from a source to a sink, the IBM's means are the ODE's to within 2%.",
+        "A consumer lives in two sites, in one of which it dies too fast to persist, and disperses at rate 0.5.",
+        {
+            "resources": {"R": _chemostat(3.0)},
+            "species": {"N": {"mortality": 0.3, "initial": 0.5, "eats": {"R": _link(1.0, 0.5)}}},
+            "landscape": {"parameter": "species.N.mortality", "values": [0.3, 2.0], "dispersal": 0.5},
+            "ibm": _WEB_IBM | {"size": 192},
+        },
+        "ode",
+        0.02,
+        {"with dispersal a fifth faster": {"landscape.dispersal": 0.6}},
     ),
     Case(
         "leibold.ibm-unequal-sizes",
