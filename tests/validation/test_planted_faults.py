@@ -4,6 +4,7 @@ import dataclasses
 import importlib
 import json
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import grazelab
-from grazelab.ibm import parameters
+from grazelab.ibm import lattice, long_meals, parameters
 from grazelab.ibm import units as conversion
 
 FOLDERS = ("core", "ode", "pde", "ibm", "experiments", "analysis", "viz", "validation", "runs")
@@ -23,7 +24,7 @@ print(json.dumps([grazelab.__file__, grazelab.validate(claims=sys.argv[1]).to_di
 
 
 def verdict(claim):
-    (only,) = grazelab.validate(claims=claim).to_dict()["claims"]
+    (only,) = grazelab.validate(claims=claim, workers=1).to_dict()["claims"]
     return only
 
 
@@ -67,6 +68,50 @@ def test_a_fault_in_building_the_rules_spoils_the_functional_response(monkeypatc
     module = conversion if builder == "units" else parameters
     monkeypatch.setattr(module, builder, fault(getattr(module, builder)))
     assert any("type II, mixed" in statistic for statistic in unmet(verdict("nisbet.functional-response")))
+
+
+def growth_too_high(real):
+    def deme_rules(*arguments):
+        demes, links = real(*arguments)
+        demes["fertility"] *= 1.03
+        return demes, links
+
+    return deme_rules
+
+
+def mixed_twice(real):
+    def field_laws(*arguments):
+        laws = real(*arguments)
+        laws["mixing"] *= 2
+        return laws
+
+    return field_laws
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("module", "name", "fault", "claim"),
+    [
+        (parameters, "deme_rules", growth_too_high, "noonburg.ibm-growth-rate"),
+        (lattice, "field_laws", mixed_twice, "nisbet.ibm-finite-mixing"),
+        (long_meals, "LONG", lambda _: float("inf"), "nisbet.ibm-long-meals"),
+    ],
+    ids=["growth rate 3% too high", "mixing applied twice", "no meal counts as long"],
+)
+def test_a_fault_in_a_mechanism_parts_the_ibm_from_the_other_tier(monkeypatch, module, name, fault, claim):
+    assert unmet(verdict(claim)) == []
+    monkeypatch.setattr(module, name, fault(getattr(module, name)))
+    assert any("IBM over" in statistic for statistic in unmet(verdict(claim)))
+
+
+def test_the_faults_for_the_rules_still_fit_the_code_and_are_counted_in_the_manual():
+    root = Path(__file__).parents[2]
+    script = runpy.run_path(str(root / "tests/faults/plant.py"))
+    faults = script["read_faults"]()
+    altered = [compile(text, file, "exec") for file, text in script["altered_files"](faults).items()]
+    assert len(altered) == len({fault.file for fault in faults})
+    assert {fault.tests for fault in faults} == {file.name for file in script["TESTS"]}
+    assert f"all {len(faults)} faults" in " ".join((root / "docs/validation.md").read_text(encoding="utf-8").split())
 
 
 def verdict_of_altered_copy(folder, file, right, wrong, claim):
