@@ -15,7 +15,7 @@ from grazelab.analysis.long_run.trajectory import Trajectory, trajectory_from
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import Nodes
 
-PEAKS = 200  # kept of each population
+PEAKS = 500  # kept of each population
 
 _TOLERANCE = 1e-10  # of each step, at most; far below the separation
 _SEPARATION = 1e-7

@@ -86,7 +86,7 @@ class LongRun:
     log10_minimum
         The common logarithm of `minimum`, which is right even where that underflows to 0.
     peaks
-        Each population's local maxima: all in one period, or up to 200 successive ones.
+        Each population's local maxima: all in one period, or up to 500 successive ones.
     remark
         What was not computed or why nothing was resolved, as a sentence; often empty.
     """
