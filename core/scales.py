@@ -19,6 +19,7 @@ _FLUX = 5.0  # Feeding and mixing may be this many times as fast as the pace, si
 _TURN = 0.1  # turns in one time scale
 _RESIDENCE = 0.1  # of the mean stay where there is no food
 _GUT = 3.0  # half-saturation densities, so that a full gut costs three steps
+_SMALL_GUT = 0.01  # of that, for grazers that ignore food
 _NEIGHBOURHOOD = 20.0  # patches, which take about as many steps to cross as a default memory lasts
 _BARRIER = 1e-3  # of the defended species' mortality
 
@@ -38,7 +39,7 @@ def derived_settings(settings: Settings, extremes: Sequence[Settings], rate: flo
         own["min_residence"] = (
             _RESIDENCE * max(map(_choosiness, extremes)) / (max(map(fastest_leaving, extremes)) or rate)
         )
-        own["gut_capacity"] = min(map(gut_capacity, extremes))
+        own["gut_capacity"] = min(gut_capacity(site) * max(_choosiness(site), _SMALL_GUT) for site in extremes)
     if animals_meet(settings):
         # A shorter step makes a patch smaller, so a cell of the same area has more of them.
         steps = STEP / rate / ibm.dt if "dt" in ibm.model_fields_set else 1.0
@@ -184,7 +185,11 @@ def gut_capacity(settings: Settings) -> float:
 
 
 def _choosiness(settings: Settings) -> float:
-    """How far leaving depends on food, up to 1. A stay to learn the food would only add to grazers that ignore it."""
+    """How far leaving depends on food, up to 1.
+
+    Grazers that ignore food turn over fast. A stay to learn it would only add to their number, and the empty guts of
+    so many immigrants would add to their intake.
+    """
     assert settings.producers
     assert settings.grazers
     return min(settings.grazers.food_sensitivity * _abundance(settings.producers), 1.0)

@@ -55,5 +55,5 @@ def _note_defaults_out_of_scale(scenario: Scenario, *, snapshots: bool) -> None:
     for name, good in off.items():
         note(
             f"{scenario.source}: run.{name} is absent, so it is {getattr(run, name):g}, which is out of scale with "
-            f"rates of {rate:.3g}. Set it, to {good:.2g} say."
+            f"rates of {rate:.3g}. Set it, to {float(f'{good:.2g}'):g} say."
         )

@@ -16,7 +16,7 @@ from grazelab.core.types import Array, Floats
 from grazelab.ibm import storage as st
 from grazelab.ibm.units import Units
 
-# A share of the time scale. A shorter meal lifts intake by under 4%, and keeps the paper's rule of empty guts.
+# A share of the time scale. With shorter meals the paper's grazers keep its rule of empty guts.
 LONG = 0.075
 
 
@@ -32,7 +32,9 @@ def longest_meals(scenario: Scenario, net: Network, unit: Units, gut: float = 0.
 def has_long_meals(scenario: Scenario, net: Network, unit: Units) -> Array:
     """For each population, whether its newcomers start as busy as its residents."""
     gut = scenario.settings.ibm.gut_capacity if scenario.settings.producers else 0.0
-    return (longest_meals(scenario, net, unit, gut) * scenario.pace > LONG) & (not scenario.settings.ibm.compatibility)
+    meals = longest_meals(scenario, net, unit, gut)
+    multiplied = gut > 0 and unit.population_scale > 1  # which lengthens meals, and must not change the means
+    return ((meals * scenario.pace > LONG) | ((meals > 0) & multiplied)) & (not scenario.settings.ibm.compatibility)
 
 
 def shared_links(scenario: Scenario, net: Network, unit: Units) -> Array:

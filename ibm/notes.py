@@ -100,8 +100,8 @@ def _note_lag(scenario: Scenario, net: Network, unit: Units) -> None:
     if max(LONG_MEAL / scenario.pace, LONG_STEP * scenario.settings.run.duration) < meals.max() < np.inf:
         note(
             f"{scenario.source}: one of {scenario.populations[meals.argmax()]} is so small beside its food that a meal "
-            f"takes up to {meals.max():.4g} units of time, and intake lags behind the food by as long. For many "
-            "individuals, raise ibm.size in place of ibm.population_scale, and leave out their ibm.individual_size."
+            f"takes up to {meals.max():.4g} ({scenario.time_unit or 'units of time'}), and intake lags behind the "
+            f"food by as long. Leave out any ibm.population_scale and ibm.individual_size. {_more_patches(scenario)}"
         )
 
 
@@ -115,7 +115,7 @@ def _note_movement(scenario: Scenario, net: Network, unit: Units) -> None:
     if min(ibm.size) < NARROW and np.isfinite(net.patches["mixing"]).any():
         note(
             f"{source}: the lattice is under {NARROW} patches across, so individuals keep crossing their own tracks, "
-            "and eat less than their attack rate says. Raise ibm.size, or repeat the rows or columns of a map."
+            f"and eat less than their attack rate says. {_more_patches(scenario)}"
         )
     side = (math.prod(ibm.size) / math.prod(unit.cells)) ** 0.5
     if catching_chances(scenario, net, unit).max() * side > DEPLETION * ibm.step_length:
@@ -145,7 +145,7 @@ def _note_times(scenario: Scenario) -> None:
 
 def _note_rounding(scenario: Scenario, net: Network, unit: Units) -> None:
     source = scenario.source
-    more = "Raise ibm.size." if scenario.grid is None else "Repeat the rows or columns of the map."
+    more = _more_patches(scenario)
     wanted = net.consumers["initial"] * unit.per_density
     if len(off := np.argwhere(np.abs(np.rint(wanted) - wanted) > ROUNDING * wanted)):
         site, population = off[0]
@@ -174,3 +174,7 @@ def _note_unused(scenario: Scenario, net: Network) -> None:
     for name, where in unused.items():
         if getattr(settings.ibm, name) != Ibm.model_fields[name].default:
             note(f"{scenario.source}: ibm.{name} has no effect {where}.")
+
+
+def _more_patches(scenario: Scenario) -> str:
+    return "Raise ibm.size." if scenario.grid is None else "Repeat the rows and columns of the map, for more patches."

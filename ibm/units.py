@@ -16,6 +16,7 @@ from grazelab.core.types import Floats
 class Units:
     """The arrays have an entry for each population, which is 0 for a resource."""
 
+    population_scale: float
     patch_area: float
     sizes: Floats  # the density x area of one individual
     per_patch: Floats  # individuals on a patch at density 1
@@ -32,7 +33,7 @@ def units(scenario: Scenario, net: Network) -> Units:
     side = ibm.neighbourhood or max(2 / ibm.dt**0.5, 1.0)  # absent only with ibm.compatibility, or if unused
     width, height = ibm.size
     cells = max(round(width / side), 1), max(round(height / side), 1)
-    return Units(area, sizes, per_patch, per_patch * width * height, cells)
+    return Units(scale, area, sizes, per_patch, per_patch * width * height, cells)
 
 
 def individuals_per_density(scenario: Scenario) -> dict[str, float]:
@@ -49,9 +50,10 @@ def describe_scales(scenario: Scenario) -> dict[str, str]:
     labels = {name: label.partition("/") for name, label in list(scenario.units.items())[net.patches.shape[2] :]}
     areas = {per.strip() for _, _, per in labels.values()}
     area = (len(areas) == 1 and areas.pop()) or "units of area (or volume)"
+    site = unit.patch_area * math.prod(ibm.size)
     facts = {
         "a step": f"{ibm.dt:.3g} {scenario.time_unit or 'units of time'}",
-        "a patch": f"{unit.patch_area:.3g} {area}, so that a site has {unit.patch_area * math.prod(ibm.size):.3g}",
+        "a patch": f"{unit.patch_area:.3g} {area}, so that a site has {site:.3g} {area}",
     }
     for index, (name, (amount, _, per)) in enumerate(labels.items(), net.patches.shape[2]):
         size = f"{unit.sizes[index]:.3g} ({amount.strip() if per else 'density x area'})"

@@ -187,6 +187,8 @@ def _arcs(segment: Segment) -> Iterator[Arc]:
         within = _INSIDE * (kinds[k] != "plain"), 1 - _INSIDE * (kinds[k + 1] != "plain")
         before = spectrum(between(corrector, start, end, within[0]).coordinates) if after is None else after
         after = spectrum(end if kinds[k + 1] == "plain" else between(corrector, start, end, within[1]).coordinates)
+        # Eigenvalues are sorted by real part, so those that cross zero in this step have the ranks between the two
+        # counts of unstable ones. A complex pair crosses together, at a Hopf point, and is located once.
         fewer, more = sorted([instability(before), instability(after)])
         ranks = range(fewer, min(more, len(before), len(after)))
         for rank in ranks if instability(before) == fewer else reversed(ranks):

@@ -53,7 +53,7 @@ def _divide(sheet: Sheet) -> tuple[list[int], list[int], list[int]]:
     rows = list(sheet.rows)
     numeric = [cells for cells in sheet.rows.values() if any(map(is_number, cells))][-_SAMPLE:]
     if not numeric:
-        raise InputError(f"{sheet.source}: has no rows of numbers. Save the map with one value a cell.")
+        raise _no_numbers(sheet)
     typical = [cells for cells in numeric if sum(map(is_number, cells)) > max(1, sum(map(is_word, cells)) - 1)]
     typical = typical or numeric[len(numeric) // 2 :]
     full = max(sum(map(bool, cells)) for cells in typical)
@@ -85,8 +85,18 @@ def _divide(sheet: Sheet) -> tuple[list[int], list[int], list[int]]:
     while end > start and is_text(last := sheet.rows[rows[end - 1]]) and (sum(map(bool, last)) != full):
         end -= 1
     if start == end:
-        raise InputError(f"{sheet.source}: has no rows of numbers. Save the map with one value a cell.")
+        raise _no_numbers(sheet)
     return rows[:start], rows[start:end], rows[end:]
+
+
+def _no_numbers(sheet: Sheet) -> InputError:
+    cells = (cell for row in sheet.rows.values() for cell in row)
+    if shown := next((cell for cell in cells if cell.endswith("%") and is_number(cell[:-1].strip())), None):
+        return InputError(
+            f"{sheet.source}: has percentages such as {shown:.20}, which could mean either that number or a hundredth "
+            "of it. Format the cells as plain numbers, and save the map again."
+        )
+    return InputError(f"{sheet.source}: has no rows of numbers. Save the map with one value a cell.")
 
 
 def _header(sheet: Sheet, above: list[int], rows: list[int]) -> int | None:

@@ -23,7 +23,7 @@ class Ibm(Section):
     )
     gut_capacity: Positive = derived(
         "Food on one patch that sates a grazer",
-        "3/(attack_rate x handling_time)",
+        "3/(attack_rate x handling_time); less if food hardly matters",
         released=3.0,
         unit="density",
         symbol="R",

@@ -471,3 +471,11 @@ def test_a_short_first_row_is_not_labels_if_the_user_says_so(saved):
 
 def test_the_summary_counts_cells_with_no_data():
     assert "3 rows of 4 columns, values from 1 to 4, 4 cells with no data" in read_raster(CASES / "river.asc").summary()
+
+
+def test_percentages_are_named_as_the_cause(tmp_path):
+    (path := tmp_path / "shade.csv").write_text("10%,25.5%\n40%,5%\n")
+    with pytest.raises(InputError, match=r"percentages such as 10%.*plain numbers"):
+        read_map(path)
+    path.write_text(path.read_text().replace("%", ""))
+    np.testing.assert_array_equal(read_map(path), [[10, 25.5], [40, 5]])

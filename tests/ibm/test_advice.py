@@ -62,8 +62,8 @@ def follow(scenario, problem, advice, mend, run=False):
             CHAIN,
             {"ibm.population_scale": 900},
             "a meal takes",
-            "raise ibm.size in place",
-            {"ibm.population_scale": 1, "ibm.size": 128 * 30},
+            "Leave out.*Raise ibm.size",
+            {"ibm.population_scale": None, "ibm.size": 128 * 30},
         ),
         (
             "nisbet-detritus",
@@ -106,7 +106,8 @@ def test_during_a_run():
     ("values", "before", "after", "problem", "advice"),
     [
         ({}, 10, 120, "starts with", "Repeat the rows"),
-        ({}, 10, 20, "own tracks", "repeat the rows"),
+        ({}, 10, 20, "own tracks", "Repeat the rows"),
+        ({"ibm.population_scale": None}, 2, 128, "a meal takes", "Repeat the rows"),
         ({"grazers.initial": 1e6}, 100, 25, "individuals in the first", "coarser map"),
     ],
 )

@@ -230,3 +230,13 @@ def test_compatibility_gives_the_released_defaults_in_any_units():
     old = case("stream-weeks", {"ibm.compatibility": 1.0})
     assert [old[f"ibm.{name}"] for name in ("dt", "turn_rate", "gut_capacity", "min_residence")] == [0.01, 0.1, 3, 0.1]
     assert means(old)[0] == pytest.approx(23.5, rel=0.06)  # what 1.0 gave
+
+
+@pytest.mark.parametrize("ibm", [{}, {"dt": 0.005, "population_scale": 4, "gut_capacity": 3}])
+def test_fast_turnover_does_not_lift_heavy_grazing(ibm):
+    """With empty guts of the paper's size, these grazers leave 9 to 16% too few producers."""
+    producers = {"immigration": 0.02, "growth_rate": 1.5, "carrying_capacity": 2.4, "loss_rate": 0.2, "mixing": 0.3}
+    grazers = {"immigration": 0.8, "attack_rate": 1.5, "handling_time": 0.7, "emigration": 1, "food_sensitivity": 0}
+    scenario = {"producers": producers | {"initial": 0.5}, "grazers": grazers | {"initial": 0.5}}
+    scenario |= {"ibm": ibm | {"size": 256}, "run": {"duration": 30, "snapshot_every": 0}}
+    np.testing.assert_allclose(means(scenario, 12), grazelab.run(scenario, "pde").means(), rtol=0.045)

@@ -115,7 +115,7 @@ def test_patches_that_cannot_regrow_are_named_first_and_the_advice_gives_what_it
     assert facts["summary"][0].startswith("Emptied patches of H cannot regrow")
     text = text_of(Path("out/report.html").read_text(encoding="utf-8"))
     assert text.index("cannot regrow") < text.index("mixing=inf") < text.index("Findings")
-    assert "parts the PDE" not in text
+    assert "makes the PDE differ" not in text
     mixed = {row["model"]: row["mean"] for row in facts["mixed_means"] if row["quantity"] == "H"}
     at_rest = 0.2 / (0.0125 * (0.07 - 0.2 * 0.2))  # m/(a (e - m h))
     assert [mixed["ODE"], mixed["PDE"]] == pytest.approx([at_rest] * 2, rel=1e-3)

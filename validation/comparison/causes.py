@@ -14,7 +14,7 @@ from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.long_run_means import MARGIN
 
 BIOLOGY, BEHAVIOUR, NUMERICAL, COMBINED = "biology", "behaviour in the IBM", "numerical setting", "combination"
-PARTING, MAIN, HAS_EFFECT = "parts the PDE from the ODE", "a main cause of the IBM's difference", "has an effect"
+PARTING, MAIN, HAS_EFFECT = "makes the PDE differ from the ODE", "a main cause of the IBM's difference", "has an effect"
 NO_REGROWTH = "emptied patches cannot regrow"
 _NONE, _INCONCLUSIVE, _UNTESTED = "no clear effect", "inconclusive", "not tested"
 _FAINT = "a gap shows"

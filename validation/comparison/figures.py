@@ -56,7 +56,7 @@ def series_figure(evidence: Evidence, quantities: Sequence[str], log: bool | Non
         _label(ax, evidence, quantity, time_label(evidence.scenario))
         ax.set_xlim(0, duration)
         _scale(ax, [model.series[quantity].values.mean(axis=0) for model in evidence.models.values()], log)
-    window = Patch(color="#e6e9eb", label="time averaged over")
+    window = Patch(color="#e6e9eb", label="period of the means")
     style.legend_below(figure_of(panels[0]), [*key(evidence), window])
     return figure_of(panels[0])
 

@@ -89,13 +89,13 @@ def newcomers(crowd, name, **state):
 
 
 def fasting_grazers(handling_time, **ibm):
-    """A gutful takes 0.12 x the handling time. The time scale is 0.1, that of regrowth, but no patch grows."""
+    """A gutful takes 0.03 x the handling time. The time scale is 0.1, that of regrowth, but no patch grows."""
     bare = {"initial": 0, "growth_rate": 15, "carrying_capacity": 1}
-    grazers = {"immigration": 1, "handling_time": handling_time}
-    return chain_crowd((0.1, grazers), producers=bare, ibm={"gut_capacity": 1} | ibm)
+    grazers = {"immigration": 4, "handling_time": handling_time}
+    return chain_crowd((0.1, grazers), producers=bare, ibm={"gut_capacity": 1, "population_scale": 1} | ibm)
 
 
-@pytest.mark.parametrize(("handling_time", "ibm"), [(0.06, {}), (5, {"compatibility": "1.0"})])
+@pytest.mark.parametrize(("handling_time", "ibm"), [(0.24, {}), (5, {"compatibility": "1.0"})])
 def test_grazers_with_short_meals_arrive_empty_and_hungry(handling_time, ibm):
     crowd = fasting_grazers(handling_time, **ibm)
     residents = crowd.assign("grazers", latent=50.5, gut=0.4)
@@ -106,7 +106,11 @@ def test_grazers_with_short_meals_arrive_empty_and_hungry(handling_time, ibm):
 
 
 def test_a_meal_is_long_from_three_fortieths_of_the_time_scale():
-    assert set(newcomers(fasting_grazers(0.065), "grazers", gut=0.4).gut) == {0.4}
+    assert set(newcomers(fasting_grazers(0.26), "grazers", gut=0.4).gut) == {0.4}
+
+
+def test_multiplied_grazers_arrive_as_residents_however_short_their_meals():
+    assert set(newcomers(fasting_grazers(0.001, population_scale=2), "grazers", gut=0.4).gut) == {0.4}
 
 
 def test_grazers_with_long_meals_arrive_as_busy_as_a_resident():
