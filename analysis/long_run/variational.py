@@ -53,13 +53,18 @@ def _step_matrices(path: Trajectory, times: Floats, beside: tuple[Model, float] 
     nudges = _NUDGE * np.eye(inner.logs.shape[1])[members]
     moved = inner.logs[:, None, None] + np.array([nudges, -nudges])
     slopes = slopes_at(path.model, moved.reshape(-1, moved.shape[-1])).reshape(moved.shape)[..., members]
-    jacobians = np.zeros((len(inner.logs), width, width))
-    jacobians[:, :count, :count] = (slopes[:, 0] - slopes[:, 1]).transpose(0, 2, 1) / (2 * _NUDGE)
-    if beside:
-        jacobians[:, :count, count] = (slopes_at(beside[0], inner.logs) - inner.slopes)[:, members] / beside[1]
-    scaled = jacobians.reshape(-1, stages, width, width) * sizes[:, None, None, None]
-    blocks = (weights[:, None, :, None] * scaled.transpose(0, 2, 1, 3)[:, None]).reshape(
-        len(sizes), *[stages * width] * 2
+    jacobians = ((slopes[:, 0] - slopes[:, 1]) / (2 * _NUDGE)).reshape(-1, stages, count, count)
+    scaled = jacobians.transpose(0, 3, 1, 2) * sizes[:, None, None, None]
+    # Row (stage, variable) and column (stage, variable) of the collocation equations, for each step.
+    blocks = (scaled.reshape(len(sizes), 1, count, -1) * np.repeat(-weights, count, axis=1)[:, None]).reshape(
+        len(sizes), *[stages * count] * 2
     )
-    starts = np.tile(np.eye(width), (1, stages, 1))
-    return np.asarray(np.linalg.solve(np.eye(stages * width) - blocks, starts)[:, -width:], float)
+    blocks += np.eye(stages * count)
+    starts = np.zeros((len(sizes), stages, count, width))
+    starts[..., :count] = np.eye(count)
+    if beside:  # its own row is known, so it only drives the others
+        driving = (slopes_at(beside[0], inner.logs) - inner.slopes)[:, members] / beside[1]
+        starts[..., count] = weights @ driving.reshape(-1, stages, count) * sizes[:, None, None]
+    matrices = np.tile(np.eye(width), (len(sizes), 1, 1))
+    matrices[:, :count] = np.linalg.solve(blocks, starts.reshape(len(sizes), -1, width))[:, -count:]
+    return matrices
