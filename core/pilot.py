@@ -15,6 +15,7 @@ _HIGHEST = 1e30
 
 def pilot_run(net: Network, pace: float) -> Floats:
     """Densities as (record, site, population), good to a small factor. The first record is the start."""
+    net = net._replace(defences=net.defences[:, :0].copy())  # their traits are not among the densities here
     sites, _, resources = net.patches.shape
     chosen = np.unique(np.linspace(0, sites - 1, _SITES).round().astype(np.int64))
     start, terms = net.consumers["initial"][chosen], np.zeros((len(chosen), 3, net.consumers.shape[1]))

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import grazelab
-from grazelab.ibm import lattice, long_meals, parameters
+from grazelab.ibm import lattice, parameters
 from grazelab.ibm import units as conversion
 
 FOLDERS = ("core", "ode", "pde", "ibm", "experiments", "analysis", "viz", "validation", "runs")
@@ -94,7 +94,7 @@ def mixed_twice(real):
     [
         (parameters, "deme_rules", growth_too_high, "noonburg.ibm-growth-rate"),
         (lattice, "field_laws", mixed_twice, "nisbet.ibm-finite-mixing"),
-        (long_meals, "LONG", lambda _: float("inf"), "nisbet.ibm-long-meals"),
+        (parameters, "has_long_meals", lambda real: lambda *given: real(*given) & False, "nisbet.ibm-long-meals"),
     ],
     ids=["growth rate 3% too high", "mixing applied twice", "no meal counts as long"],
 )
