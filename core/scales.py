@@ -34,7 +34,8 @@ def derived_settings(settings: Settings, extremes: Sequence[Settings], rate: flo
         for name, species in settings.species.items()
         if species.adaptive_defence and "barrier" not in species.adaptive_defence.model_fields_set
     }
-    own = {"dt": STEP / rate, "turn_rate": _TURN * rate}
+    step = ibm.dt if "dt" in ibm.model_fields_set else min(STEP / rate, limits.MAGNITUDE)
+    own = {"dt": step, "turn_rate": _TURN * min(rate, 1 / step)}  # a chance in each step, however long that is
     if settings.grazers:
         own["min_residence"] = (
             _RESIDENCE * max(map(_choosiness, extremes)) / (max(map(fastest_leaving, extremes)) or rate)
@@ -42,7 +43,7 @@ def derived_settings(settings: Settings, extremes: Sequence[Settings], rate: flo
         own["gut_capacity"] = min(gut_capacity(site) * max(_choosiness(site), _SMALL_GUT) for site in extremes)
     if animals_meet(settings):
         # A shorter step makes a patch smaller, so a cell of the same area has more of them.
-        steps = STEP / rate / ibm.dt if "dt" in ibm.model_fields_set else 1.0
+        steps = STEP / rate / step if "dt" in ibm.model_fields_set else 1.0
         own["neighbourhood"] = max(_NEIGHBOURHOOD * math.sqrt(steps), 1.0)
     stated = {name for name in ibm.model_fields_set if getattr(ibm, name) is not None}
     values |= {("ibm", name): value for name, value in own.items() if name not in stated}

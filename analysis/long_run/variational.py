@@ -39,7 +39,7 @@ def sensitivities(path: Trajectory, beside: tuple[Model, float] | None = None, s
 @cache
 def _tableau(stages: int) -> tuple[Floats, Floats]:
     """The offsets of the stages within a step, and their weights."""
-    offsets = (np.sort(np.polynomial.legendre.legroots([0] * (stages - 1) + [-1, 1])) + 1) / 2
+    offsets = (np.sort(np.polynomial.legendre.legroots([0] * (stages - 1) + [-1, 1]).real) + 1) / 2
     powers = np.arange(1, stages + 1)
     return offsets, offsets[:, None] ** powers / powers @ np.linalg.inv(offsets[:, None] ** (powers - 1))
 
