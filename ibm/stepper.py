@@ -21,14 +21,18 @@ WORK_PER_CALL = 10**8  # individuals and patches updated between chances to act 
 
 def check(scenario: Scenario) -> None:
     """Refuse a scenario that the IBM cannot run."""
+    _checked_network(scenario)
+
+
+def _checked_network(scenario: Scenario) -> Network:
     net = network_builder.network(scenario)
     notes.note_settings(scenario, net, check_scenario(scenario, net))
+    return net
 
 
 def start(scenario: Scenario, seed: int, *, every_patch: bool = False) -> "Model":
     """A model at time 0. `every_patch` regrows each patch in each step, which is slower and gives the same numbers."""
-    check(scenario)
-    return Model(scenario, network_builder.network(scenario), seed, every_patch)
+    return Model(scenario, _checked_network(scenario), seed, every_patch)
 
 
 class Model:

@@ -15,9 +15,10 @@ from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core import space
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.network_builder import network
+from grazelab.core.phrases import with_unit
 from grazelab.core.types import Floats
 from grazelab.viz import style
-from grazelab.viz.labels import density_label, key_unit, with_unit
+from grazelab.viz.labels import density_label, key_unit
 from grazelab.viz.panels import label_density, line_labels, stacked_panels
 from grazelab.viz.plotting import draw, figure_of
 

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from grazelab.core.errors import InputError
-from grazelab.core.phrases import with_unit as with_unit
+from grazelab.core.phrases import with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import KeyPath, section_at, split_key
 from grazelab.core.schema.settings import CHAIN, WEB

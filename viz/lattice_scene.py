@@ -12,11 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from grazelab.core import space
+from grazelab.core.phrases import with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array
 from grazelab.viz import style
-from grazelab.viz.labels import density_unit, key_unit, key_words, with_unit
+from grazelab.viz.labels import density_unit, key_unit, key_words
 from grazelab.viz.plotting import figure_of
 
 # A web's field is paler, since the colours of many species have to be told apart over it.

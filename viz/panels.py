@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from grazelab.core.phrases import with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Floats
 from grazelab.viz import style
-from grazelab.viz.labels import density_unit, with_unit
+from grazelab.viz.labels import density_unit
 
 Panel = tuple[Axes, list[int]]  # axes, and the columns of the populations on them
 

@@ -9,11 +9,12 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Polygon
 
 from grazelab.core import space
+from grazelab.core.phrases import with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Floats
 from grazelab.viz import style
-from grazelab.viz.labels import density_unit, time_label, with_unit
+from grazelab.viz.labels import density_unit, time_label
 
 _VISIBLE = 0.002  # share of a panel's height
 

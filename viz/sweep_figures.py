@@ -13,12 +13,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from grazelab.core.errors import InputError, note
+from grazelab.core.phrases import with_unit
 from grazelab.core.result import after_burn_in
 from grazelab.core.scenario import Scenario
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Array, Floats
 from grazelab.viz import style
-from grazelab.viz.labels import key_label, time_label, time_text, with_unit
+from grazelab.viz.labels import key_label, time_label, time_text
 from grazelab.viz.panels import label_density, line_labels, stacked_panels
 from grazelab.viz.plotting import draw, figure_of
 from grazelab.viz.series import chosen, most_abundant, scale_density, title_of

@@ -30,8 +30,8 @@ def command(
     Cycles and chaos that attract and cannot be invaded are named after them.
     """
     from grazelab.analysis.bifurcation.api import equilibria
+    from grazelab.core.phrases import with_unit
     from grazelab.experiments.tiers import note_unfelt
-    from grazelab.viz.labels import with_unit
 
     chosen = scenario_from(scenario, changes)
     if output:

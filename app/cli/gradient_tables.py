@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def print_gradient(found: Gradient, key: str, *, as_json: bool) -> None:
     """Print the events along a gradient in `key` as a table, or the whole gradient as JSON."""
     from grazelab.analysis.long_run.results import known_digits
-    from grazelab.viz.labels import key_unit, with_unit
+    from grazelab.core.phrases import with_unit
+    from grazelab.viz.labels import key_unit
 
     if as_json:
         print_json(found.to_dict())

@@ -72,7 +72,7 @@ def _rules(given: list[str] | None) -> dict[str, Any] | None:
 
 def _print_invasion(found: "Invasion") -> None:
     from grazelab.analysis.long_run.results import known_digits
-    from grazelab.viz.labels import with_unit
+    from grazelab.core.phrases import with_unit
 
     unit, rate = found.scenario.time_unit, known_digits(found.invasion_rate, found.invasion_rate_error, 9)
     print(f"invasion rate of {found.invader}: {rate}{f' per {unit}' if unit else ''}")
@@ -91,7 +91,8 @@ def _print_invasion(found: "Invasion") -> None:
 
 
 def _print_boundaries(found: "Boundaries") -> None:
-    from grazelab.viz.labels import key_unit, with_unit
+    from grazelab.core.phrases import with_unit
+    from grazelab.viz.labels import key_unit
 
     rows = []
     for section in found.sections:

@@ -35,7 +35,7 @@ def web_from(name: str, changes: list[str] | None, output: Path | None, force: b
 
 def population_cell(scenario: "Scenario", name: str) -> str:
     """A population with the unit of its densities, for the first column of a table."""
-    from grazelab.viz.labels import with_unit
+    from grazelab.core.phrases import with_unit
 
     return with_unit(name, scenario.units[name])
 

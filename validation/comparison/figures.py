@@ -12,13 +12,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from grazelab.core import space
+from grazelab.core.phrases import with_unit
 from grazelab.validation.comparison.causes import causes
 from grazelab.validation.comparison.clauses import number
 from grazelab.validation.comparison.ensembles import Ensemble
 from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.long_run_means import MARGIN
 from grazelab.viz import style
-from grazelab.viz.labels import key_label, time_label, with_unit
+from grazelab.viz.labels import key_label, time_label
 from grazelab.viz.plotting import figure_of
 from grazelab.viz.series import most_abundant, scale_density
 

@@ -7,9 +7,9 @@ from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 
 from grazelab.core.outputs import writing
+from grazelab.core.phrases import with_unit
 from grazelab.experiments.exporting import csv_cell
 from grazelab.validation.comparison.ensembles import Ensemble, Measures
-from grazelab.viz.labels import with_unit
 
 
 @dataclass(frozen=True)
