@@ -2,6 +2,7 @@
 
 SCENARIO_BYTES = 2**20
 TABLE_BYTES = 2**28  # a map or a table of parameters
+SERIES_ROWS = 10**6  # 28 years of a gauge that is read every 15 minutes
 NESTING = 16
 POPULATIONS = 500
 SITES = 1024

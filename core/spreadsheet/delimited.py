@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from grazelab.core.errors import InputError
 from grazelab.core.spreadsheet.cells import is_number, is_word
+from grazelab.core.spreadsheet.date_cells import parse_date
 from grazelab.core.spreadsheet.sheet import Sheet, make_sheet
 
 _SEPARATORS = "\t;|, "  # the earlier wins a tie
@@ -67,7 +68,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    """The separator that puts the most digits into cells that are numbers. Titles may hold any punctuation."""
+    """The separator that puts the most digits into cells that are numbers or dates. Titles may hold any punctuation."""
     filled = [line for line in lines if line.strip()]
     sample = [line[:_SAMPLE_WIDTH] for line in filled if not line.startswith("# ")]
     sample = sample[: _SAMPLE_LINES // 2] + sample[_SAMPLE_LINES // 2 :][-_SAMPLE_LINES // 2 :]
@@ -80,10 +81,15 @@ def _separator(lines: list[str]) -> str:
                 continue
             split += len(cells) > 1
             if len(cells) > 1 or separator == ",":  # a table of one column counts as CSV
-                digits += sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell))
+                digits += sum(sum(map(str.isdigit, cell)) for cell in cells if is_number(cell) or _is_date(cell))
         return digits, separator == "," or 2 * split > len(sample)
 
     return max(_SEPARATORS, key=score)
+
+
+def _is_date(cell: str) -> bool:
+    """Whether a cell is a date, and could not be a few numbers with spaces between."""
+    return bool(re.search(r"[^\W\d]{3}|\d([-/.])\d+\1\d", cell) and parse_date(cell))
 
 
 def _has_separating_comma(line: str) -> bool:

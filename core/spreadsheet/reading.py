@@ -15,7 +15,7 @@ from grazelab.core.spreadsheet.workbook import parse_workbook
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_sheet(path: Path, is_wanted: Callable[[Sheet], bool]) -> Sheet:
+def read_sheet(path: Path, is_wanted: Callable[[Sheet], bool], most_rows: int | None = None) -> Sheet:
     """Read the cells of a delimited text file or an Excel workbook, whatever its extension.
 
     Parameters
@@ -24,6 +24,8 @@ def read_sheet(path: Path, is_wanted: Callable[[Sheet], bool]) -> Sheet:
         The file. `book.xlsx#May` names the worksheet May.
     is_wanted
         Tells the worksheet sought from others, such as a page of notes. If it accepts several, the user must choose.
+    most_rows
+        A limit on the rows, which a text file is held to before it is parsed.
 
     Returns
     -------
@@ -42,8 +44,17 @@ def read_sheet(path: Path, is_wanted: Callable[[Sheet], bool]) -> Sheet:
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{file}: is an .xls workbook, or has a password. Save it as .xlsx with no password.")
     if is_workbook(file, content):
-        return only_sheet(file, parse_workbook(content, file, name), is_wanted)
-    return only_sheet(file, [parse_delimited(decode(content, file), str(file))], is_wanted)
+        sheet = only_sheet(file, parse_workbook(content, file, name), is_wanted)
+        _check_rows(sheet.source, len(sheet.rows), most_rows)
+        return sheet
+    text = decode(content, file)
+    _check_rows(str(file), text.rstrip().count("\n") + 1, most_rows)
+    return only_sheet(file, [parse_delimited(text, str(file))], is_wanted)
+
+
+def _check_rows(source: str, rows: int, most: int | None) -> None:
+    if most is not None and rows > most:
+        raise InputError(f"{source}: has {rows:,} rows, but the limit is {most:,}. Keep only those that are needed.")
 
 
 def split_sheet_name(path: Path) -> tuple[Path, str | None]:

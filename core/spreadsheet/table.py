@@ -20,9 +20,11 @@ IsHeader = Callable[[Sequence[str]], bool]
 _UNIT_IN_NAME = re.compile(r"(.+?)\s*[(\[\uff08](.*)[)\]\uff09]")
 _UNIT = re.compile(
     r"|-|%|[(\[]\D.*[)\]]|(?!n/a)(1|[^\d/]+\S*) ?/ ?[^\W\d].*|per .+|[kcm\u00b5\u03bcu]?[mgl][23\u00b2\u00b3]?"
-    r"|s|h|d|min|days?|hours?|weeks?|years?|\u00b0c?",
+    r"|s|h|d|min|days?|hours?|weeks?|years?|\u00b0c?"
+    r"|[ymd]{1,4}([-/.][ymd]{1,4}){2}( hh?:mm(:ss)?)?|hh?:mm(:ss)?|cfs|cumecs",
     re.IGNORECASE,
 )
+_RDB_FORMAT = re.compile(r"[0-9]+[sdn]")  # the US Geological Survey puts widths and types below the names
 
 
 @dataclass(frozen=True)
@@ -186,9 +188,9 @@ def table_below(sheet: Sheet, top: int, names_are: str = "names") -> Table:
     skipped = [f"{row_span(above)} taken as a title"] if above else []
     skipped += sheet.comments_below(top or rows[0])
     units: list[str] = []
-    if top and len(rows) > 1 and all(map(_UNIT.fullmatch, sheet.rows[rows[0]])):
+    if top and len(rows) > 1 and is_row_of_units(sheet.rows[rows[0]]):
         skipped.append(f"row {rows[0]} taken as units")
-        units = sheet.rows[rows.pop(0)]
+        units = [cell * (not _RDB_FORMAT.fullmatch(cell)) for cell in sheet.rows[rows.pop(0)]]
     if len(rows) > 1 and folded(next(filter(None, sheet.rows[rows[-1]]))).rstrip("s:") in ("total", "sum"):
         note(f"{sheet.source}, row {rows.pop()}: was taken as totals and left out. If it is not, change its label.")
     columns = []
@@ -199,6 +201,12 @@ def table_below(sheet: Sheet, top: int, names_are: str = "names") -> Table:
         if name or any(cells):
             columns.append(Column(name, unit, cells, rows, sheet, index))
     return Table(sheet.source, top, rows, columns, skipped)
+
+
+def is_row_of_units(cells: Sequence[str]) -> bool:
+    """Whether a row below the names gives the units or the formats of the columns."""
+    is_rdb = all(map(_RDB_FORMAT.fullmatch, cells)) and any(cell.endswith("n") for cell in cells)
+    return is_rdb or all(map(_UNIT.fullmatch, cells))
 
 
 def row_span(rows: Sequence[int]) -> str:
