@@ -1,6 +1,6 @@
 """Limits on input. Each is set above real use, so that a slip is refused at once instead of filling the machine."""
 
-SCENARIO_BYTES = 2**20
+SCENARIO_BYTES = 2**23  # room for a series that a result has written into its scenario
 TABLE_BYTES = 2**28  # a map or a table of parameters
 SERIES_ROWS = 10**6  # 28 years of a gauge that is read every 15 minutes
 NESTING = 16
@@ -23,3 +23,7 @@ COMMUNITIES = 5000  # that `assemble` tries
 ORDERS = 10_000  # that `assemble` lists
 INVASIONS = 10_000  # points in a scan for boundaries
 COUPLED_DENSITIES = 1000  # sites x populations in an equilibrium with dispersal
+EXPRESSION_LENGTH = 500  # characters
+EXPRESSION_NESTING = 32  # brackets within brackets
+PARAMETERS = 1000
+EVENTS = 10**6  # in one run

@@ -10,6 +10,7 @@ from grazelab.core import limits, toml
 from grazelab.core.console import quoted
 from grazelab.core.decoding import read_text
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.idle_settings import note_idle_settings
 from grazelab.core.overrides import changed, plain
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import KeyPath, split_key
@@ -40,7 +41,12 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     >>> load_scenario("nisbet-fig2", {"producers.carrying_capacity": 3})["producers.carrying_capacity"]
     3.0
     """
-    overrides = {} if overrides is None else overrides
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    return note_idle_settings(_loaded(source, {} if overrides is None else overrides))
+
+
+def _loaded(source: ScenarioLike, overrides: Mapping[str, Any]) -> Scenario:
     if isinstance(source, Scenario):
         return source.with_values(overrides) if overrides else source
     if isinstance(source, Mapping):
@@ -52,7 +58,7 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
         if name not in bundled():
             choices = [f"{name}.toml"] if os.path.isfile(f"{name}.toml") else bundled()  # noqa: PTH113
             raise InputError(f"{name}: is neither a file nor a bundled scenario. {suggest(name, choices)}")
-        return load_scenario(bundled_scenario(name), overrides)
+        return _loaded(bundled_scenario(name), overrides)
     if path.suffix.lower() == ".h5":
         raise InputError(f"{name}: is a result file. `grazelab info {quoted(name)} --scenario` prints its scenario.")
     text = read_text(path, limits.SCENARIO_BYTES)

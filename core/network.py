@@ -1,4 +1,4 @@
-"""A scenario as arrays. Chains and webs become the same kind of network, so the rate laws serve both.
+"""A scenario as arrays.
 
 Populations are numbered as in `Scenario.populations`, resources first. Every array's first axis is the site.
 """
@@ -15,17 +15,19 @@ NOBODY = -1
 PATCH = np.dtype(
     [(name, "f8") for name in ("inflow", "growth_rate", "capacity", "loss", "mixing", "initial")], align=True
 )
-# The rates of a consumer. In a chain, `food` and `predator` are the levels that its emigration responds to.
+# The rates of a consumer. `settling` is 1/drift_distance, or 0 if it does not drift. It disperses at the rate
+# `mobility` x Network.dispersal. If it is `fixed`, nothing changes its density.
 CONSUMER = np.dtype(
     [(name, "f8") for name in ("immigration", "growth_rate", "mortality", "initial")]
     + [(name, "f8") for name in ("emigration", "food_sensitivity", "predator_sensitivity")]
+    + [(name, "f8") for name in ("interference", "fixed", "mobility", "settling")]
     + [("food", "i8"), ("predator", "i8")],
     align=True,
 )
-# One eater and one food, sorted by eater.
+# One eater and one food, sorted by eater. `bite` is the share of a patch that a visit takes.
 LINK = np.dtype(
     [("eater", "i8"), ("food", "i8")]
-    + [(name, "f8") for name in ("attack", "efficiency", "handling_time", "exponent")],
+    + [(name, "f8") for name in ("attack", "efficiency", "handling_time", "exponent", "bite")],
     align=True,
 )
 # A link's attack is multiplied by the exposure p of a hiding species, or by 1 - p if it feeds `inside` the refuge.

@@ -1,7 +1,6 @@
 """Turning a scenario into a Network."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,91 +8,106 @@ from grazelab.core import space
 from grazelab.core.errors import InputError
 from grazelab.core.network import CONSUMER, DEFENCE, EFFECT, LINK, NOBODY, PATCH, REFUGE, Network, records
 from grazelab.core.scenario import Scenario
-from grazelab.core.schema.keys import split_key
 from grazelab.core.schema.settings import Settings
+from grazelab.core.schema.shorthand import Web, as_web
+from grazelab.core.schema.web import Resource, Species
+from grazelab.core.substitution import Numbers, substituted
+from grazelab.core.types import Floats
 
 Row = dict[str, Any]
 
+TABLES = {
+    "patches": PATCH,
+    "consumers": CONSUMER,
+    "links": LINK,
+    "refuges": REFUGE,
+    "rivals": EFFECT,
+    "inducers": EFFECT,
+    "defences": DEFENCE,
+}
+_TURNOVER = ("immigration", "growth_rate", "mortality", "emigration", "efficiency", "mobility")
+
+
+class NetworkRows(NamedTuple):
+    """A network whose records are still dictionaries, site after site, and whose numbers may still be traced."""
+
+    tables: dict[str, list[Row]]
+    sites: int
+    share: Floats
+    dispersal: float
+
+    def network(self) -> Network:
+        """The rows as arrays."""
+        arrays = {name: records(TABLES[name], rows).reshape(self.sites, -1) for name, rows in self.tables.items()}
+        arrays["patches"] = arrays["patches"].reshape(self.sites, len(self.share), -1)
+        return Network(**arrays, share=self.share, dispersal=self.dispersal)
+
 
 def network(scenario: Scenario) -> Network:
-    """The network of a scenario, with its sites or its classes of patches."""
-    settings, landscape = scenario.settings, scenario.settings.landscape
-    if landscape is None:
-        return site_network(settings)
-    if scenario.grid is not None:
-        values, share = space.patch_classes(landscape, scenario.grid)
-        classes = [records(PATCH, patch_laws(settings, value)) for value in values]
-        return site_network(settings)._replace(
-            patches=np.stack(classes)[None], share=share, dispersal=landscape.dispersal
-        )
-    if landscape.uniform and not landscape.sites:
-        raise InputError(
-            f"{scenario.source}: landscape.uniform is a continuous range, which only `equilibria` and `gradient` can "
-            "average over. Add landscape.sites (16, say) to divide it into sites."
-        )
-    sites = [site_network(space.at_value(settings, value)) for value in space.site_values(settings).tolist()]
-    stacked: Row = {
-        name: np.concatenate([getattr(site, name) for site in sites])
-        for name in Network._fields
-        if name not in ("share", "dispersal")
-    }
-    return Network(**stacked, share=np.ones(1), dispersal=landscape.dispersal)
+    """The network of a scenario, with its sites or its classes of patches, and without its forcing."""
+    return network_rows(scenario, {}, {}).network()
 
 
 def site_network(settings: Settings) -> Network:
     """The network of one uniform site; any landscape is left out."""
-    rows = _chain_rows(settings) if settings.producers else _web_rows(settings)
-    return Network(
-        patches=records(PATCH, patch_laws(settings))[None, None],
-        share=np.ones(1),
-        consumers=records(CONSUMER, [{"food": NOBODY, "predator": NOBODY} | row for row in rows["consumers"]])[None],
-        links=records(LINK, rows["links"])[None],
-        refuges=records(REFUGE, rows.get("refuges", []))[None],
-        rivals=records(EFFECT, rows.get("rivals", []))[None],
-        inducers=records(EFFECT, rows.get("inducers", []))[None],
-        defences=records(DEFENCE, rows.get("defences", []))[None],
-        dispersal=0.0,
-    )
+    return NetworkRows(_site_rows(as_web(settings), 1.0), 1, np.ones(1), 0.0).network()
 
 
-def patch_laws(settings: Settings, mapped: Any = None) -> list[Row]:
+def network_rows(scenario: Scenario, values: Numbers, factors: Numbers, classes: Floats | None = None) -> NetworkRows:
+    """The rows of a scenario's network, with some of its numbers replaced or multiplied.
+
+    `classes` are the values of a map's parameter at which to give the patches' laws, if not the usual ones.
+    """
+    settings, landscape = scenario.settings, scenario.settings.landscape
+    if landscape and landscape.uniform and not landscape.sites:
+        raise InputError(
+            f"{scenario.source}: landscape.uniform is a continuous range, which only `equilibria` and `gradient` can "
+            "average over. Add landscape.sites (16, say) to divide it into sites."
+        )
+
+    def web_at(level: float | None) -> Web:
+        return as_web(substituted(settings, {**values, **space.replacing(settings, level)}, factors))
+
+    dispersal = landscape.dispersal if landscape else 0.0
+    now = substituted(settings, values, factors).landscape
+    mobility = now.dispersal / dispersal if now and dispersal else 1.0
+    levels = space.site_values(settings).tolist() or [None]
+    sites = [_site_rows(web_at(level), mobility) for level in levels]
+    tables = {name: [row for site in sites for row in site[name]] for name in TABLES}
+    share = np.ones(1)
+    if landscape and landscape.parameter and scenario.grid is not None:
+        if classes is None:
+            classes, share = space.patch_classes(landscape, scenario.grid)
+        else:
+            share = np.full(len(classes), 1 / len(classes))
+        tables["patches"] = [
+            _patch_law(each) for level in classes.tolist() for each in web_at(level).resources.values()
+        ]
+    return NetworkRows(tables, len(sites), share, dispersal)
+
+
+def patch_laws(settings: Settings, mapped: Any = None, factors: Numbers | None = None) -> list[Row]:
     """The PATCH fields of each resource. `mapped` is the value of the map's parameter: a number, or a whole map."""
-    resources = {"producers": settings.producers} if settings.producers else settings.resources
-    keys = {name: dict(resource) for name, resource in resources.items()}
-    if mapped is not None and settings.landscape:
-        *_, name, key = split_key(settings.landscape.parameter)
-        if key in ("supply", "inflow"):
-            keys[name] |= {"supply": None, "inflow": None}
-        keys[name][key] = mapped
-    return [_patch_law({key: value for key, value in each.items() if value is not None}) for each in keys.values()]
+    web = as_web(substituted(settings, space.replacing(settings, mapped), factors))
+    return [_patch_law(resource) for resource in web.resources.values()]
 
 
-def _patch_law(keys: Mapping[str, Any]) -> Row:
+def _patch_law(resource: Resource) -> Row:
+    keys = {key: value for key, value in vars(resource).items() if value is not None}
     turnover = keys.get("turnover", 0.0)
     return {
         "inflow": keys["immigration"] + keys.get("inflow", 0.0) + turnover * keys.get("supply", 0.0),
         "growth_rate": keys.get("growth_rate", 0.0),
         "capacity": keys.get("carrying_capacity", np.inf),
-        "loss": turnover + keys.get("loss_rate", 0.0),
+        "loss": turnover + keys["loss_rate"],
         "mixing": keys["mixing"],
         "initial": keys["initial"],
     }
 
 
-def _chain_rows(settings: Settings) -> dict[str, list[Row]]:
-    levels = [level for level in (settings.grazers, settings.predators) if level]
-    consumers: list[Row] = [{}]
-    links = []
-    for index, level in enumerate(levels, 1):
-        consumers.append(dict(level) | {"food": index - 1, "predator": index + 1 if index < len(levels) else NOBODY})
-        rates = {"attack": level.attack_rate, "handling_time": level.handling_time, "exponent": level.response_exponent}
-        links.append({"eater": index, "food": index - 1} | rates)
-    return {"consumers": consumers, "links": links}
-
-
-def _web_rows(settings: Settings) -> dict[str, list[Row]]:
-    index = {name: number for number, name in enumerate([*settings.resources, *settings.species])}
-    species = settings.species
+def _site_rows(web: Web, mobility: float) -> dict[str, list[Row]]:
+    resources, species = web
+    index = {name: number for number, name in enumerate([*resources, *species])}
     pairs = [(name, food) for name in species for food in species[name].eats]
     refuges = []
     for name, consumer in species.items():
@@ -101,7 +115,7 @@ def _web_rows(settings: Settings) -> dict[str, list[Row]]:
             affected = [(name, food) for food in consumer.eats] if refuge.affects_diet else []
             affected += [(refuge.predator, name)] if refuge.affects_attack else []
             refuges += [
-                dict(refuge)
+                vars(refuge)
                 | {"link": pairs.index(pair), "predator": index[refuge.predator], "inside": pair == (name, refuge.food)}
                 for pair in affected
             ]
@@ -114,17 +128,33 @@ def _web_rows(settings: Settings) -> dict[str, list[Row]]:
             for source, strength in sources.items()
         ]
 
+    def link(name: str, food: str) -> Row:
+        eater, keys = species[name], species[name].eats[food]
+        row = {"eater": index[name], "food": index[food], "exponent": keys.response_exponent}
+        return _unless_fixed(eater, vars(keys) | row | {"bite": eater.bite_share if food in resources else 1.0})
+
+    def consumer_row(each: Species) -> Row:
+        settling = 0.0 if each.drift_distance is None else 1 / each.drift_distance
+        return _unless_fixed(each, vars(each) | {"settling": settling, "mobility": mobility})
+
+    nobody = {"food": NOBODY, "predator": NOBODY}
+    consumers = [nobody for _ in resources] + [consumer_row(each) | nobody for each in species.values()]
+    if list(index) == ["producers", "grazers", "predators"][: len(index)]:
+        for k in range(1, len(index)):
+            consumers[k] |= {"food": k - 1, "predator": k + 1 if k + 1 < len(index) else NOBODY}
     return {
-        "consumers": [{} for _ in settings.resources] + [dict(consumer) for consumer in species.values()],
-        "links": [
-            dict(species[name].eats[food]) | {"eater": index[name], "food": index[food], "exponent": 1.0}
-            for name, food in pairs
-        ],
+        "patches": [_patch_law(resource) for resource in resources.values()],
+        "consumers": consumers,
+        "links": [link(*pair) for pair in pairs],
         "refuges": refuges,
         "defences": [
-            dict(defence) | {"species": owner, "trait": trait}
+            vars(defence) | {"species": owner, "trait": trait}
             for trait, (owner, defence) in enumerate(defences.items(), len(index))
         ],
         "rivals": effects({name: consumer.competition for name, consumer in species.items()}),
-        "inducers": effects({name: resource.induced_defence for name, resource in settings.resources.items()}),
+        "inducers": effects({name: resource.induced_defence for name, resource in resources.items()}),
     }
+
+
+def _unless_fixed(species: Species, row: Row) -> Row:
+    return row | dict.fromkeys((*_TURNOVER, "settling"), 0.0) if species.fixed else row

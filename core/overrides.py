@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grazelab.core.errors import InputError
+from grazelab.core.schema.environment import EVENT_FORMS, FORCING_FORMS
 from grazelab.core.schema.keys import KeyPath, join_key, split_key
 
 Tables = dict[str, Any]
@@ -18,6 +19,13 @@ _DISPLACES = {
     ("landscape", "uniform"): ("values", "map", "read", "classes"),
     ("landscape", "values"): ("uniform", "sites", "map", "read", "classes"),
     ("landscape", "map"): ("uniform", "sites", "values"),
+    **{
+        (table, form): tuple(key for other, keys in forms.items() if other != form for key in (other, *keys))
+        for table, forms in (("forcing", FORCING_FORMS), ("events", EVENT_FORMS))
+        for form in forms
+    },
+    ("events", "above"): ("below",),
+    ("events", "below"): ("above",),
 }
 
 
@@ -77,4 +85,4 @@ def _same_as(path: KeyPath) -> tuple[str, ...]:
 def _varied(tables: Tables) -> KeyPath:
     landscape = tables.get("landscape")
     parameter = landscape.get("parameter") if isinstance(landscape, dict) else None
-    return split_key(parameter) if isinstance(parameter, str) else ()
+    return split_key(parameter) if parameter and isinstance(parameter, str) else ()

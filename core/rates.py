@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from grazelab.core.jit import inlined
-from grazelab.core.network import NOBODY, Network
+from grazelab.core.network import Network
 from grazelab.core.types import Array
 
 Number = Any  # a float, a complex number or an array of either
@@ -36,6 +36,25 @@ def emigration_rate(
     """The rate at which one consumer leaves (Nisbet et al. 1997, eq. 2). Below zero sensitivity it lies low."""
     alarm = 1 + abs(predator_sensitivity) * predators
     return base * np.exp(-food_sensitivity * food) * (alarm if predator_sensitivity >= 0 else 1 / alarm)
+
+
+@inlined
+def leaving_rate(net: Network, site: int, consumer: int, density: Array) -> Number:
+    """A consumer's `emigration_rate` in a site, where it responds to the sums of its foods and of its predators."""
+    own, links = net.consumers[site, consumer], net.links[site]
+    food = predators = 0 * density[consumer]
+    for k in range(len(links)):
+        if links[k]["eater"] == consumer:
+            food = food + density[links[k]["food"]]
+        if links[k]["food"] == consumer:
+            predators = predators + density[links[k]["eater"]]
+    return emigration_rate(own["emigration"], own["food_sensitivity"], food, own["predator_sensitivity"], predators)
+
+
+@inlined
+def drift_past(arriving: Number, emigrants: Number, settling: float) -> Number:
+    """The flux of drifters that settles in the next site downstream, from what settles in this one and what leaves."""
+    return (1 - settling) * arriving + settling * emigrants
 
 
 @inlined
@@ -102,7 +121,9 @@ def clearances(net: Network, site: int, density: Array, clearance: Array, work: 
                 clearance[k] *= capture
             if links[k]["food"] == defence["species"]:
                 clearance[k] *= risk
-    work[:] = 1
+    consumers = net.consumers[site]
+    for i in range(len(consumers)):
+        work[i] = 1 + consumers[i]["interference"] * density[i]
     for k in range(len(links)):
         work[links[k]["eater"]] += clearance[k] * links[k]["handling_time"] * density[links[k]["food"]]
     for k in range(len(links)):
@@ -122,17 +143,13 @@ def per_capita(net: Network, site: int, density: Array, clearance: Array, rate: 
         consumer = consumers[i]
         rate[i] = consumer["growth_rate"] - consumer["mortality"]
         if consumer["emigration"] > 0:
-            predators = density[consumer["predator"]] * (consumer["predator"] != NOBODY)
-            rate[i] -= emigration_rate(
-                consumer["emigration"],
-                consumer["food_sensitivity"],
-                density[consumer["food"]],
-                consumer["predator_sensitivity"],
-                predators,
-            )
+            rate[i] -= leaving_rate(net, site, i, density)
     for k in range(len(links)):
         link = links[k]
         rate[link["eater"]] += link["efficiency"] * clearance[k] * density[link["food"]]
         rate[link["food"]] -= clearance[k] * density[link["eater"]]
     for rival in net.rivals[site]:
         rate[rival["target"]] -= rival["strength"] * density[rival["source"]]
+    for i in range(len(consumers)):
+        if consumers[i]["fixed"]:
+            rate[i] = 0

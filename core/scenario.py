@@ -3,19 +3,21 @@
 import html
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomli_w
 
-from grazelab.core import limits, scales, space
+from grazelab.core import limits, scales, space, variation
+from grazelab.core.environment_checks import SeriesRead, check_environment, with_series
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.overrides import Tables, changed
 from grazelab.core.schema.fields import Section, SettingError
 from grazelab.core.schema.keys import KeyPath, join_key, split_key
-from grazelab.core.schema.messages import validated
 from grazelab.core.schema.settings import CHAIN, Settings, with_sizes_by_name
+from grazelab.core.schema.validation import tables_of, validated, with_value_at
 from grazelab.core.types import Floats
 
 
@@ -29,7 +31,7 @@ class Scenario:
     source : str
         The file or bundled name that it came from, as messages give it.
     grid : numpy.ndarray or None
-        Its map as (y, x), before `landscape.scale` and `landscape.shift`.
+        Its map as (y, x), before `landscape.scale` and `landscape.shift`. Land is NaN.
 
     Examples
     --------
@@ -45,18 +47,23 @@ class Scenario:
         *,
         folder: Path | None = None,
         grid: Floats | None = None,
+        series: SeriesRead | None = None,
         locate: Callable[[KeyPath], int | None] = lambda path: None,
     ) -> None:
         # `given` is kept without the defaults, so that a copy can tell what the user asked for.
         given = with_sizes_by_name(given)
-        self._given, self._folder = given, folder
+        self._given, self._folder, self._series = given, folder, dict(series or {})
         self.source = source
         try:
-            self.settings, self.grid = space.resolve(given, validated(given), folder, grid)
-            self.pace = scales.pace(self.settings, extremes := _extreme_sites(self.settings, self.grid))
+            self.settings, self.grid, cell = space.resolve(validated(given), folder, grid)
+            if self.settings.forcing or self.settings.events:
+                self.settings = with_series(self.settings, folder, self._series)
+                check_environment(self.settings)
+            extremes = variation.extremes(given, self.settings, self.grid, cell)
+            self.pace = scales.pace(self.settings, extremes)
             self.derived = scales.derived_settings(self.settings, extremes, self.pace)
             for path, value in self.derived.items():
-                self.settings = _filled(self.settings, path, value)
+                self.settings = with_value_at(self.settings, path, value)
             self._check_size_of_output()
         except SettingError as fault:
             line = locate(fault.path)
@@ -93,6 +100,11 @@ class Scenario:
         """The label of the unit of time; empty text if there is none."""
         return self.settings.run.time_unit or ""
 
+    @cached_property
+    def land(self) -> int:
+        """The number of cells of its map that have no data, and so are land."""
+        return 0 if self.grid is None else int(np.isnan(self.grid).sum())
+
     def __getitem__(self, key: str) -> Any:
         node: Any = self.settings
         for part in split_key(key):
@@ -127,7 +139,8 @@ class Scenario:
         given = changed(self._given, values, self.source)
         given = _without_sizes_of_the_removed(given, self.populations)
         same_map = given.get("landscape") and _map_name(given) == _map_name(self._given)
-        return Scenario(given, self.source, folder=self._folder, grid=self.grid if same_map else None)
+        grid = self.grid if same_map else None
+        return Scenario(given, self.source, folder=self._folder, grid=grid, series=self._series)
 
     def with_fixed_settings(self) -> "Scenario":
         """Make a copy that states its derived settings, so that they stay when `with_values` changes a rate.
@@ -149,7 +162,7 @@ class Scenario:
         )
 
     def to_toml(self) -> str:
-        """Write the scenario out, with every default and derived setting filled in.
+        """Write the scenario out, with every default and derived setting filled in, and any series from its file.
 
         Returns
         -------
@@ -176,7 +189,9 @@ class Scenario:
         >>> load_scenario("nisbet-fig2").to_tables()["producers"]["carrying_capacity"]
         2.4
         """
-        tables = _pruned(self.settings.model_dump(exclude_none=True))
+        tables = _pruned(tables_of(self.settings))
+        if not tables.get("landscape", {}).get("parameter", True):
+            del tables["landscape"]["parameter"]
         width, height = self.settings.ibm.size
         tables["ibm"]["size"] = width if width == height else [width, height]
         return tables
@@ -200,7 +215,9 @@ class Scenario:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Scenario):
             return NotImplemented
-        same_grid = self.grid is other.grid or np.array_equal(np.asarray(self.grid), np.asarray(other.grid))
+        same_grid = self.grid is other.grid or (
+            self.grid is not None and other.grid is not None and np.array_equal(self.grid, other.grid, equal_nan=True)
+        )
         if not (same_grid and self.populations == other.populations):
             return False
         if self.settings == other.settings:
@@ -229,7 +246,8 @@ class Scenario:
 
     def _summary(self) -> str:
         kind = "open chain" if self.settings.producers else "food web"
-        varied = f"; {self.settings.landscape.parameter} varies over space" if self.settings.landscape else ""
+        landscape = self.settings.landscape
+        varied = f"; {landscape.parameter} varies over space" if landscape and landscape.parameter else ""
         return f"{kind} of {', '.join(self.populations)}{varied}; duration {self.settings.run.duration:g}"
 
 
@@ -240,24 +258,6 @@ def _map_name(tables: Tables) -> object:
 
 def _pruned(tables: Tables) -> Tables:
     return {key: _pruned(value) if isinstance(value, dict) else value for key, value in tables.items() if value != {}}
-
-
-def _extreme_sites(settings: Settings, grid: Floats | None) -> list[Settings]:
-    if not (landscape := settings.landscape):
-        return [settings]
-    values = space.site_values(settings)
-    if not len(values):
-        values = space.scaled(
-            landscape, np.array(landscape.uniform if grid is None else [np.nanmin(grid), np.nanmax(grid)])
-        )
-    return [space.at_value(settings, float(value)) for value in (values.min(), values.max())]
-
-
-def _filled(node: Any, path: KeyPath, value: float) -> Any:
-    """A copy of a section, or of sections by name, with one value set."""
-    if isinstance(node, dict):
-        return node | {path[0]: _filled(node[path[0]], path[1:], value)}
-    return node.model_copy(update={path[0]: _filled(getattr(node, path[0]), path[1:], value) if path[1:] else value})
 
 
 def _without_sizes_of_the_removed(given: Tables, before: tuple[str, ...]) -> Tables:

@@ -1,60 +1,53 @@
 """What a [landscape] means: sites that consumers disperse between, or classes of patches within one site."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from grazelab.core.decoding import named_file
-from grazelab.core.errors import InputError
-from grazelab.core.overrides import Tables, changed, put
+from grazelab.core.errors import InputError, note
+from grazelab.core.overrides import Tables, changed
 from grazelab.core.progress import inform
-from grazelab.core.schema.fields import SettingError
-from grazelab.core.schema.keys import KeyPath, join_key, section_at, split_key
+from grazelab.core.schema.fields import Place, Section, SettingError
+from grazelab.core.schema.keys import join_key, split_key
 from grazelab.core.schema.landscape import Landscape
-from grazelab.core.schema.messages import validated
 from grazelab.core.schema.settings import CHAIN, WEB, Settings
+from grazelab.core.schema.shorthand import as_web
+from grazelab.core.schema.validation import tables_of, validated, value_at, with_value_at
+from grazelab.core.substitution import reached_by
 from grazelab.core.types import Floats
+
+Locate = Callable[[int, int], str] | None  # where a map's row and column are in its file
 
 PATCH_KEYS = ("immigration", "growth_rate", "carrying_capacity", "loss_rate", "turnover", "supply", "inflow", "initial")
 DEFAULT_CLASSES = 32
+_VARIATION = ("landscape", "forcing", "events")
 _PARAMETER = ("landscape", "parameter")
 
 
-def resolve(
-    given: Tables, settings: Settings, folder: Path | None, grid: Floats | None
-) -> tuple[Settings, Floats | None]:
+def resolve(settings: Settings, folder: Path | None, grid: Floats | None) -> tuple[Settings, Floats | None, Locate]:
     """Check the landscape. A map is read unless `grid` already holds it, and it sets the lattice's size."""
     landscape = settings.landscape
     if landscape is None:
-        return settings, None
-    path = _parameter_path(given, landscape)
+        return settings, None, None
+    _check_parameter(settings, landscape)
     if landscape.map is None:
-        values = scaled(landscape, np.array(landscape.values or landscape.uniform))
-        if landscape.sites:
-            values = site_values(settings)
-        _check_extremes(given, path, values, "values" if landscape.values else "uniform")
-        return settings, None
-    if path[0] not in ("producers", "resources") or path[-1] not in PATCH_KEYS:
-        raise SettingError(
-            _PARAMETER,
-            f"is {landscape.parameter}, but a map varies a property of patches: one of a resource's "
-            f"{', '.join(PATCH_KEYS)}. Use uniform or values to vary it between sites",
-        )
+        return settings, None, None
     locate = None
     if grid is None:
         grid, locate = _read_map(named_file(landscape.map, folder), landscape)
     grid.setflags(write=False)
-    _check_extremes(given, path, scaled(landscape, grid), "map", locate)
     size = grid.shape[::-1]
-    if "size" in given.get("ibm", {}) and settings.ibm.size != size:
+    if "size" in settings.ibm.model_fields_set and settings.ibm.size != size:
         raise SettingError(
             ("ibm", "size"),
             "is {} wide and {} high, but {} has {} columns and {} rows. Remove ibm.size or make them agree".format(
                 *settings.ibm.size, landscape.map, *size
             ),
         )
-    return validated(put(given, ("ibm", "size"), list(size), "")), grid
+    return with_value_at(settings, ("ibm", "size"), size), grid, locate
 
 
 def scaled(landscape: Landscape, values: Floats) -> Floats:
@@ -69,8 +62,10 @@ def site_count(settings: Settings) -> int:
 
 
 def site_values(settings: Settings) -> Floats:
-    """The parameter's value in each site; empty if the scenario is not divided into sites."""
+    """The parameter's value in each site, or its number if all are alike; empty if there is no division into sites."""
     landscape = settings.landscape
+    if landscape and landscape.sites and not landscape.parameter:
+        return np.arange(1.0, landscape.sites + 1)
     if landscape and landscape.values:
         return scaled(landscape, np.array(landscape.values))
     if landscape and landscape.uniform and landscape.sites:
@@ -81,18 +76,31 @@ def site_values(settings: Settings) -> Floats:
 
 def at_value(settings: Settings, value: float) -> Settings:
     """The settings of one site on its own, where the landscape's parameter has this value."""
-    assert settings.landscape
-    return _at_value(settings.model_dump(exclude_none=True), split_key(settings.landscape.parameter), value)
+    return uniform_settings(tables_of(settings), replacing(settings, value))
+
+
+def replacing(settings: Settings, level: Any) -> dict[Place, Any]:
+    """The landscape's parameter with a value, as `substituted` takes it; nothing if either is lacking."""
+    landscape = settings.landscape
+    return {split_key(landscape.parameter): level} if landscape and landscape.parameter and level is not None else {}
+
+
+def uniform_settings(tables: Tables, values: Mapping[Place, float]) -> Settings:
+    """Checked settings for one site in a constant world, with some values set."""
+    constant = {key: table for key, table in tables.items() if key not in _VARIATION}
+    keys = {join_key([str(part) for part in place]): value for place, value in values.items()}
+    return validated(changed(constant, {key: keys[key] for key in keys if not key.startswith("landscape.")}, ""))
 
 
 def patch_classes(landscape: Landscape, grid: Floats) -> tuple[Floats, Floats]:
-    """The parameter's value in each class of a map's patches, and each class's share of the area.
+    """The parameter's value in each class of a map's patches, and each class's share of the water.
 
     A map with few distinct values is kept exactly. Otherwise half the cuts are quantiles and half are evenly spaced,
     so that no class is either large or wide, and a class takes the mean of its patches.
     """
-    values, counts = np.unique(grid, return_counts=True)  # unscaled, so that no rounding moves a patch as scale varies
-    share = counts / grid.size
+    water = grid[~np.isnan(grid)]
+    values, counts = np.unique(water, return_counts=True)  # unscaled, so that no rounding moves a patch as scale varies
+    share = counts / water.size
     most = landscape.classes or DEFAULT_CLASSES
     if len(values) <= most:
         return scaled(landscape, values), share
@@ -108,49 +116,54 @@ def _read_map(path: Path, landscape: Landscape) -> tuple[Floats, Callable[[int, 
 
     raster = read_raster(path, landscape.read)
     inform(raster.summary())
-    missing = np.isnan(raster.values)
-    if count := int(missing.sum()):
-        first = raster.place(*divmod(int(missing.argmax()), missing.shape[1]))
-        raise InputError(
-            f"{raster.source}: has no data in {count:,} of its {missing.size:,} cells, "
-            f"{'the first ' * (count > 1)}at {first}. Give every patch a value, or crop the map."
+    land = np.isnan(raster.values)
+    if land.all():
+        raise InputError(f"{raster.source}: has no data in any cell, so it is all land. Give the water a value.")
+    if count := int(land.sum()):
+        first = raster.place(*divmod(int(land.argmax()), land.shape[1]))
+        note(
+            f"{raster.source}: {count:,} of its {land.size:,} cells {'have' if count > 1 else 'has'} no data, "
+            f"{'the first ' * (count > 1)}at {first}. That is land, where nothing grows or walks. Densities are per "
+            "area of water."
         )
     return raster.values, raster.place
 
 
-def _at_value(tables: Tables, path: KeyPath, value: float) -> Settings:
-    return validated(changed(tables, {"landscape": None, join_key(path): value}, ""))
-
-
-def _parameter_path(given: Tables, landscape: Landscape) -> KeyPath:
-    try:
-        path = split_key(landscape.parameter)
-    except InputError:
-        path = ("",)
-    table = given
-    for part in path[:-1]:
-        table = table.get(part, ()) if isinstance(table, dict) else ()
-    if path[0] not in CHAIN + WEB or len(path) < 2 or not isinstance(table, dict):
-        raise SettingError(
-            _PARAMETER,
-            f"is {landscape.parameter!r}, which is not a parameter of this model. "
-            "Give a key such as producers.carrying_capacity or resources.R.supply",
-        )
-    return path
-
-
-def _check_extremes(
-    given: Tables, path: KeyPath, values: Floats, form: str, locate: Callable[[int, int], str] | None = None
-) -> None:
-    # Every range in the schema is an interval, so the two ends decide.
-    for index in (values.argmin(), values.argmax()):
+def _check_parameter(settings: Settings, landscape: Landscape) -> None:
+    reached: list[Place] = []
+    if landscape.parameter:
         try:
-            _at_value(given, path, float(values.flat[index]))
-        except SettingError as fault:
-            section = section_at(path[:-1])
-            if section and path[-1] not in section.model_fields:
-                raise SettingError(_PARAMETER, f"names {join_key(path)}, which {fault}") from None
-            row, column = divmod(int(index), values.shape[-1])
-            where = locate(row, column) if locate else f"row {row + 1}, column {column + 1} of its values"
-            place = f" at {where}" if form == "map" else ""
-            raise SettingError(("landscape", form), f"is out of range{place}: {join_key(fault.path)} {fault}") from None
+            path = split_key(landscape.parameter)
+        except InputError:
+            path = ("",)
+        is_key = path[0] in CHAIN + WEB and len(path) > 1 and isinstance(value_at(settings, path[:-1]), Section | dict)
+        if not (is_key or (path[0] == "parameters" and len(path) == 2 and path[1] in settings.parameters)):
+            raise SettingError(
+                _PARAMETER,
+                f"is {landscape.parameter!r}, which is not a parameter of this model. "
+                "Give a key such as producers.carrying_capacity, resources.R.supply or one of [parameters]",
+            )
+        reached = [place for place in reached_by(settings, [path]) if place[0] != "parameters"]
+    for place in reached:
+        key = join_key([str(part) for part in place])
+        subject = f"is {landscape.parameter}{'' if place == path else f', on which {key} depends'}"
+        if place[0] not in CHAIN + WEB:
+            raise SettingError(_PARAMETER, f"{subject}, but that has one value for all sites. Give it a number")
+        of_patch = len(place) == (2 if place[0] == "producers" else 3) and place[-1] in PATCH_KEYS
+        if landscape.map and not (place[0] in ("producers", "resources") and of_patch):
+            raise SettingError(
+                _PARAMETER,
+                f"{subject}, but a map varies a property of patches: one of a resource's {', '.join(PATCH_KEYS)}. "
+                "Use uniform or values to vary it between sites",
+            )
+    for name, species in as_web(settings).species.items():
+        table = (name,) if settings.producers else ("species", name)
+        if species.drift_distance and landscape.uniform and not landscape.sites:
+            raise SettingError((*table, "drift_distance"), "needs a line of sites. Add landscape.sites")
+        for key in ("immigration", "drift_distance") if species.drift_distance else ():
+            if (*table, key) in reached:
+                raise SettingError(
+                    _PARAMETER,
+                    f"varies {join_key((*table, key))} between sites, but with drift that has one value for the whole "
+                    "stream. Vary another key, or remove drift_distance",
+                )

@@ -1,9 +1,10 @@
 """The open food chain of Nisbet et al. (1997)."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
+from grazelab.core.schema.consumer import Consumer, bite_share, is_fixed, predator_sensitivity, response_exponent
 from grazelab.core.schema.fields import (
     Finite,
     Label,
@@ -39,24 +40,24 @@ class Producers(Section):
         return self
 
 
-class Predators(Section):
+class Predators(Consumer):
     """Consumers that eat grazers. They arrive and leave, and do not breed."""
 
     immigration: NonNegative = setting("Individuals arriving from outside", unit="density/time", symbol="I")
     attack_rate: NonNegative = setting("Area searched by a hungry individual", unit="1/(density time)", symbol="sigma")
     handling_time: NonNegative = setting("Time spent on a unit of food; 0 is type I", unit="time", symbol="b")
-    response_exponent: Finite = setting(
-        "1 is a type II response and 2 is type III", symbol="q", default=1.0, ge=1, le=10
-    )
+    response_exponent: Finite = response_exponent()
     emigration: NonNegative = setting("Rate of leaving when there is no food", unit="1/time", symbol="e_0")
     food_sensitivity: NonNegative = setting("How fast leaving falls with food", unit="1/density", symbol="alpha")
-    initial: NonNegative = setting("Density at time 0", unit="density")
-    unit: Label | None = unit_label()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fixed_need_no_turnover(cls, keys: Any) -> Any:
+        return dict.fromkeys(("immigration", "emigration", "food_sensitivity"), 0.0) | keys if is_fixed(keys) else keys
 
 
 class Grazers(Predators):
-    """Consumers that empty the patches they visit. They arrive, leave and are eaten, and do not breed."""
+    """Consumers that graze the patches they visit. They arrive, leave and are eaten, and do not breed."""
 
-    predator_sensitivity: Real = setting(
-        "How leaving rises with predators; below 0, grazers lie low", unit="1/density", symbol="nu", default=0.0
-    )
+    predator_sensitivity: Real = predator_sensitivity()
+    bite_share: Finite = bite_share()

@@ -7,9 +7,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from grazelab.core import limits
 
+Place = tuple[str | int, ...]  # the parts of a dotted key, and perhaps an index into its list
+
 
 class Section(BaseModel):
-    """One TOML table. Strict, so that neither `true` nor `"2"` passes for a number."""
+    """One TOML table. Strict, so that `true` does not pass for a number."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
 

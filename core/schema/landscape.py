@@ -49,22 +49,29 @@ class MapReading(Section):
 class Landscape(Section):
     """One parameter that differs between sites (uniform, values) or between the patches of one site (map)."""
 
-    parameter: str = setting("Dotted key of the parameter. The landscape replaces the value given under that key")
+    parameter: str = setting(
+        "Dotted key of the parameter, whose value the landscape replaces. Absent if the sites or patches are all alike",
+        default="",
+    )
     uniform: Annotated[list[Real], Field(min_length=2, max_length=2)] | None = setting(
         "[low, high]: sites spread evenly over this range", default=None
     )
     sites: Annotated[int, Field(ge=1, le=limits.SITES)] | None = setting(
-        "With uniform: this many sites, at the midpoints of equal parts. Without it the range is continuous",
+        "This many sites: alike, or with uniform at the midpoints of equal parts. Without it that range is continuous",
         default=None,
     )
     values: Annotated[list[Real], Field(min_length=1, max_length=limits.SITES)] | None = setting(
         "One value a site", default=None
     )
     map: FileName | None = setting(
-        "One value a patch, from a CSV, .xlsx, ESRI, TIFF, PNG or .npy file; the path is relative to the scenario file",
+        "One value a patch, from a CSV, .xlsx, ESRI, TIFF, PNG or .npy file; the path is relative to the scenario file. "
+        "Cells without data are land",
         default=None,
     )
     read: MapReading | None = None
+    edges: bool = setting(
+        "Individuals turn back at the lattice's edges, which otherwise join in a torus", default=False
+    )
     classes: Annotated[int, Field(ge=2, le=1024)] | None = setting(
         "With map: the most classes of patches that the PDE and ODE keep apart (32 if absent)", default=None
     )
@@ -76,11 +83,14 @@ class Landscape(Section):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if sum(getattr(self, form) is not None for form in FORMS) != 1:
-            raise ValueError("needs exactly one of uniform, values and map")
+        forms = [form for form in FORMS if getattr(self, form) is not None]
+        if len(forms) > 1 or not (forms or (self.sites and not self.parameter)):
+            raise ValueError("needs exactly one of uniform, values and map, or for sites that are alike, only sites")
+        if not self.parameter and (self.uniform or self.values or self.classes or (self.scale, self.shift) != (1, 0)):
+            raise ValueError("needs parameter, the dotted key of what it varies")
         if self.uniform and self.uniform[0] > self.uniform[1]:
             raise ValueError(f"has uniform = {self.uniform}. Give the low end first")
-        if self.sites is not None and self.uniform is None:
+        if self.sites is not None and (self.values or self.map):
             raise ValueError("has sites, which only goes with uniform. Remove it")
         for key in ("classes", "read"):
             if getattr(self, key) is not None and self.map is None:

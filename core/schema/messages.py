@@ -1,18 +1,14 @@
-"""Validation, with its failures put into words."""
+"""The failures of validation, put into words."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any
 
-from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from grazelab.core.errors import suggest
 from grazelab.core.schema.fields import Section, SettingError
 from grazelab.core.schema.keys import inner_section, section_at
-from grazelab.core.schema.settings import Settings
 
 _WANTED = {
     "float_type": "a number",
@@ -34,15 +30,11 @@ _WANTED = {
 }
 
 
-def validated(data: Mapping[str, Any]) -> Settings:
-    """Settings from nested tables, or a SettingError for the fault most likely to be the cause."""
-    try:
-        return Settings.model_validate(data)
-    except ValidationError as failure:
-        # A mistyped key also shows up as a missing one, so unknown keys come first.
-        error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-        path = tuple(part for part in error["loc"] if isinstance(part, str) and part != "[key]")
-        raise SettingError(path, _in_words(error, path)) from None
+def fault_of(errors: Sequence[ErrorDetails]) -> SettingError:
+    """The fault most likely to be the cause. A mistyped key also shows up as a missing one, so it comes first."""
+    error = min(errors, key=lambda error: error["type"] != "extra_forbidden")
+    path = tuple(part for part in error["loc"] if isinstance(part, str) and part != "[key]")
+    return SettingError(path, _in_words(error, path))
 
 
 def _homes(key: str, section: type[Section]) -> list[str]:
@@ -85,5 +77,4 @@ def _in_words(error: ErrorDetails, path: tuple[str, ...]) -> str:
         return f"has {len(value):,} {noun}{'s' * (len(value) != 1)}, but must be {wanted}"
     if kind == "less_than_equal" and context["le"] < value < math.inf:
         return f"is {shown}, but must be {wanted}, which it exceeds by {_excess(value, context['le'])}"
-    comma = isinstance(value, str) and re.fullmatch(r"-?\d+,\d+", value)
-    return f"is {shown}, but must be {wanted}{'. Write decimals with a point, not a comma' if comma else ''}"
+    return f"is {shown}, but must be {wanted}"

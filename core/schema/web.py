@@ -1,18 +1,21 @@
 """A food web of any shape."""
 
 import unicodedata
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 from grazelab.core.errors import suggest
+from grazelab.core.schema.consumer import Consumer, bite_share, is_fixed, predator_sensitivity, response_exponent
 from grazelab.core.schema.fields import (
+    Finite,
     Fraction,
     Label,
     Name,
     NonNegative,
     NonNegativeOrInf,
     Positive,
+    Real,
     Section,
     SettingError,
     derived,
@@ -39,6 +42,7 @@ class Resource(Section):
         "Logistic: density without consumers", unit="density", symbol="K", default=None
     )
     immigration: NonNegative = setting("Biomass arriving from outside", unit="density/time", default=0.0)
+    loss_rate: NonNegative = setting("Washout or decay, besides any turnover", unit="1/time", symbol="l", default=0.0)
     mixing: NonNegativeOrInf = setting(
         "Exchange of biomass between patches; inf is well mixed", unit="1/time", symbol="epsilon", default=0.0
     )
@@ -57,7 +61,9 @@ class Resource(Section):
             for key in keys:
                 if growth != self.growth and getattr(self, key) is not None:
                     raise ValueError(f'has {key}, which only growth = "{growth}" takes. Remove it or change growth')
-        if self.growth == "logistic" and None in (self.growth_rate, self.carrying_capacity):
+        if self.growth == "logistic" and (
+            self.growth_rate is None or (self.growth_rate and not self.carrying_capacity)
+        ):
             raise ValueError("is logistic, so it needs growth_rate and carrying_capacity")
         if self.growth == "chemostat" and (self.turnover is None or (self.supply is None) == (self.inflow is None)):
             raise ValueError("is a chemostat, so it needs turnover, and either supply or inflow but not both")
@@ -72,6 +78,7 @@ class Link(Section):
     handling_time: NonNegative = setting(
         "Time spent on a unit of this food, in which no food is sought", unit="time", symbol="h", default=0.0
     )
+    response_exponent: Finite = response_exponent()
 
 
 class Refuge(Section):
@@ -104,13 +111,17 @@ class AdaptiveDefence(Section):
     )
 
 
-class Species(Section):
-    """A consumer that is born of what it eats, and dies."""
+class Species(Consumer):
+    """A consumer. It may be born of what it eats, die, arrive and leave."""
 
     mortality: NonNegative = setting("Death rate", unit="1/time", symbol="m, d")
-    initial: NonNegative = setting("Density at time 0", unit="density")
-    unit: Label | None = unit_label()
     immigration: NonNegative = setting("Individuals arriving from outside", unit="density/time", default=0.0)
+    emigration: NonNegative = setting("Rate of leaving when there is no food", unit="1/time", symbol="e_0", default=0.0)
+    food_sensitivity: NonNegative = setting(
+        "How fast leaving falls with the sum of its foods", unit="1/density", symbol="alpha", default=0.0
+    )
+    predator_sensitivity: Real = predator_sensitivity()
+    bite_share: Finite = bite_share()
     growth_rate: NonNegative = setting(
         "Birth rate from food outside the web, for Lotka-Volterra competitors", unit="1/time", default=0.0
     )
@@ -124,6 +135,17 @@ class Species(Section):
     refuge: Refuge | None = setting("Hiding from a predator", default=None)
     adaptive_defence: AdaptiveDefence | None = setting("Trading food for safety; ODE only", default=None)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _needs_no_turnover(cls, keys: Any) -> Any:
+        """A species that is fixed need not breed or die, and one that emigrates need not die."""
+        if is_fixed(keys) and isinstance(eats := keys.get("eats", {}), dict):
+            links = {
+                food: {"efficiency": 0.0} | each if isinstance(each, dict) else each for food, each in eats.items()
+            }
+            return {"mortality": 0.0} | keys | {"eats": links}
+        return {"mortality": 0.0} | keys if isinstance(keys, dict) and keys.get("emigration") else keys
+
 
 def check_web(resources: dict[str, Resource], species: dict[str, Species]) -> None:
     """Check that the parts of a web refer to each other properly."""
@@ -134,12 +156,14 @@ def check_web(resources: dict[str, Resource], species: dict[str, Species]) -> No
             _check_known(("resources", name, "induced_defence", eater), eater, eaters, f"a species that eats {name}")
     for name, consumer in species.items():
         where = ("species", name)
-        if not consumer.eats and not consumer.growth_rate:
+        if not (consumer.eats or consumer.growth_rate or consumer.immigration or consumer.fixed):
             raise SettingError(where, "has no food. Add eats.FOOD = { attack = ..., efficiency = ... }")
         for food in consumer.eats:
             _check_known((*where, "eats", food), food, [*resources, *species], "a resource or species of this web")
         for rival in consumer.competition:
             _check_known((*where, "competition", rival), rival, list(species), "a species of this web")
+        if consumer.bite_share < 1 and not consumer.eats.keys() & resources.keys():
+            raise SettingError((*where, "bite_share"), f"is a share of a patch, but {name} eats no resource. Remove it")
         if consumer.adaptive_defence and not consumer.eats:
             raise SettingError((*where, "adaptive_defence"), f"costs food, but {name} eats none. Add eats.FOOD")
         if refuge := consumer.refuge:

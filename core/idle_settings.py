@@ -1,0 +1,50 @@
+"""Notes on settings that are valid but, as the scenario stands, change nothing."""
+
+from collections.abc import Iterator
+
+from grazelab.core import drivers, space
+from grazelab.core.errors import note
+from grazelab.core.phrases import listed
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import join_key
+from grazelab.core.schema.settings import Settings
+from grazelab.core.schema.shorthand import as_web
+from grazelab.core.schema.validation import value_at
+from grazelab.core.substitution import is_initial, reached_by
+
+
+def note_idle_settings(scenario: Scenario) -> Scenario:
+    """Mention each, and give back the scenario."""
+    for sentence in (*_of_consumers(scenario.settings), *_of_environment(scenario.settings)):
+        note(f"{scenario.source}: {sentence}.")
+    return scenario
+
+
+def _of_consumers(settings: Settings) -> Iterator[str]:
+    for name, species in as_web(settings).species.items():
+        table = (name,) if settings.producers else ("species", name)
+        keys = ("immigration", "emigration", "mortality", "growth_rate", "competition", "drift_distance")
+        idle = [key for key in keys if getattr(species, key)]
+        idle += ["efficiency"] * any(link.efficiency for link in species.eats.values())
+        if species.fixed and idle:
+            yield f"{join_key(table)} is fixed, so its {listed(idle)} {'have' if idle[1:] else 'has'} no effect"
+        elif species.drift_distance and space.site_count(settings) == 1:
+            key = join_key((*table, "drift_distance"))
+            yield f"{key} has no effect, since there is only one site. For a stream, set landscape.sites"
+
+
+def _of_environment(settings: Settings) -> Iterator[str]:
+    used = {name for expression in settings.expressions.values() for name in expression.names}
+    for name in settings.parameters:
+        if name not in used:
+            yield f"{join_key(('parameters', name))} has no effect, since no expression uses it"
+    varied = space.replacing(settings, 1.0)
+    for name, key in drivers.forced_keys(settings).items():
+        forcing, reached = join_key(("forcing", name)), reached_by(settings, [key])
+        if value_at(settings, key) == 0 and key not in reached_by(settings, varied):
+            yield f"{forcing} has no effect, since it multiplies {settings.forcing[name].parameter}, which is 0"
+        elif len(reached) > 1 and all(place[0] == "parameters" or is_initial(place) for place in reached):
+            yield f"{forcing} has no effect, since no rate uses {settings.forcing[name].parameter}"
+    for name in settings.events:
+        if not len(drivers.event_times(settings, name)):
+            yield f"{join_key(('events', name))} does not happen before the run ends at {settings.run.duration:g}"
