@@ -65,9 +65,9 @@ def telling_times(settings: Settings) -> Floats:
     for season in seasons:
         assert season.period
         cycles = 1 if repeats else int(np.ceil(duration / season.period))
-        each = max(min(_IN_A_SEASON, _MOST_IN_SEASONS // cycles // 2 * 2), 2)  # even, so as to meet the troughs
-        spacing = season.period / each
-        times.append((season.peak or 0.0) % spacing + np.arange(cycles * each) * spacing)
+        count = max(min(_IN_A_SEASON, _MOST_IN_SEASONS // cycles // 2 * 2), 2)  # even, so as to meet the troughs
+        spacing = season.period / count
+        times.append((season.peak or 0.0) % spacing + np.arange(cycles * count) * spacing)
     joined = np.concatenate(times)
     return np.unique(joined[joined <= duration])
 

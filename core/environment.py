@@ -158,17 +158,18 @@ def _outputs(rows: NetworkRows) -> tuple[Array, list[tuple[str, str]]]:
                 if isinstance(number := row.get(field), Traced):
                     outputs.append((start + offset, number.register))
                     fields.append((name, field))
-            start += len(dtype)
+            start += dtype.itemsize // 8
     return np.array(outputs, np.int64).reshape(-1, 2), fields
 
 
 def _viewing(net: Network, cells: Floats) -> Network:
     """A network of the same shape that is stored in `cells`. Every field of its records takes eight bytes."""
-    arrays, start = {}, 0
+    arrays: dict[str, Any] = {}
+    start = 0
     for name, dtype in TABLES.items():
         old = getattr(net, name)
-        arrays[name] = cells[start : start + old.size * len(dtype)].view(dtype).reshape(old.shape)
-        start += old.size * len(dtype)
+        arrays[name] = cells[start : start + old.nbytes // 8].view(dtype).reshape(old.shape)
+        start += old.nbytes // 8
     return net._replace(**arrays)
 
 

@@ -10,7 +10,7 @@ from grazelab.core.schema.shorthand import as_web
 def features(scenario: Scenario) -> dict[str, str]:
     """For each mechanism in use, a key that asks for it."""
     settings = scenario.settings
-    found = {}
+    found: dict[str, str] = {}
     for name, species in as_web(settings).species.items():
         table = (name,) if settings.producers else ("species", name)
         used = {
@@ -42,8 +42,9 @@ def require_constant(scenario: Scenario, who: str) -> None:
     tables = [table for table in ("forcing", "events") if getattr(scenario.settings, table)]
     if tables:
         names = [join_key((table, name)) for table in tables for name in getattr(scenario.settings, table)]
+        options = " ".join(f'--set "{table}={{}}"' for table in tables)
         raise UnsupportedError(
             f"{scenario.source}: {who} needs a constant world, but this has {listed(names)}. Switch "
-            f"{'them' if names[1:] else 'it'} off with {' '.join(f'--set {table}=none' for table in tables)}, or in "
+            f"{'them' if names[1:] else 'it'} off with {options}, or in "
             f"Python with_values({dict.fromkeys(tables)})."
         )

@@ -11,7 +11,7 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.schema.settings import Settings
 from grazelab.core.schema.shorthand import Web, as_web
 from grazelab.core.schema.web import Resource, Species
-from grazelab.core.substitution import Numbers, substituted
+from grazelab.core.substitution import Numbers, consequences, substituted
 from grazelab.core.types import Floats
 
 Row = dict[str, Any]
@@ -38,7 +38,7 @@ class NetworkRows(NamedTuple):
 
     def network(self) -> Network:
         """The rows as arrays."""
-        arrays = {name: records(TABLES[name], rows).reshape(self.sites, -1) for name, rows in self.tables.items()}
+        arrays: Row = {name: records(TABLES[name], rows).reshape(self.sites, -1) for name, rows in self.tables.items()}
         arrays["patches"] = arrays["patches"].reshape(self.sites, len(self.share), -1)
         return Network(**arrays, share=self.share, dispersal=self.dispersal)
 
@@ -68,9 +68,10 @@ def network_rows(scenario: Scenario, values: Numbers, factors: Numbers, classes:
     def web_at(level: float | None) -> Web:
         return as_web(substituted(settings, {**values, **space.replacing(settings, level)}, factors))
 
-    dispersal = landscape.dispersal if landscape else 0.0
-    now = substituted(settings, values, factors).landscape
-    mobility = now.dispersal / dispersal if now and dispersal else 1.0
+    dispersal, mobility = landscape.dispersal if landscape else 0.0, 1.0
+    if (changed := consequences(settings, values, factors).get(("landscape", "dispersal"))) is not None:
+        dispersal = dispersal or 1.0
+        mobility = changed / dispersal
     levels = space.site_values(settings).tolist() or [None]
     sites = [_site_rows(web_at(level), mobility) for level in levels]
     tables = {name: [row for site in sites for row in site[name]] for name in TABLES}
@@ -80,15 +81,16 @@ def network_rows(scenario: Scenario, values: Numbers, factors: Numbers, classes:
             classes, share = space.patch_classes(landscape, scenario.grid)
         else:
             share = np.full(len(classes), 1 / len(classes))
-        tables["patches"] = [
-            _patch_law(each) for level in classes.tolist() for each in web_at(level).resources.values()
-        ]
+        tables["patches"] = [row for level in classes.tolist() for row in _patch_laws(web_at(level))]
     return NetworkRows(tables, len(sites), share, dispersal)
 
 
 def patch_laws(settings: Settings, mapped: Any = None, factors: Numbers | None = None) -> list[Row]:
     """The PATCH fields of each resource. `mapped` is the value of the map's parameter: a number, or a whole map."""
-    web = as_web(substituted(settings, space.replacing(settings, mapped), factors))
+    return _patch_laws(as_web(substituted(settings, space.replacing(settings, mapped), factors)))
+
+
+def _patch_laws(web: Web) -> list[Row]:
     return [_patch_law(resource) for resource in web.resources.values()]
 
 
@@ -143,7 +145,7 @@ def _site_rows(web: Web, mobility: float) -> dict[str, list[Row]]:
         for k in range(1, len(index)):
             consumers[k] |= {"food": k - 1, "predator": k + 1 if k + 1 < len(index) else NOBODY}
     return {
-        "patches": [_patch_law(resource) for resource in resources.values()],
+        "patches": _patch_laws(web),
         "consumers": consumers,
         "links": [link(*pair) for pair in pairs],
         "refuges": refuges,

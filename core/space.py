@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from grazelab.core import limits
 from grazelab.core.decoding import named_file
 from grazelab.core.errors import InputError, note
 from grazelab.core.overrides import Tables, changed
@@ -40,6 +41,11 @@ def resolve(settings: Settings, folder: Path | None, grid: Floats | None) -> tup
         grid, locate = _read_map(named_file(landscape.map, folder), landscape)
     grid.setflags(write=False)
     size = grid.shape[::-1]
+    if max(size) > limits.LATTICE_SIDE:
+        raise SettingError(
+            ("landscape", "map"),
+            f"has a side of {max(size):,} cells, but the limit is {limits.LATTICE_SIDE:,}. Crop it",
+        )
     if "size" in settings.ibm.model_fields_set and settings.ibm.size != size:
         raise SettingError(
             ("ibm", "size"),

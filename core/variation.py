@@ -38,8 +38,9 @@ def _over_space(
         cells = np.flatnonzero(~np.isnan(grid))
         levels = space.scaled(landscape, grid.ravel()[cells])
     elif not len(levels := space.site_values(settings)):
-        levels = space.scaled(landscape, np.linspace(*np.array(landscape.uniform), _ALONG_A_RANGE))
-    found = []
+        low, high = landscape.uniform or (0.0, 0.0)
+        levels = space.scaled(landscape, np.linspace(low, high, _ALONG_A_RANGE))
+    found: list[tuple[Numbers, Settings]] = []
     for index in _at_extremes(consequences(settings, space.replacing(settings, levels))):
         values = space.replacing(settings, float(levels[index]))
         try:

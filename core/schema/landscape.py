@@ -64,8 +64,8 @@ class Landscape(Section):
         "One value a site", default=None
     )
     map: FileName | None = setting(
-        "One value a patch, from a CSV, .xlsx, ESRI, TIFF, PNG or .npy file; the path is relative to the scenario file. "
-        "Cells without data are land",
+        "One value a patch, from a CSV, .xlsx, ESRI, TIFF, PNG or .npy file; the path is relative to the scenario "
+        "file. Cells without data are land",
         default=None,
     )
     read: MapReading | None = None

@@ -23,7 +23,7 @@ REQUESTS = {
     "steps": ("run nisbet-fig2 --set ibm.dt=1e-12", "steps"),
     "species": ("run many.toml", "limit of 500"),
     "nesting": ("run deep.toml", "nested"),
-    "file size": ("run large.toml", "is 1,048,576 (1 MB)"),
+    "file size": ("run large.toml", "is 8,388,608 (8 MB)"),
     "sweep": ("sweep nisbet-fig2 --vary grazers.initial=0:1:100000 --vary producers.initial=0:1:100000", "1,000,000"),
     "replicates": ("sweep nisbet-fig2 --replicates 10000000000", "1,000,000"),
     "disk": ("run nisbet-fig2 --set ibm.size=4096 --set run.duration=9000 --set run.snapshot_every=0.01", "MB free"),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from grazelab import InputError, load_scenario, new_scenario
+from grazelab import GrazelabWarning, InputError, load_scenario, new_scenario
 from grazelab.core.network_builder import network
 from grazelab.viewer import bundle
 
@@ -25,14 +25,14 @@ def scenario_file(folder, line):
     return folder / "s.toml"
 
 
-def test_no_data_is_refused_with_the_count_and_the_first_place(tmp_path):
-    with pytest.raises(InputError, match="no data in 4 of its 12 cells, the first at row 1, column 1"):
+def test_land_is_noted_with_the_count_and_the_first_place(tmp_path):
+    with pytest.warns(GrazelabWarning, match="4 of its 12 cells have no data, the first at row 1, column 1"):
         on_map(CASES / "river.asc")
     (tmp_path / "m.csv").write_text("Light\n\n,a,b\nT1,1,2\nT2,3,NA\n")
-    with pytest.raises(InputError, match="no data in 1 of its 4 cells, at row 5, column 3"):
+    with pytest.warns(GrazelabWarning, match="1 of its 4 cells has no data, at row 5, column 3"):
         on_map(tmp_path / "m.csv")
     (tmp_path / "m.csv").write_text("east,north,z\n10,5,1\n12,5,1\n10,7,1\n")
-    with pytest.raises(InputError, match="at x = 12, y = 7"):
+    with pytest.warns(GrazelabWarning, match="at x = 12, y = 7"):
         on_map(tmp_path / "m.csv")
 
 
@@ -113,8 +113,8 @@ def test_a_refusal_at_a_limit_shows_by_how_much(changes, words):
 
 
 def test_a_file_beyond_the_limit_is_refused_with_its_size(tmp_path):
-    (tmp_path / "s.toml").write_bytes(b"#" * (2**20 + 5))
-    with pytest.raises(InputError, match="has 1,048,581 bytes, but the limit for this kind of file is 1,048,576"):
+    (tmp_path / "s.toml").write_bytes(b"#" * (2**23 + 5))
+    with pytest.raises(InputError, match="has 8,388,613 bytes, but the limit for this kind of file is 8,388,608"):
         load_scenario(tmp_path / "s.toml")
 
 

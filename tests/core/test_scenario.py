@@ -133,7 +133,7 @@ def test_slips_of_typing_get_their_line_and_cause(line, words, tmp_path):
         (b'title = "Enr', "cut short"),
         (b"", "needs .producers."),
         (b"PK\x03\x04\0\0\0\0", "plain text"),
-        (b"#" * 2**21, "limit"),
+        (b"#" * 2**24, "limit"),
     ],
     ids=["cut", "empty", "zip", "large"],
 )
