@@ -63,9 +63,13 @@ def _allowed(schema: dict[str, Any]) -> str:
         return _allowed(schema.get("items") or schema["prefixItems"][0])
     if schema["type"] == "object":
         return f"by name: {_allowed(schema['additionalProperties'])}"
+    if schema.get("format") == "date":
+        return "a date"
     if schema["type"] not in ("number", "integer"):
         return {"string": "text", "boolean": "true, false"}[schema["type"]]
     low, high = schema.get("minimum"), schema.get("maximum", limits.MAGNITUDE)
+    if low is None and "exclusiveMinimum" not in schema:
+        return ""
     if low == -limits.MAGNITUDE:
         return "any"
     floor = "> 0" if "exclusiveMinimum" in schema or low == 1 / limits.MAGNITUDE else f"\u2265 {low:g}"
@@ -82,6 +86,11 @@ def scenario() -> Iterator[str]:
         "Depth of its nested tables": limits.NESTING,
         "Bytes in a map or a table of points": limits.TABLE_BYTES,
         "Populations": limits.POPULATIONS,
+        "Named parameters": limits.PARAMETERS,
+        "Characters in an expression": limits.EXPRESSION_LENGTH,
+        "Depth of its brackets": limits.EXPRESSION_NESTING,
+        "Rows in a series": limits.SERIES_ROWS,
+        "Events, or seasons, in a run": limits.EVENTS,
         "Sites": limits.SITES,
         "Patches along a side of the lattice": limits.LATTICE_SIDE,
         "Patches over all sites": limits.PATCHES,
