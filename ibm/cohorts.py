@@ -4,6 +4,9 @@ Patches last emptied in the same step are alike, and form a cohort. A patch hold
 and a cohort holds a number of patches and their biomass. Without mixing that biomass depends on age alone, and is read
 from a table. With mixing each cohort is regrown. Cohorts that have become alike are merged into the oldest, and the
 patches never yet grazed, whose stamp is 0, sit just below it.
+
+Forcing, thinning and additions leave no table of ages. Then only the youngest cohorts of an unmixed field are regrown
+in each step. The rest lag behind, and are read through one Moebius map that holds all the growth that they are owed.
 """
 
 from typing import Any, NamedTuple
@@ -12,9 +15,12 @@ import numpy as np
 
 from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
-from grazelab.ibm.growth import regrow_all
-from grazelab.ibm.jit import AHEAD, BATCH, aligned, fast_sum, force_inline, jitable, prefetch
+from grazelab.ibm.forced_laws import Source
+from grazelab.ibm.growth import law_terms, regrow_all
+from grazelab.ibm.jit import AHEAD, BATCH, aligned, fast_sum, force_inline, jitable
+from grazelab.ibm.moebius import IDENTITY, Moebius, composed, exact_step, image, load, normalised, store
 from grazelab.ibm.storage import Record, Row
+from grazelab.ibm.visits import CACHED_PATCHES, Share, look_ahead, slot_of, with_land
 
 # A cohort's biomass is at its stamp less `shift`. A table has `settled` if it ends where growth has stopped.
 WINDOW = np.dtype([(name, "i8") for name in ("now", "oldest", "shift", "settled", "reach")], align=True)
@@ -22,30 +28,34 @@ LONGEST_REACH = 2**17  # ages that one field tells apart
 SHORTEST_REACH = 2**15
 ALL_REACHES = 2**23
 ALIKE = 1e-15
-CACHED_PATCHES = 2**16
+LONGEST_LAG = 64  # steps
+YOUNG = 4  # A row of `lags` is the map that is owed, and then the number of cohorts that do not lag.
 
 
 class Cohorts(NamedTuple):
-    """The first axis of every array but the last is the field."""
+    """The first axis of every array but `batch` and `slots` is the field. Bites take a whole patch."""
 
     laws: Array
     windows: Array
     stamps: Array
     sizes: Array
     levels: Floats
+    lags: Floats | None  # None unless the unmixed fields are `exact`
     batch: Array  # scratch
+    slots: Array | None
+    source: Source | None
 
     def regrow(self) -> bool:
         """Start a step. False if the lattice must be renewed before the next."""
         lasts = True
         for field in range(len(self.laws)):
             law, window, sizes, levels = self.laws[field], self.windows[field], self.sizes[field], self.levels[field]
-            if law["mixing"] > 0:
+            if law["mixed"]:
                 mean = _total(window, sizes, levels) / self.stamps.shape[1]
                 regrow_all(levels[window["oldest"] - 1 : window["now"] + 1], mean, law)
-                while window["oldest"] < window["now"] and _oldest_is_redundant(window, sizes, levels):
-                    levels[window["oldest"]] = levels[window["oldest"] - 1]
-                    _merge_oldest(window, sizes)
+                _merge_redundant(window, sizes, levels)
+            elif self.lags is not None:
+                _regrow_young(self.lags, field, law, window, sizes, levels)
             else:
                 regrow_all(levels[:1], 0.0, law)
                 _merge_oldest(window, sizes)
@@ -54,7 +64,7 @@ class Cohorts(NamedTuple):
             lasts &= window["now"] + 1 < len(sizes) and not _is_outgrown(law, window, sizes)
         return lasts
 
-    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row) -> None:
+    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share = 1.0) -> None:
         """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
         window, stamps, sizes, levels = self.windows[field], self.stamps[field], self.sizes[field], self.levels[field]
         now, oldest, shift = np.uint32(window["now"]), np.uint32(window["oldest"]), np.uint64(window["shift"])
@@ -64,22 +74,23 @@ class Cohorts(NamedTuple):
             size = min(BATCH, count - first)
             for j in range(size):
                 if far:
-                    prefetch(stamps, patch[first + j + AHEAD])
-                here, fresh = patch[first + j], np.uint32(now * biting[first + j])
+                    look_ahead(self.slots, stamps, patch[first + j + AHEAD])
+                here, fresh = slot_of(self.slots, patch[first + j]), np.uint32(now * biting[first + j])
                 cohort[j] = stamp = stamps[here]
                 stamps[here] = max(stamp, fresh)
             if now - oldest == 1:
                 _settle_mixed(window, sizes, levels, cohort, first, size, biting, found)
-                continue
-            bites = np.uint32(0)
-            for j in range(size):
-                cohort[j] = _cohort(cohort[j], oldest)
-                bites = np.uint32(bites + biting[first + j])
-            for j in range(size):
-                left = cohort[j]
-                found[first + j] = levels[left - shift]
-                sizes[left] -= biting[first + j]
-            sizes[now] += bites
+            else:
+                bites = np.uint32(0)
+                for j in range(size):
+                    cohort[j] = _cohort(cohort[j], oldest)
+                    bites = np.uint32(bites + biting[first + j])
+                for j in range(size):
+                    left = cohort[j]
+                    found[first + j] = levels[left - shift]
+                    sizes[left] -= biting[first + j]
+                sizes[now] += bites
+            _add_growth_owed(self.lags, field, self.laws[field], now, cohort, first, size, found)
 
     def thin(self, field: int, kept: float) -> None:
         """Leave this share of every patch of a mixed field."""
@@ -89,22 +100,54 @@ class Cohorts(NamedTuple):
     def peek(self, field: int, patch: int) -> float:
         """The biomass of one patch."""
         window = self.windows[field]
-        cohort = _cohort(self.stamps[field, patch], np.uint32(window["oldest"]))
-        return float(self.levels[field, cohort - np.uint64(window["shift"])])
+        cohort = _cohort(self.stamps[field, slot_of(self.slots, patch)], np.uint32(window["oldest"]))
+        level = self.levels[field, cohort - np.uint64(window["shift"])]
+        return _caught_up(self.lags, field, window["now"] - cohort, level)
 
     def mean(self, field: int) -> float:
         """The mean biomass of a field."""
-        return float(_total(self.windows[field], self.sizes[field], self.levels[field]) / self.stamps.shape[1])
+        window, sizes, levels = self.windows[field], self.sizes[field], self.levels[field]
+        if self.lags is not None and not self.laws[field]["mixed"]:
+            return _lagging_total(self.lags, field, window, sizes, levels) / self.stamps.shape[1]
+        return float(_total(window, sizes, levels) / self.stamps.shape[1])
 
     def biomass(self, field: int) -> Floats:
+        """The biomass of every cell of a field."""
+        return with_land(self.slots, self.water_biomass(field))
+
+    def water_biomass(self, field: int) -> Floats:
         """The biomass of every patch of a field."""
         cohort = _cohort(self.stamps[field], np.uint32(self.windows[field]["oldest"]))
         cohort -= np.uint32(self.windows[field]["shift"])
-        return np.asarray(self.levels[field].take(cohort))
+        return np.asarray(self._present_levels(field).take(cohort))
+
+    def disturb(self, field: int, scoured: Array, kept: float, added: float) -> None:
+        """Empty some patches, then leave a share of every patch, and then add to each. Needs renewing afterwards."""
+        window, stamps, sizes, levels = self.windows[field], self.stamps[field], self.sizes[field], self.levels[field]
+        left = _cohort(stamps[scoured], np.uint32(window["oldest"]))
+        sizes -= np.bincount(left, minlength=len(sizes)).astype(sizes.dtype)
+        sizes[window["now"]] += len(left)
+        stamps[scoured] = window["now"]
+        if kept == 1 and added == 0:
+            return
+        living = slice(window["oldest"] - 1, window["now"] + 1)
+        levels[living] = self._present_levels(field)[living] * kept + added
+        window["now"] += 1  # the newest cohort must be bare
+        if self.lags is not None:
+            self.lags[field] = *IDENTITY, 0
+
+    def _present_levels(self, field: int) -> Floats:
+        levels: Floats = self.levels[field]
+        if self.lags is not None and self.lags[field, YOUNG]:
+            window, levels = self.windows[field], levels.copy()
+            lagging = slice(window["oldest"] - 1, window["now"] + 1 - int(self.lags[field, YOUNG]))
+            levels[lagging] = image(load(self.lags, field), levels[lagging])
+        return levels
 
     def ages(self, field: int) -> Floats:
         """Steps since each patch was emptied: infinite if it never was, and too low if beyond the window's reach."""
-        return np.where(self.stamps[field] == 0, np.inf, self.windows[field]["now"] - self.stamps[field])
+        stamps = self.stamps[field]
+        return with_land(self.slots, np.where(stamps == 0, np.inf, self.windows[field]["now"] - stamps))
 
     def is_outgrown(self) -> bool:
         """Whether some patch is about to be older than the ages that are told apart, and is still changing."""
@@ -112,20 +155,20 @@ class Cohorts(NamedTuple):
 
     def wind_back(self) -> None:
         """When the stamps are used up, lower them all alike. So they never overflow."""
-        for law, window, stamps, sizes, levels in zip(*self[:-1], strict=True):
+        for law, window, stamps, sizes, levels in zip(*self[:5], strict=True):
             if window["now"] + 1 < len(sizes):
                 continue
             back = int(window["now"] - window["reach"] - 2)
             np.subtract(np.maximum(stamps, back + 1), back, out=stamps, where=stamps > 0)
-            for array in (sizes, levels) if law["mixing"] > 0 else (sizes,):
+            for array in (sizes,) if _is_tabled(law) else (sizes, levels):
                 array[:-back] = array[back:]
                 array[-back:] = 0
             window["now"] -= back
             window["oldest"] -= back
-            window["shift"] -= 0 if law["mixing"] > 0 else back
+            window["shift"] -= back if _is_tabled(law) else 0
 
 
-def cohorts(laws: Array, patches: int) -> Cohorts:
+def cohorts(laws: Array, patches: int, slots: Array | None, source: Source | None) -> Cohorts:
     """A lattice that has not been grazed yet."""
     longest = min(LONGEST_REACH, ALL_REACHES // max(len(laws), 1))
     tables = [_table(laws[field : field + 1], longest) for field in range(len(laws))]
@@ -136,13 +179,13 @@ def cohorts(laws: Array, patches: int) -> Cohorts:
         windows[field] = len(table), 1, 0, len(table) < longest, reach
         sizes[field, 0], levels[field, 0] = patches, laws[field]["initial"]
         levels[field, 1 : len(table) + 1] = table[::-1]
-    return Cohorts(
-        laws, windows, np.zeros((len(laws), patches), np.uint32), sizes, levels, aligned((BATCH,), np.uint32)
-    )
+    stamps = np.zeros((len(laws), patches), np.uint32)
+    lags = np.tile([*IDENTITY, 0], (len(laws), 1)) if laws["exact"].any() else None
+    return Cohorts(laws, windows, stamps, sizes, levels, lags, aligned((BATCH,), np.uint32), slots, source)
 
 
 def _table(law: Array, longest: int) -> Floats:
-    if law["mixing"][0] > 0:
+    if not _is_tabled(law[0]):
         return np.zeros(1)
     table = np.zeros(longest)
     return table[: _tabulate(law, table)]
@@ -191,9 +234,12 @@ def _total(window: Record, sizes: Array, levels: Floats) -> float:
 
 
 @jitable
-def _oldest_is_redundant(window: Record, sizes: Array, levels: Floats) -> bool:
-    oldest = window["oldest"]
-    return bool(sizes[oldest] == 0 or abs(levels[oldest] - levels[oldest + 1]) <= ALIKE * levels[oldest])
+def _merge_redundant(window: Record, sizes: Array, levels: Floats) -> None:
+    for oldest in range(window["oldest"], window["now"]):
+        if not (sizes[oldest] == 0 or abs(levels[oldest] - levels[oldest + 1]) <= ALIKE * levels[oldest]):
+            break
+        levels[oldest] = levels[oldest - 1]
+        _merge_oldest(window, sizes)
 
 
 @jitable
@@ -206,6 +252,62 @@ def _merge_oldest(window: Record, sizes: Array) -> None:
 
 @jitable
 def _is_outgrown(law: Record, window: Record, sizes: Array) -> bool:
-    if law["mixing"] > 0:
+    if law["mixed"] or law["exact"]:
         return bool(window["now"] - window["oldest"] >= window["reach"])
     return bool(not window["settled"] and sizes[window["oldest"]] > 0)
+
+
+def _is_tabled(law: Record) -> bool:
+    return not (law["mixed"] or law["exact"])
+
+
+@force_inline
+def _regrow_young(lags: Floats | None, field: int, law: Record, window: Record, sizes: Array, levels: Floats) -> None:
+    """Regrow the cohorts that do not lag, and now and then the rest."""
+    if lags is not None:
+        step, young = normalised(exact_step(law_terms(law), law["dt"])), int(lags[field, YOUNG])
+        owed, first_young = composed(step, load(lags, field)), window["now"] + 1 - young
+        _grow(step, levels[first_young : window["now"] + 1])
+        if young == LONGEST_LAG:
+            _grow(owed, levels[window["oldest"] - 1 : first_young])
+            _merge_redundant(window, sizes, levels)
+            owed, young = IDENTITY, 0
+        store(lags, field, owed)
+        lags[field, YOUNG] = young + 1
+
+
+@jitable
+def _grow(growth: Moebius, levels: Floats) -> None:
+    for i in range(len(levels)):
+        levels[i] = image(growth, levels[i])
+
+
+@force_inline
+def _add_growth_owed(
+    lags: Floats | None, field: int, law: Record, now: Any, cohort: Array, first: int, size: int, found: Row
+) -> None:
+    if lags is not None:
+        owed, last_lagging = load(lags, field), np.uint32(now - lags[field, YOUNG])
+        for j in range(0 if law["mixed"] else size):
+            level = found[first + j]
+            grown = image(owed, level)
+            found[first + j] = grown if cohort[j] <= last_lagging else level
+
+
+@force_inline
+def _caught_up(lags: Floats | None, field: int, age: int, level: float) -> float:
+    if lags is not None:
+        return float(image(load(lags, field), level) if age >= lags[field, YOUNG] else level)
+    return level
+
+
+@fast_sum
+def _lagging_total(lags: Floats | None, field: int, window: Record, sizes: Array, levels: Floats) -> float:
+    total = 0.0
+    if lags is not None:
+        owed, first_young = load(lags, field), window["now"] + 1 - int(lags[field, YOUNG])
+        for cohort in range(window["oldest"] - 1, first_young):
+            total += sizes[np.uint64(cohort)] * image(owed, levels[np.uint64(cohort)])
+        for cohort in range(first_young, window["now"] + 1):
+            total += sizes[cohort] * levels[cohort]
+    return total

@@ -2,76 +2,65 @@
 
 import numpy as np
 
-from grazelab.core import network_builder, space
 from grazelab.core.network import PATCH, Network
 from grazelab.core.rates import patch_growth
 from grazelab.core.regrowth import Terms, ungrazed_level
 from grazelab.core.scenario import Scenario
-from grazelab.core.schema.keys import split_key
 from grazelab.core.types import Array, Floats
-from grazelab.ibm.jit import inline_fma, jitable
+from grazelab.ibm.jit import fast_sum, force_inline, jitable
+from grazelab.ibm.map_laws import map_varies
 from grazelab.ibm.storage import Record
 
-LAW = np.dtype([(name, "f8") for name in (*(PATCH.names or ()), "ceiling", "dt")], align=True)
+# The flags hold for the whole run. A field is `mixed` if its mixing is ever above 0, and `closed` if its mean then
+# grows by a law of the mean alone. An `exact` field follows its law's solution, and any other takes Euler steps.
+LAW = np.dtype(
+    [(name, "f8") for name in (*(PATCH.names or ()), "ceiling", "dt")]
+    + [(name, "i8") for name in ("mixed", "closed", "exact")],
+    align=True,
+)
 # Nisbet et al. cut a patch back to K, against overshoot. Inflow holds a patch above K in the other tiers, so the cut
 # is kept only while it takes no more than this share off an ungrazed patch.
 LARGEST_CUT = 0.02
 
 
-def map_varies(scenario: Scenario) -> bool:
-    """Whether the patches of a site differ in their law."""
-    landscape, grid = scenario.settings.landscape, scenario.grid
-    return bool(landscape and grid is not None and landscape.scale and np.ptp(grid))
+def field_laws(scenario: Scenario, net: Network, highest: Network | None = None, by_age: bool = True) -> Array:
+    """The LAW of each field. A map that varies overrides some of it, patch by patch.
 
-
-def field_laws(scenario: Scenario, net: Network) -> Array:
-    """The LAW of each field. A map that varies overrides some of it, patch by patch."""
-    patches = net.patches[:, 0].ravel()
+    `highest` has the greatest rates that forcing brings. `by_age` says that a grazed, unmixed patch's biomass depends
+    on its age alone, as it does in the paper. Forcing, partial bites and events that thin or add all end that.
+    """
+    patches, most = net.patches[:, 0].ravel(), (highest or net).patches[:, 0].ravel()
     laws = np.zeros(len(patches), LAW)
     for name in PATCH.names or ():
         laws[name] = patches[name]
-    capacity = laws["capacity"]
-    cut = (laws["growth_rate"] > 0) & (laws["initial"] <= capacity) & (not map_varies(scenario))
+    capacity, varies = laws["capacity"], map_varies(scenario)
+    cut = (laws["growth_rate"] > 0) & (laws["initial"] <= capacity) & (by_age and not varies)
     laws["ceiling"] = np.where(cut & (ungrazed_level(laws) <= (1 + LARGEST_CUT) * capacity), capacity, np.inf)
     laws["dt"] = scenario.settings.ibm.dt
+    laws["mixed"] = mixed = most["mixing"] > 0
+    laws["closed"] = mixed & (np.isinf(most["mixing"]) | (most["growth_rate"] == 0)) & (not varies)
+    laws["exact"] = (varies and not mixed.any()) if by_age else ~mixed
     return laws
 
 
-def map_terms(scenario: Scenario) -> tuple[Floats, Floats]:
-    """One number a patch, and for each field the intercepts and slopes that turn it into the patch's Terms."""
-    settings = scenario.settings
-    assert settings.landscape
-    assert scenario.grid is not None
-    values = space.scaled(settings.landscape, scenario.grid).ravel()
-    inverse = split_key(settings.landscape.parameter)[-1] == "carrying_capacity"
-    at_zero, at_one = (
-        np.array(
-            [
-                (law["inflow"], law["growth_rate"], 1 / law["capacity"], law["loss"], law["initial"])
-                for law in network_builder.patch_laws(settings, value)
-            ]
-        )
-        for value in (np.inf if inverse else 0.0, 1.0)
-    )
-    return 1 / values if inverse else values, np.stack([at_zero, at_one - at_zero], axis=1)
+@force_inline
+def law_terms(law: Record) -> Terms:
+    """The Terms of a PATCH or LAW record."""
+    return law["inflow"], law["growth_rate"], 1 / law["capacity"], law["loss"], law["initial"]
 
 
-@jitable
-def terms_of(row: Floats) -> Terms:
-    """Held as a tuple, which a loop keeps in registers."""
-    return row[0], row[1], row[2], row[3], row[4]
+def uniform_terms(laws: Array) -> Floats:
+    """The Terms of fields whose patches are all of one class, as (field, 1, term)."""
+    return np.stack(law_terms(laws), axis=-1).reshape(len(laws), 1, 5)
 
 
-@inline_fma
-def patch_terms(base: Terms, slope: Terms, value: float) -> Terms:
-    """The Terms of a patch with this value on the map."""
-    return (
-        base[0] + slope[0] * value,
-        base[1] + slope[1] * value,
-        base[2] + slope[2] * value,
-        base[3] + slope[3] * value,
-        base[4] + slope[4] * value,
-    )
+@fast_sum
+def average(values: Floats) -> float:
+    """The mean, in a loop that vectorises."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total / len(values)
 
 
 @jitable

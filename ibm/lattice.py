@@ -1,205 +1,169 @@
-"""The lattice of patches, in three forms with the same methods: Cohorts, Mapped and EveryPatch."""
+"""The lattice of patches. It has four forms with the same methods, and a scenario gets the fastest that can hold it."""
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numba.extending import overload
+from numpy.random import Generator
 
-from grazelab.core.jit import NO_REFCOUNT, compiled
+from grazelab.core.environment import Environment, environment
+from grazelab.core.jit import NO_REFCOUNT
 from grazelab.core.network import Network
-from grazelab.core.regrowth import exact_growth, settling_rate
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.cohorts import Cohorts, cohorts
-from grazelab.ibm.growth import (
-    euler_step,
-    field_laws,
-    map_terms,
-    map_varies,
-    patch_terms,
-    regrow_all,
-    terms_of,
-)
-from grazelab.ibm.jit import BATCH, aligned, fast_sum, jitable
+from grazelab.ibm.every_patch import EveryPatch
+from grazelab.ibm.forced_laws import Source, update_laws
+from grazelab.ibm.growth import field_laws, uniform_terms
+from grazelab.ibm.jit import force_inline
+from grazelab.ibm.lazy_patches import PATCHES_PER_CLASS, LazyPatches, lazy_patches
+from grazelab.ibm.map_laws import UNIFORM, MapLaws, initial_biomass, map_laws, map_varies
+from grazelab.ibm.mapped import Mapped, mapped
 from grazelab.ibm.storage import Row
+from grazelab.ibm.visits import Share, water_slots
 
-NEVER = -1.0
-
-
-class EveryPatch(NamedTuple):
-    """The plain form, which regrows each patch in each step. `values` and `terms` are empty unless a map varies."""
-
-    laws: Array
-    patches: Floats  # (field, patch)
-    values: Floats
-    terms: Floats
-    exact: bool
-
-    def regrow(self) -> bool:
-        """Start a step."""
-        for field in range(len(self.laws)):
-            law, patches = self.laws[field], self.patches[field]
-            mixing, dt = law["mixing"], law["dt"]
-            mean = _average(patches) if mixing > 0 else 0.0
-            if len(self.values) == 0:
-                regrow_all(patches, mean, law)
-                continue
-            base, slope = terms_of(self.terms[field, 0]), terms_of(self.terms[field, 1])
-            for i in range(len(patches)):
-                own = patch_terms(base, slope, self.values[i])
-                if self.exact:
-                    patches[i] = exact_growth(patches[i], dt, own, settling_rate(own))
-                else:
-                    patches[i] = euler_step(patches[i], mean, (own[0], own[1], 1 / own[2], own[3]), mixing, np.inf, dt)
-        return True
-
-    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row) -> None:
-        """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
-        patches = self.patches[field]
-        for i in range(count):
-            found[i] = patches[patch[i]]
-            if biting[i]:
-                patches[patch[i]] = 0.0
-
-    def thin(self, field: int, kept: float) -> None:
-        """Leave this share of every patch of a mixed field."""
-        for patch in range(self.patches.shape[1]):
-            self.patches[field, patch] *= kept
-
-    def peek(self, field: int, patch: int) -> float:
-        """The biomass of one patch."""
-        return float(self.patches[field, patch])
-
-    def mean(self, field: int) -> float:
-        """The mean biomass of a field."""
-        return _average(self.patches[field])
-
-    def biomass(self, field: int) -> Floats:
-        """The biomass of every patch of a field."""
-        return np.array(self.patches[field])
+Lattice = Cohorts | LazyPatches | Mapped | EveryPatch
+# The arrays of each form that change in a run. The first is shaped (field, patch).
+CHANGING = {
+    Cohorts: ("stamps", "windows", "sizes", "levels", "lags"),
+    LazyPatches: ("held", "visited", "clocks", "tables", "means"),
+    Mapped: ("emptied", "now", "held"),
+    EveryPatch: ("patches",),
+}
 
 
-class Mapped(NamedTuple):
-    """Unmixed patches that each have their own law. No table can serve, so biomass comes from the law's solution."""
+def new_lattice(
+    scenario: Scenario, net: Network, every_patch: bool, env: Environment | None = None, partial: bool = False
+) -> Lattice:
+    """The fastest form that can hold a scenario, or the plain one if that is asked for.
 
-    laws: Array
-    now: Floats  # the stamp left by a bite, which is the step number, and the stamp left by none
-    emptied: Floats  # (field, patch): a step number, or NEVER
-    values: Floats
-    terms: Floats
-    batch: Floats  # scratch
-
-    def regrow(self) -> bool:
-        """Start a step."""
-        self.now[0] += 1
-        return True
-
-    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row) -> None:
-        """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
-        emptied, now, stamps, values = self.emptied[field], self.now[0], self.batch[0], self.batch[1]
-        for first in range(0, count, BATCH):
-            size = min(BATCH, count - first)
-            for j in range(size):
-                here, fresh = patch[first + j], self.now[np.uint64(biting[first + j] ^ 1)]
-                stamp, values[j] = emptied[here], self.values[here]
-                stamps[j], emptied[here] = stamp, max(stamp, fresh)
-            _solve(self.terms[field], now, self.laws[field]["dt"], stamps[:size], values, self.batch[2])
-            for j in range(size):
-                found[first + j] = self.batch[2, j]
-
-    def thin(self, field: int, kept: float) -> None:
-        """Only a mixed field is thinned, and this form has none."""
-
-    def peek(self, field: int, patch: int) -> float:
-        """The biomass of one patch."""
-        stamps = self.emptied[field][patch : patch + 1]
-        _solve(self.terms[field], self.now[0], self.laws[field]["dt"], stamps, self.values[patch:], self.batch[0])
-        return float(self.batch[0, 0])
-
-    def mean(self, field: int) -> float:
-        """The mean biomass of a field."""
-        total, dt = 0.0, self.laws[field]["dt"]
-        for first in range(0, len(self.values), BATCH):
-            stamps = self.emptied[field][first : first + BATCH]
-            _solve(self.terms[field], self.now[0], dt, stamps, self.values[first:], self.batch[0])
-            total += _average(self.batch[0][: len(stamps)]) * len(stamps)
-        return total / len(self.values)
-
-    def biomass(self, field: int) -> Floats:
-        """The biomass of every patch of a field."""
-        biomass = np.empty(len(self.values))
-        _solve_all(self.terms[field], self.now[0], self.laws[field]["dt"], self.emptied[field], self.values, biomass)
-        return biomass
-
-    def ages(self, field: int) -> Floats:
-        """Steps since each patch was emptied; infinite if it never was."""
-        return np.where(self.emptied[field] == NEVER, np.inf, self.now[0] - self.emptied[field])
-
-
-Lattice = Cohorts | Mapped | EveryPatch
-# The arrays of each form that change in a run.
-CHANGING = {Cohorts: ("windows", "stamps", "sizes", "levels"), Mapped: ("now", "emptied"), EveryPatch: ("patches",)}
-
-
-def new_lattice(scenario: Scenario, net: Network, every_patch: bool) -> Lattice:
-    """The fastest form that can hold a scenario, or the plain one if that is asked for."""
-    width, height = scenario.settings.ibm.size
-    laws, patches = field_laws(scenario, net), width * height
-    if not map_varies(scenario):
-        if every_patch:
-            return _uniform(laws, np.repeat(laws["initial"][:, None], patches, axis=1))
-        return cohorts(laws, patches)
-    values, terms = map_terms(scenario)
-    unmixed = not laws["mixing"].any()
-    if unmixed and not every_patch:
-        return Mapped(
-            laws,
-            np.array([0, NEVER]),
-            np.full((len(laws), patches), NEVER),
-            values,
-            terms,
-            aligned((3, BATCH), np.float64),
-        )
-    return EveryPatch(laws, terms[:, 0, -1:] + terms[:, 1, -1:] * values, values, terms, unmixed)
+    `net` is unforced, and `env` is the run's own. `partial` says that a user's rule may take less than a whole patch.
+    """
+    resources, slots = net.patches.shape[2], water_slots(scenario.grid)
+    partial = partial or bool((net.links["bite"] < 1).any())
+    forced = env is not None and any(array == "patches" for array, _ in env.varying)
+    shifted = env is not None and bool(env.events.remove[:, :resources].any() or env.events.add[:, :resources].any())
+    by_age = not (partial or forced or shifted)
+    laws = field_laws(scenario, net, env.highest if env and forced else None, by_age)
+    patches = _patch_count(scenario, slots)
+    if map_varies(scenario):
+        if forced:
+            return _forced_map(scenario, laws, slots, every_patch)
+        own = map_laws(scenario)
+        if every_patch or laws["mixed"].any():
+            return _plain(laws, initial_biomass(own), own, slots, None)
+        return mapped(laws, own, by_age, slots)
+    source = Source(None, env.net.patches, laws, uniform_terms(laws), False) if env and forced else None
+    if not (every_patch or partial):
+        return cohorts(laws, patches, slots, source)
+    biomass = np.repeat(laws["initial"][:, None], patches, axis=1)
+    return _plain(laws, biomass, UNIFORM, slots, source) if every_patch else _lazy(laws, biomass, slots, source)
 
 
 def renewed(lattice: Lattice) -> Lattice:
     """The same patches, fit for another step."""
     if isinstance(lattice, Cohorts):
         if lattice.is_outgrown():
-            return _uniform(lattice.laws, np.stack([lattice.biomass(field) for field in range(len(lattice.laws))]))
+            return _successor(lattice)
         lattice.wind_back()
     return lattice
 
 
-def _uniform(laws: Array, patches: Floats) -> EveryPatch:
-    return EveryPatch(laws, patches, np.empty(0), np.empty((0, 0, 0)), False)
+def disturb(lattice: Lattice, scour: Floats, remove: Floats, add: Floats, rng: Generator) -> Lattice:
+    """The patches after an event, which has a number of each kind for each resource, and acts in every site.
+
+    The patches scoured are the stated share of the water, rounded up or down at random so that the mean is right. A
+    spate takes all that grows on a patch, so a site's resources lose the same patches, as far as their shares allow.
+    """
+    for first in range(0, len(lattice.laws), max(len(scour), 1)):
+        order, rounding = np.empty(0, np.uint32), 0.0
+        if np.any(scour):
+            # Seeded from the run's stream. Whole numbers drawn from that itself would leave half a word in a buffer.
+            draws = np.random.default_rng(int(rng.random() * 2**53))
+            order, rounding = np.arange(_stored(lattice), dtype=np.uint32), draws.random()
+            draws.shuffle(order)
+        for resource in np.flatnonzero(np.any([scour, remove, add], axis=0)).tolist():
+            lattice, scoured = renewed(lattice), order[: int(scour[resource] * len(order) + rounding)]
+            lattice.disturb(first + resource, scoured, 1 - remove[resource], add[resource])
+    return renewed(lattice)
 
 
-@fast_sum
-def _average(values: Floats) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total / len(values)
+def lattice_state(lattice: Lattice) -> dict[str, Array]:
+    """Views of all that changes in a run. Forced laws are left out, as each step sets them afresh."""
+    arrays = {name: array for name in CHANGING[type(lattice)] if (array := getattr(lattice, name)) is not None}
+    if isinstance(lattice, Cohorts):
+        arrays["windows"] = lattice.windows.view(np.int64)
+    if isinstance(lattice, Mapped) and not lattice.holds:
+        del arrays["held"]
+    return arrays
 
 
-@jitable
-def _solve(terms: Floats, now: float, dt: float, emptied: Floats, values: Floats, biomass: Floats) -> None:
-    base, slope = terms_of(terms[0]), terms_of(terms[1])
-    for i in range(len(emptied)):  # a loop of its own shortens the chain of operations that wait for each other
-        biomass[i] = settling_rate(patch_terms(base, slope, values[i]))
-    for i in range(len(emptied)):
-        own = patch_terms(base, slope, values[i])
-        start, age = own[4] if emptied[i] == NEVER else 0.0, (now - max(emptied[i], 0.0)) * dt
-        biomass[i] = exact_growth(start, age, own, biomass[i])
+def restored(lattice: Lattice, state: Mapping[str, Array]) -> Lattice:
+    """A new lattice of the same scenario, made to go on exactly as the one that gave this state."""
+    if isinstance(lattice, Cohorts) and "windows" not in state:
+        lattice = _successor(lattice)
+    for name, array in lattice_state(lattice).items():
+        array[...] = state[name]
+    return lattice
 
 
-@compiled
-def _solve_all(terms: Floats, now: float, dt: float, emptied: Floats, values: Floats, biomass: Floats) -> None:
-    _solve(terms, now, dt, emptied, values, biomass)
+def lattice_work(lattice: Lattice) -> tuple[int, int]:
+    """Roughly how many patches, or cohorts of them, are worked on in a step, and for a record."""
+    laws, patches = lattice.laws, _stored(lattice)
+    if isinstance(lattice, Cohorts):
+        reach = lattice.sizes.shape[1] // 2
+        return int(laws["mixed"].sum() * reach + laws["exact"].sum() * reach**0.5), len(laws) * reach
+    if isinstance(lattice, LazyPatches):
+        swept = int((laws["mixed"] - laws["closed"]).sum())
+        return swept * patches + lattice.terms[..., 0].size * PATCHES_PER_CLASS, len(laws) * patches
+    return len(laws) * patches * isinstance(lattice, EveryPatch), len(laws) * patches
+
+
+def _patch_count(scenario: Scenario, slots: Array | None) -> int:
+    width, height = scenario.settings.ibm.size
+    return width * height if slots is None else int(slots.max()) + 1
+
+
+def _stored(lattice: Lattice) -> int:
+    """The number of patches of water in a field."""
+    return int(getattr(lattice, CHANGING[type(lattice)][0]).shape[1])
+
+
+def _forced_map(scenario: Scenario, laws: Array, slots: Array | None, every_patch: bool) -> Lattice:
+    own = map_laws(scenario)
+    few = len(np.unique(own.values)) * PATCHES_PER_CLASS <= len(own.values)
+    lazy = few and not (every_patch or laws["mixed"].any())
+    if lazy:
+        own = map_laws(scenario, classed=True)
+    env = environment(scenario, map_values=own.nodes)
+    source = Source(env.forcing, env.net.patches, laws, own.terms, not own.classed)
+    if lazy:
+        return lazy_patches(laws, own.terms, initial_biomass(own), own.values.astype(np.uint32), slots, source)
+    return _plain(laws, initial_biomass(own), own, slots, source)
+
+
+def _successor(lattice: Cohorts) -> Lattice:
+    """The form that takes over when there are too many cohorts, and follows the same laws."""
+    biomass = np.stack([lattice.water_biomass(field) for field in range(len(lattice.laws))])
+    if lattice.lags is None:
+        return _plain(lattice.laws, biomass, UNIFORM, lattice.slots, lattice.source)
+    return _lazy(lattice.laws, biomass, lattice.slots, lattice.source)
+
+
+def _plain(laws: Array, biomass: Floats, own: MapLaws, slots: Array | None, source: Source | None) -> EveryPatch:
+    return EveryPatch(laws, biomass, own.values, own.terms, own.classed, slots, source)
+
+
+def _lazy(laws: Array, biomass: Floats, slots: Array | None, source: Source | None) -> LazyPatches:
+    return lazy_patches(laws, source.terms if source else uniform_terms(laws), biomass, None, slots, source)
+
+
+@force_inline
+def follow(lattice: Lattice, time: float, since: float, weight: float = 1.0) -> None:
+    """Take up the forced laws, after `set_time` and before `regrow`. A weight below 1 blends them with the last."""
+    update_laws(lattice.source, time, since, weight)
 
 
 # numba has no methods on named tuples. These functions stand for them, and are resolved when the kernel is compiled.
@@ -210,13 +174,13 @@ def regrow(lattice: Lattice) -> bool:
     return lattice.regrow()
 
 
-def visit(lattice: Lattice, field: int, count: int, patch: Row, biting: Row, found: Row) -> None:
-    """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
-    lattice.visit(field, count, patch, biting, found)
+def visit(lattice: Lattice, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share = 1.0) -> None:
+    """Tell each visitor in turn what it finds, and take its share from the patch if it bites."""
+    lattice.visit(field, count, patch, biting, found, share)
 
 
 def thin(lattice: Lattice, field: int, kept: float) -> None:
-    """Leave this share of every patch of a mixed field."""
+    """Leave this share of every patch of a well-mixed field."""
     lattice.thin(field, kept)
 
 
@@ -226,7 +190,7 @@ def peek(lattice: Lattice, field: int, patch: int) -> float:
 
 
 def mean(lattice: Lattice, field: int) -> float:
-    """The mean biomass of a field."""
+    """The mean biomass of a field, over the water."""
     return lattice.mean(field)
 
 

@@ -6,7 +6,8 @@ from ibm_cases import INF, SITES, chain, mapped
 from scipy.integrate import solve_ivp
 
 from grazelab.ibm import cohorts
-from grazelab.ibm.lattice import EveryPatch, Mapped
+from grazelab.ibm.every_patch import EveryPatch
+from grazelab.ibm.mapped import Mapped
 from grazelab.ibm.stepper import start
 
 DETRITUS = {"producers.growth_rate": 0, "producers.immigration": 0.5}

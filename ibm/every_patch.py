@@ -1,0 +1,81 @@
+"""The plain form of the lattice, which regrows each patch in each step. It can hold any scenario."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grazelab.core.types import Array, Floats
+from grazelab.ibm.forced_laws import Source
+from grazelab.ibm.growth import average, euler_step, law_terms, regrow_all
+from grazelab.ibm.map_laws import patch_terms, terms_of
+from grazelab.ibm.moebius import exact_step, image
+from grazelab.ibm.storage import Row
+from grazelab.ibm.visits import Share, share_of, slot_of, with_land
+
+
+class EveryPatch(NamedTuple):
+    """`values`, `terms` and `classed` are those of MapLaws, and are empty unless a map varies."""
+
+    laws: Array
+    patches: Floats  # (field, patch)
+    values: Floats
+    terms: Floats
+    classed: bool | None
+    slots: Array | None
+    source: Source | None
+
+    def regrow(self) -> bool:
+        """Start a step."""
+        for field in range(len(self.laws)):
+            law, patches = self.laws[field], self.patches[field]
+            mixing, dt = law["mixing"], law["dt"]
+            mean = average(patches) if mixing > 0 else 0.0
+            if len(self.values) == 0:
+                if law["exact"]:
+                    step = exact_step(law_terms(law), dt)
+                    for i in range(len(patches)):
+                        patches[i] = image(step, patches[i])
+                else:
+                    regrow_all(patches, mean, law)
+                continue
+            rows = self.terms[field]
+            base, slope = terms_of(rows[0]), terms_of(rows[-1])
+            if law["exact"]:
+                for i in range(len(patches)):
+                    own = patch_terms(self.classed, rows, base, slope, self.values[i])
+                    patches[i] = image(exact_step(own, dt), patches[i])
+            else:
+                for i in range(len(patches)):
+                    own = patch_terms(self.classed, rows, base, slope, self.values[i])
+                    patches[i] = euler_step(patches[i], mean, (own[0], own[1], 1 / own[2], own[3]), mixing, np.inf, dt)
+        return True
+
+    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share = 1.0) -> None:
+        """Tell each visitor in turn what it finds, and take its share from the patch if it bites."""
+        patches = self.patches[field]
+        for i in range(count):
+            here, offered = slot_of(self.slots, patch[i]), share_of(share, i)
+            found[i] = level = patches[here]
+            patches[here] = level - level * (offered if biting[i] else 0.0)
+
+    def thin(self, field: int, kept: float) -> None:
+        """Leave this share of every patch of a well-mixed field."""
+        for patch in range(self.patches.shape[1]):
+            self.patches[field, patch] *= kept
+
+    def peek(self, field: int, patch: int) -> float:
+        """The biomass of one patch."""
+        return float(self.patches[field, slot_of(self.slots, patch)])
+
+    def mean(self, field: int) -> float:
+        """The mean biomass of a field."""
+        return average(self.patches[field])
+
+    def biomass(self, field: int) -> Floats:
+        """The biomass of every cell of a field."""
+        return with_land(self.slots, np.array(self.patches[field]))
+
+    def disturb(self, field: int, scoured: Array, kept: float, added: float) -> None:
+        """Empty some patches, then leave a share of every patch, and then add to each."""
+        self.patches[field, scoured] = 0.0
+        self.patches[field] = self.patches[field] * kept + added

@@ -1,0 +1,185 @@
+"""Patches that each hold their own biomass, and are regrown only when someone comes. This form serves partial bites.
+
+A patch holds the biomass that its last visitor left, and a stamp that says when. A table holds, for each stamp, the
+Moebius map of all growth since. Only its newest rows are updated in each step. The older ones lag behind by one more
+map, and catch up now and then. When the table is full every patch is brought up to date, and it starts again.
+
+Mixing is such a map too if the mean can be followed without looking at the patches: when it is complete, or growth is
+linear. Otherwise every patch of the field is regrown in each step, and its table stays empty.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grazelab.core.jit import compiled
+from grazelab.core.types import Array, Floats
+from grazelab.ibm.forced_laws import Source
+from grazelab.ibm.growth import average, euler_step, regrow_all
+from grazelab.ibm.jit import AHEAD, force_inline, inline_fma, jitable
+from grazelab.ibm.map_laws import terms_of
+from grazelab.ibm.moebius import IDENTITY, Moebius, composed, exact_step, image, load, normalised, store
+from grazelab.ibm.storage import Record, Row
+from grazelab.ibm.visits import CACHED_PATCHES, Share, look_ahead, share_of, slot_of, with_land
+
+NOW, FIRST_NEW = range(2)  # the stamp of this step, and the first whose row does not lag
+OWED, NOTHING_OWED = range(2)  # the rows of a table that come before those of the stamps
+FIRST_STAMP = 2
+# A class of a map costs about as much in a step as regrowing this many patches.
+PATCHES_PER_CLASS = 128
+
+
+class LazyPatches(NamedTuple):
+    """The first axis of every array but `classes` and `slots` is the field."""
+
+    laws: Array
+    terms: Floats  # (field, class, term)
+    held: Floats
+    visited: Array
+    clocks: Array
+    tables: Floats  # (field, class, row, 4)
+    means: Floats  # kept only for mixed fields
+    classes: Array | None  # of each patch, on an unmixed map
+    slots: Array | None
+    source: Source | None
+
+    def regrow(self) -> bool:
+        """Start a step."""
+        for field in range(len(self.laws)):
+            law, clock, tables, mean = self.laws[field], self.clocks[field], self.tables[field], self.means[field]
+            if law["mixed"] and not law["closed"]:
+                regrow_all(self.held[field], mean, law)
+                self.means[field] = average(self.held[field])
+                continue
+            for own in range(len(tables)):
+                if law["mixed"]:
+                    step = _mixing_step(law, mean)
+                    self.means[field] = image(step, mean)
+                else:
+                    step = normalised(exact_step(terms_of(self.terms[field, own]), law["dt"]))
+                _extend(tables[own], clock, step)
+            _tick(tables, clock, self.held[field], self.visited[field], self.classes)
+        return True
+
+    def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share = 1.0) -> None:
+        """Tell each visitor in turn what it finds, and take its share from the patch if it bites."""
+        held, visited, tables = self.held[field], self.visited[field], self.tables[field]
+        now, first_new = np.uint32(self.clocks[field, NOW]), np.uint32(self.clocks[field, FIRST_NEW])
+        far, eaten = len(held) > CACHED_PATCHES, 0.0
+        for i in range(count):
+            if far:
+                look_ahead(self.slots, held, patch[i + AHEAD])
+                look_ahead(self.slots, visited, patch[i + AHEAD])
+            here = slot_of(self.slots, patch[i])
+            level = _grown(tables, _class_of(self.classes, here), visited[here], first_new, held[here])
+            offered = share_of(share, i)
+            meal = level * (offered if biting[i] else 0.0)
+            found[i], held[here], visited[here] = level, level - meal, now
+            eaten += meal
+        self.means[field] = max(self.means[field] - eaten / len(held), 0.0)
+
+    def thin(self, field: int, kept: float) -> None:
+        """Leave this share of every patch of a well-mixed field."""
+        _extend(self.tables[field, 0], self.clocks[field], (kept, 0.0, 0.0, 1.0))
+        _tick(self.tables[field], self.clocks[field], self.held[field], self.visited[field], self.classes)
+        self.means[field] *= kept
+
+    def peek(self, field: int, patch: int) -> float:
+        """The biomass of one patch."""
+        here, first_new = slot_of(self.slots, patch), self.clocks[field, FIRST_NEW]
+        own = _class_of(self.classes, here)
+        return _grown(self.tables[field], own, self.visited[field, here], first_new, self.held[field, here])
+
+    def mean(self, field: int) -> float:
+        """The mean biomass of a field."""
+        if self.laws[field]["mixed"]:
+            return float(self.means[field])
+        held, visited, tables = self.held[field], self.visited[field], self.tables[field]
+        total, first_new = 0.0, self.clocks[field, FIRST_NEW]
+        for i in range(len(held)):
+            total += _grown(tables, _class_of(self.classes, i), visited[i], first_new, held[i])
+        return total / len(held)
+
+    def biomass(self, field: int) -> Floats:
+        """The biomass of every cell of a field."""
+        return with_land(self.slots, self._water_biomass(field))
+
+    def disturb(self, field: int, scoured: Array, kept: float, added: float) -> None:
+        """Empty some patches, then leave a share of every patch, and then add to each."""
+        biomass = self._water_biomass(field)
+        biomass[scoured] = 0.0
+        self.held[field] = biomass * kept + added
+        self.visited[field] = self.clocks[field, NOW]
+        self.means[field] = self.held[field].mean()
+
+    def _water_biomass(self, field: int) -> Floats:
+        biomass = np.array(self.held[field])
+        _grow_all(self.tables[field], self.clocks[field, FIRST_NEW], biomass, self.visited[field], self.classes)
+        return biomass
+
+
+def lazy_patches(
+    laws: Array, terms: Floats, biomass: Floats, classes: Array | None, slots: Array | None, source: Source | None
+) -> LazyPatches:
+    """A lattice with this biomass, as (field, patch)."""
+    # A longer table costs more to keep, and a shorter one is full more often. This length balances the two.
+    rows = FIRST_STAMP + max(round(2 * (biomass.shape[1] / terms.shape[1]) ** (2 / 3)), 16)
+    tables = np.tile(IDENTITY, (*terms.shape[:2], rows, 1))
+    visited, clocks = np.full(biomass.shape, FIRST_STAMP, np.uint32), np.full((len(laws), 2), FIRST_STAMP, np.int64)
+    return LazyPatches(laws, terms, biomass, visited, clocks, tables, biomass.mean(axis=1), classes, slots, source)
+
+
+@force_inline
+def _class_of(classes: Array | None, slot: Any) -> Any:
+    if classes is not None:
+        return classes[slot]
+    return np.uint32(0)
+
+
+@inline_fma
+def _grown(tables: Floats, own: Any, stamp: Any, first_new: Any, held: float) -> float:
+    growth, owed = load(tables[own], stamp), load(tables[own], np.uint64(stamp >= first_new))
+    above, below = growth[0] * held + growth[1], growth[2] * held + growth[3]
+    return (owed[0] * above + owed[1] * below) / (owed[2] * above + owed[3] * below)
+
+
+@force_inline
+def _mixing_step(law: Record, mean: float) -> Moebius:
+    """The Euler step of a `closed` field, which is linear in a patch's biomass."""
+    rates = law["inflow"], law["growth_rate"], law["capacity"], law["loss"]
+    remains = max(1 - (law["loss"] + law["mixing"]) * law["dt"], 0.0)
+    return remains, euler_step(0.0, mean, rates, law["mixing"], np.inf, law["dt"]), 0.0, 1.0
+
+
+@jitable
+def _extend(table: Floats, clock: Array, step: Moebius) -> None:
+    for stamp in range(clock[FIRST_NEW], clock[NOW] + 1):
+        store(table, np.uint64(stamp), composed(step, load(table, np.uint64(stamp))))
+    store(table, OWED, composed(step, load(table, OWED)))
+
+
+@jitable
+def _tick(tables: Floats, clock: Array, held: Floats, visited: Array, classes: Array | None) -> None:
+    """Go on to the next stamp, once the table of every class has been extended."""
+    now, first_new, rows = clock[NOW] + 1, clock[FIRST_NEW], tables.shape[1]
+    if now == rows:
+        for i in range(len(held)):
+            held[i], visited[i] = _grown(tables, _class_of(classes, i), visited[i], first_new, held[i]), FIRST_STAMP
+        now = first_new = FIRST_STAMP
+    elif (now - first_new) ** 2 > rows:
+        for own in range(len(tables)):
+            table, owed = tables[own], load(tables[own], OWED)
+            for stamp in range(FIRST_STAMP, first_new):
+                store(table, np.uint64(stamp), normalised(composed(owed, load(table, np.uint64(stamp)))))
+        first_new = now
+    for own in range(len(tables)):
+        store(tables[own], now, IDENTITY)
+        if first_new == now:
+            store(tables[own], OWED, IDENTITY)
+    clock[NOW], clock[FIRST_NEW] = now, first_new
+
+
+@compiled
+def _grow_all(tables: Floats, first_new: int, biomass: Floats, visited: Array, classes: Array | None) -> None:
+    for i in range(len(biomass)):
+        biomass[i] = _grown(tables, _class_of(classes, i), visited[i], first_new, biomass[i])

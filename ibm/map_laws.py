@@ -1,0 +1,95 @@
+"""The law of each patch of a map."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grazelab.core import network_builder, space
+from grazelab.core.regrowth import Terms
+from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import split_key
+from grazelab.core.types import Floats
+from grazelab.ibm.jit import inline_fma, jitable
+
+
+class MapLaws(NamedTuple):
+    """One number for each patch of water, and what turns it into the patch's Terms.
+
+    A resource's own key enters its Terms linearly (a capacity by its inverse), so `terms` then holds intercepts and
+    slopes, and `classed` is None. A named parameter may enter in any way, so `terms` holds a row for each class of
+    equal patches, a patch's number is its class, and `classed` is True. numba leaves out the case that is not in use.
+    """
+
+    values: Floats
+    terms: Floats  # (field, row, term)
+    classed: bool | None
+    nodes: Floats  # the values of the map's parameter at which the rows were found
+
+
+UNIFORM = MapLaws(np.empty(0), np.empty((0, 0, 0)), None, np.empty(0))
+
+
+def map_varies(scenario: Scenario) -> bool:
+    """Whether the patches of a site differ in their law."""
+    landscape, grid = scenario.settings.landscape, scenario.grid
+    if not (landscape and landscape.parameter and landscape.scale) or grid is None:
+        return False
+    return bool(np.nanmax(grid) > np.nanmin(grid))
+
+
+def map_laws(scenario: Scenario, classed: bool = False) -> MapLaws:
+    """The laws of a map that varies. `classed` asks for classes even where intercepts and slopes would serve."""
+    settings = scenario.settings
+    assert settings.landscape
+    assert settings.landscape.parameter
+    assert scenario.grid is not None
+    values = space.scaled(settings.landscape, scenario.grid[~np.isnan(scenario.grid)])
+    path = split_key(settings.landscape.parameter)
+    if classed or path[0] == "parameters":
+        nodes, classes = np.unique(values, return_inverse=True)
+        return MapLaws(classes.astype(float), _terms_at(scenario, nodes), True, nodes)
+    inverse = path[-1] == "carrying_capacity"
+    nodes = np.array([np.inf if inverse else 0.0, 1.0])
+    terms = _terms_at(scenario, nodes)
+    terms[:, 1] -= terms[:, 0]
+    return MapLaws(1 / values if inverse else values, terms, None, nodes)
+
+
+def initial_biomass(laws: MapLaws) -> Floats:
+    """The biomass at the start, as (field, patch)."""
+    initial = laws.terms[:, :, -1]
+    if laws.classed:
+        return initial.take(laws.values.astype(np.intp), axis=1)
+    return initial[:, :1] + initial[:, 1:] * laws.values
+
+
+def _terms_at(scenario: Scenario, nodes: Floats) -> Floats:
+    laws = network_builder.patch_laws(scenario.settings, nodes)
+    terms = np.empty((len(laws), len(nodes), 5))
+    for rows, law in zip(terms, laws, strict=True):
+        for term, value in enumerate(
+            (law["inflow"], law["growth_rate"], 1 / law["capacity"], law["loss"], law["initial"])
+        ):
+            rows[:, term] = value
+    return terms
+
+
+@jitable
+def terms_of(row: Floats) -> Terms:
+    """Held as a tuple, which a loop keeps in registers."""
+    return row[0], row[1], row[2], row[3], row[4]
+
+
+@inline_fma
+def patch_terms(classed: bool | None, rows: Floats, base: Terms, slope: Terms, value: float) -> Terms:
+    """The Terms of a patch with this number. `base` and `slope` are the first and last of the field's `rows`."""
+    if classed is not None:
+        own = np.uint64(np.int64(value))
+        return rows[own, 0], rows[own, 1], rows[own, 2], rows[own, 3], rows[own, 4]
+    return (
+        base[0] + slope[0] * value,
+        base[1] + slope[1] * value,
+        base[2] + slope[2] * value,
+        base[3] + slope[3] * value,
+        base[4] + slope[4] * value,
+    )

@@ -1,0 +1,65 @@
+"""What a visit needs in every form of the lattice: where a patch is stored, and the share that a visitor takes.
+
+Only water is stored. `slots` gives each cell's place among the patches, or LAND, and is None if there is no land.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from grazelab.core.jit import NO_REFCOUNT
+from grazelab.core.types import Array, Floats
+from grazelab.ibm.jit import force_inline, prefetch
+
+Share = Any  # one number for all visitors, or a Row with a number for each
+LAND = -1
+CACHED_PATCHES = 2**16
+
+
+def water_slots(grid: Floats | None) -> Array | None:
+    """The slots of a map whose NaN cells are land."""
+    if grid is None or not (land := np.isnan(grid).ravel()).any():
+        return None
+    slots = np.cumsum(~land, dtype=np.int32) - np.int32(1)
+    slots[land] = LAND
+    return slots
+
+
+def with_land(slots: Array | None, biomass: Floats) -> Floats:
+    """The biomass of the water's patches, spread over all cells with NaN on land."""
+    if slots is None:
+        return biomass
+    cells = np.full(len(slots), np.nan)
+    cells[slots != LAND] = biomass
+    return cells
+
+
+@force_inline
+def slot_of(slots: Array | None, cell: Any) -> Any:
+    """Where a cell's patch is stored."""
+    if slots is not None:
+        return slots[cell]
+    return cell
+
+
+@force_inline
+def look_ahead(slots: Array | None, patches: Array, cell: Any) -> None:
+    """Start to load the first thing that a later visit will read. `cell` may be any number."""
+    if slots is not None:
+        prefetch(slots, cell)
+    else:
+        prefetch(patches, cell)
+
+
+def share_of(share: Share, visitor: int) -> float:
+    """The share of its patch that a visitor takes if it bites."""
+    return float(share if np.ndim(share) == 0 else share[visitor])
+
+
+@overload(share_of, jit_options=NO_REFCOUNT | {"forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
+def _share_of(share: Any, visitor: Any) -> Any:
+    if isinstance(share, types.Array | types.CPointer):
+        return lambda share, visitor: share[visitor]
+    return lambda share, visitor: share
