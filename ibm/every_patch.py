@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.forced_laws import Source
 from grazelab.ibm.growth import average, euler_step, law_terms, regrow_all
+from grazelab.ibm.jit import jitable
 from grazelab.ibm.map_laws import patch_terms, terms_of
 from grazelab.ibm.moebius import exact_step, image
 from grazelab.ibm.storage import Row
@@ -21,6 +23,7 @@ class EveryPatch(NamedTuple):
     values: Floats
     terms: Floats
     classed: bool | None
+    crowding: Floats | None  # (field, patch): growth rate over capacity, if it has been worked out in advance
     slots: Array | None
     source: Source | None
 
@@ -44,6 +47,8 @@ class EveryPatch(NamedTuple):
                 for i in range(len(patches)):
                     own = patch_terms(self.classed, rows, base, slope, self.values[i])
                     patches[i] = image(exact_step(own, dt), patches[i])
+            elif self.crowding is not None or self.source is not None:
+                _regrow_without_dividing(self, self.crowding, field, mean)
             else:
                 for i in range(len(patches)):
                     own = patch_terms(self.classed, rows, base, slope, self.values[i])
@@ -79,3 +84,38 @@ class EveryPatch(NamedTuple):
         """Empty some patches, then leave a share of every patch, and then add to each."""
         self.patches[field, scoured] = 0.0
         self.patches[field] = self.patches[field] * kept + added
+
+
+def with_crowding(lattice: EveryPatch) -> EveryPatch:
+    """The same lattice on a map with constant laws. It takes quicker Euler steps, which give the very same numbers."""
+    crowding = np.empty_like(lattice.patches)
+    _fill_crowding(lattice.classed, lattice.terms, lattice.values, crowding)
+    return lattice._replace(crowding=crowding)
+
+
+@compiled
+def _fill_crowding(classed: bool | None, terms: Floats, values: Floats, crowding: Floats) -> None:
+    for field in range(len(terms)):
+        rows = terms[field]
+        base, slope = terms_of(rows[0]), terms_of(rows[-1])
+        for i in range(len(values)):
+            own = patch_terms(classed, rows, base, slope, values[i])
+            crowding[field, i] = own[1] / (1 / own[2])  # rounded as in `euler_step`
+
+
+@jitable
+def _regrow_without_dividing(lattice: EveryPatch, known: Floats | None, field: int, mean: float) -> None:
+    """`euler_step` on a map. Its two divisions would take most of the time."""
+    law, patches, rows, values = lattice.laws[field], lattice.patches[field], lattice.terms[field], lattice.values
+    base, slope, mixing, dt = terms_of(rows[0]), terms_of(rows[-1]), law["mixing"], law["dt"]
+    if mixing == np.inf:
+        mixing = 0.0
+        for i in range(len(patches)):
+            patches[i] = mean
+    for i in range(len(patches)):
+        own, level = patch_terms(lattice.classed, rows, base, slope, values[i]), patches[i]
+        crowding = own[1] * own[2]
+        if known is not None:
+            crowding = known[field, i]
+        change = own[0] + level * (own[1] - own[3] - level * crowding) + mixing * (mean - level)
+        patches[i] = max(level + dt * change, 0.0)

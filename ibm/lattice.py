@@ -14,7 +14,7 @@ from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.cohorts import Cohorts, cohorts
-from grazelab.ibm.every_patch import EveryPatch
+from grazelab.ibm.every_patch import EveryPatch, with_crowding
 from grazelab.ibm.forced_laws import Source, update_laws
 from grazelab.ibm.growth import field_laws, uniform_terms
 from grazelab.ibm.jit import force_inline
@@ -53,7 +53,8 @@ def new_lattice(
             return _forced_map(scenario, laws, slots, every_patch)
         own = map_laws(scenario)
         if every_patch or laws["mixed"].any():
-            return _plain(laws, initial_biomass(own), own, slots, None)
+            plain = _plain(laws, initial_biomass(own), own, slots, None)
+            return plain if every_patch else with_crowding(plain)
         return mapped(laws, own, by_age, slots)
     source = Source(None, env.net.patches, laws, uniform_terms(laws), False) if env and forced else None
     if not (every_patch or partial):
@@ -153,7 +154,7 @@ def _successor(lattice: Cohorts) -> Lattice:
 
 
 def _plain(laws: Array, biomass: Floats, own: MapLaws, slots: Array | None, source: Source | None) -> EveryPatch:
-    return EveryPatch(laws, biomass, own.values, own.terms, own.classed, slots, source)
+    return EveryPatch(laws, biomass, own.values, own.terms, own.classed, None, slots, source)
 
 
 def _lazy(laws: Array, biomass: Floats, slots: Array | None, source: Source | None) -> LazyPatches:
