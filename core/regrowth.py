@@ -87,5 +87,5 @@ def _decay(exponent: float) -> tuple[float, float, float]:
     rest = halvings * np.log(2.0) - exponent
     square = rest * rest
     even, odd = 30240 + square * (3360 + square * 30), rest * (15120 + square * (420 + square))
-    scale = np.int64((1023 - np.int32(halvings)) << 52).view(np.float64)
+    scale = np.int64((1023 - np.int64(np.int32(halvings))) << 52).view(np.float64)
     return even - odd, scale * (even + odd), (1 - scale) * even - (1 + scale) * odd

@@ -108,7 +108,7 @@ class Cohorts(NamedTuple):
         """The mean biomass of a field."""
         window, sizes, levels = self.windows[field], self.sizes[field], self.levels[field]
         if self.lags is not None and not self.laws[field]["mixed"]:
-            return _lagging_total(self.lags, field, window, sizes, levels) / self.stamps.shape[1]
+            return float(_lagging_total(self.lags, field, window, sizes, levels) / self.stamps.shape[1])
         return float(_total(window, sizes, levels) / self.stamps.shape[1])
 
     def biomass(self, field: int) -> Floats:
@@ -132,6 +132,7 @@ class Cohorts(NamedTuple):
             return
         living = slice(window["oldest"] - 1, window["now"] + 1)
         levels[living] = self._present_levels(field)[living] * kept + added
+        _merge_redundant(window, sizes, levels)
         window["now"] += 1  # the newest cohort must be bare
         if self.lags is not None:
             self.lags[field] = *IDENTITY, 0

@@ -19,7 +19,7 @@ from grazelab.ibm.forced_laws import Source, update_laws
 from grazelab.ibm.growth import field_laws, uniform_terms
 from grazelab.ibm.jit import force_inline
 from grazelab.ibm.lazy_patches import PATCHES_PER_CLASS, LazyPatches, lazy_patches
-from grazelab.ibm.map_laws import UNIFORM, MapLaws, initial_biomass, map_laws, map_varies
+from grazelab.ibm.map_laws import MOST_CLASSES, UNIFORM, MapLaws, in_classes, initial_biomass, map_laws, map_varies
 from grazelab.ibm.mapped import Mapped, mapped
 from grazelab.ibm.storage import Row
 from grazelab.ibm.visits import Share, water_slots
@@ -56,7 +56,7 @@ def new_lattice(
             plain = _plain(laws, initial_biomass(own), own, slots, None)
             return plain if every_patch else with_crowding(plain)
         return mapped(laws, own, by_age, slots)
-    source = Source(None, env.net.patches, laws, uniform_terms(laws), False) if env and forced else None
+    source = Source(None, env.net.patches, laws, uniform_terms(laws), False, np.ones(1)) if env and forced else None
     if not (every_patch or partial):
         return cohorts(laws, patches, slots, source)
     biomass = np.repeat(laws["initial"][:, None], patches, axis=1)
@@ -134,15 +134,18 @@ def _stored(lattice: Lattice) -> int:
 
 def _forced_map(scenario: Scenario, laws: Array, slots: Array | None, every_patch: bool) -> Lattice:
     own = map_laws(scenario)
-    few = len(np.unique(own.values)) * PATCHES_PER_CLASS <= len(own.values)
-    lazy = few and not (every_patch or laws["mixed"].any())
-    if lazy:
-        own = map_laws(scenario, classed=True)
+    biomass, classes = initial_biomass(own), len(np.unique(own.values))
+    if own.classed:
+        classes = min(classes, MOST_CLASSES)
+    lazy = classes <= min(len(own.values) / PATCHES_PER_CLASS, MOST_CLASSES)
+    lazy = lazy and not (every_patch or laws["mixed"].any())
+    if lazy or own.classed:
+        own = in_classes(scenario)
     env = environment(scenario, map_values=own.nodes)
-    source = Source(env.forcing, env.net.patches, laws, own.terms, not own.classed)
+    source = Source(env.forcing, env.net.patches, laws, own.terms, not own.classed, np.ones(1))
     if lazy:
-        return lazy_patches(laws, own.terms, initial_biomass(own), own.values.astype(np.uint32), slots, source)
-    return _plain(laws, initial_biomass(own), own, slots, source)
+        return lazy_patches(laws, own.terms, biomass, own.values.astype(np.uint32), slots, source)
+    return _plain(laws, biomass, own, slots, source)
 
 
 def _successor(lattice: Cohorts) -> Lattice:
@@ -162,9 +165,9 @@ def _lazy(laws: Array, biomass: Floats, slots: Array | None, source: Source | No
 
 
 @force_inline
-def follow(lattice: Lattice, time: float, since: float, weight: float = 1.0) -> None:
-    """Take up the forced laws, after `set_time` and before `regrow`. A weight below 1 blends them with the last."""
-    update_laws(lattice.source, time, since, weight)
+def follow(lattice: Lattice, time: float, since: float, share: float, first: bool) -> None:
+    """Take up the forced laws for one piece of a step, which is this share of it. Do so after `set_time`."""
+    update_laws(lattice.source, time, since, share, first)
 
 
 # numba has no methods on named tuples. These functions stand for them, and are resolved when the kernel is compiled.

@@ -8,8 +8,11 @@ from grazelab.core import network_builder, space
 from grazelab.core.regrowth import Terms
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import split_key
+from grazelab.core.schema.landscape import Landscape
 from grazelab.core.types import Floats
 from grazelab.ibm.jit import inline_fma, jitable
+
+MOST_CLASSES = 1024  # whose laws forcing works out afresh in each step
 
 
 class MapLaws(NamedTuple):
@@ -37,15 +40,11 @@ def map_varies(scenario: Scenario) -> bool:
     return bool(np.nanmax(grid) > np.nanmin(grid))
 
 
-def map_laws(scenario: Scenario, classed: bool = False) -> MapLaws:
-    """The laws of a map that varies. `classed` asks for classes even where intercepts and slopes would serve."""
-    settings = scenario.settings
-    assert settings.landscape
-    assert settings.landscape.parameter
-    assert scenario.grid is not None
-    values = space.scaled(settings.landscape, scenario.grid[~np.isnan(scenario.grid)])
-    path = split_key(settings.landscape.parameter)
-    if classed or path[0] == "parameters":
+def map_laws(scenario: Scenario) -> MapLaws:
+    """The laws of a map that varies."""
+    landscape, water = _landscape_and_water(scenario)
+    values, path = space.scaled(landscape, water), split_key(landscape.parameter)
+    if path[0] == "parameters":
         nodes, classes = np.unique(values, return_inverse=True)
         return MapLaws(classes.astype(float), _terms_at(scenario, nodes), True, nodes)
     inverse = path[-1] == "carrying_capacity"
@@ -55,12 +54,26 @@ def map_laws(scenario: Scenario, classed: bool = False) -> MapLaws:
     return MapLaws(1 / values if inverse else values, terms, None, nodes)
 
 
+def in_classes(scenario: Scenario) -> MapLaws:
+    """The same laws by class. If the map has more than MOST_CLASSES values, each patch joins the nearest class."""
+    landscape, water = _landscape_and_water(scenario)
+    nodes = np.unique(space.patch_classes(landscape.model_copy(update={"classes": MOST_CLASSES}), water)[0])
+    classes = np.searchsorted(nodes[:-1] + np.diff(nodes) / 2, space.scaled(landscape, water))
+    return MapLaws(classes.astype(float), _terms_at(scenario, nodes), True, nodes)
+
+
 def initial_biomass(laws: MapLaws) -> Floats:
     """The biomass at the start, as (field, patch)."""
     initial = laws.terms[:, :, -1]
     if laws.classed:
         return initial.take(laws.values.astype(np.intp), axis=1)
     return initial[:, :1] + initial[:, 1:] * laws.values
+
+
+def _landscape_and_water(scenario: Scenario) -> tuple[Landscape, Floats]:
+    assert scenario.settings.landscape
+    assert scenario.grid is not None
+    return scenario.settings.landscape, scenario.grid[~np.isnan(scenario.grid)]
 
 
 def _terms_at(scenario: Scenario, nodes: Floats) -> Floats:

@@ -14,7 +14,8 @@ from grazelab.ibm import kernel, long_meals, notes, parameters, units
 from grazelab.ibm import storage as st
 from grazelab.ibm.checks import check_demes, check_scenario, fewer_individuals
 from grazelab.ibm.cohorts import Cohorts
-from grazelab.ibm.lattice import CHANGING, EveryPatch, new_lattice, renewed
+from grazelab.ibm.every_patch import EveryPatch
+from grazelab.ibm.lattice import lattice_state, new_lattice, renewed
 
 WORK_PER_CALL = 10**8  # individuals and patches updated between chances to act on Ctrl-C
 
@@ -194,9 +195,7 @@ class Model:
 
     def _arrays(self) -> dict[str, Array]:
         """Views of the changing parts of the lattice, the demes and the links."""
-        arrays = {name: getattr(self.lattice, name) for name in CHANGING[type(self.lattice)]}
-        if "windows" in arrays:
-            arrays["windows"] = arrays["windows"].view(np.int64)
+        arrays = lattice_state(self.lattice)
         for table, names in ((self.demes, st.CHANGING_IN_DEME), (self.links, st.CHANGING_IN_LINK)):
             arrays |= {name: table[name] for name in names}
         return arrays

@@ -21,6 +21,7 @@ from grazelab.ibm.every_patch import EveryPatch
 from grazelab.ibm.lazy_patches import LazyPatches
 from grazelab.ibm.mapped import Mapped
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*That is land", "ignore:divide by zero")  # a capacity may be 1/0
 INF, DT, SHAPE = float("inf"), 0.02, (18, 25)
 ALGAE = {"growth_rate": 1.5, "carrying_capacity": 2.4, "immigration": 0.2, "loss_rate": 0.1, "initial": 0.5}
 DETRITUS = {"growth_rate": 0.0, "loss_rate": 0.4}
@@ -127,7 +128,7 @@ def plain_step(law, a, euler):
 
 
 def step(lattice, time, patch, biting, share, found):
-    lt.follow(lattice, time, time)
+    lt.follow(lattice, time, time, 1.0, True)
     lasts = lt.regrow(lattice)
     lt.visit(lattice, 0, len(patch), patch, biting, found, share)
     return lasts
@@ -217,7 +218,10 @@ def assert_follows_numpy(case, folder, steps, visitors, rules, every_patch=False
 
 @pytest.mark.parametrize(
     "name",
-    [name if case.form is not Mapped else pytest.param(name, marks=pytest.mark.slow) for name, case in CASES.items()],
+    [
+        name if not case.mapped or case.forced == "immigration" else pytest.param(name, marks=pytest.mark.slow)
+        for name, case in CASES.items()
+    ],
 )
 def test_patches_follow_numpy_and_resume_exactly(name, tmp_path):
     assert_follows_numpy(CASES[name], tmp_path, 140, 4, AS_PYTHON)
@@ -267,14 +271,29 @@ def test_a_season_is_followed_to_second_order_in_the_step(partial, tmp_path):
     assert ours.lattice.mean(0) == pytest.approx(exact.y[0, -1], rel=DT**2)
 
 
-def test_the_pieces_of_a_step_are_averaged(tmp_path):
-    case = Case(Cohorts, DETRITUS | {"loss_rate": 0.0}, "immigration")
-    ours = Driven(scenario_of(case, tmp_path))
-    for time, weight in ((0.1, 1.0), (0.9, 0.25)):
+@pytest.mark.parametrize("mapped", [None, "carrying_capacity", "growth_rate"])
+def test_a_step_has_the_mean_rates_of_its_pieces(mapped, tmp_path):
+    case = Case(Cohorts, {"mixing": 1}, grid=SMOOTH if mapped else None, mapped=mapped)
+    keys, pieces = ("growth_rate", "carrying_capacity", "immigration"), ((0.1, 0.2), (0.9, 0.5), (0.4, 0.3))
+    seasons = {key: {"parameter": f"producers.{key}", "period": 1.7, "amplitude": 0.6} for key in keys}
+    ours, law = Driven(scenario_of(case, tmp_path, forcing=seasons)), law_at(case, 0)
+    for time, share in pieces * 2:
         set_time(ours.env.forcing, time, time)
-        lt.follow(ours.lattice, time, time, weight)
+        lt.follow(ours.lattice, time, time, share, time == 0.1)
     lt.regrow(ours.lattice)
-    assert ours.lattice.mean(0) == pytest.approx(0.5 + DT * 0.2 * (0.75 * season(0.1) + 0.25 * season(0.9)))
+    change = sum(share * slope(law | {key: law[key] * season(time) for key in keys}, 0.5) for time, share in pieces)
+    np.testing.assert_allclose(ours.lattice.biomass(0), 0.5 + DT * change, rtol=1e-12)
+
+
+def test_a_forced_parameter_with_many_values_is_followed_in_fine_classes(tmp_path):
+    case = Case(EveryPatch, forced="light", grid=np.random.default_rng(0).uniform(0.5, 3, (40, 50)), mapped="light")
+    ours, plain = Driven(scenario_of(case, tmp_path)), 0.5
+    for number in range(10):
+        ours.advance(number)
+        plain = plain_step(law_at(case, (number + 0.5) * DT), plain, euler=False)
+    assert ours.lattice.terms.shape[1] <= 1024
+    np.testing.assert_allclose(ours.lattice.biomass(0), plain, rtol=1e-3)
+    assert ours.lattice.mean(0) == pytest.approx(plain.mean(), rel=1e-3 / np.sqrt(plain.size))  # errors of either sign
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from grazelab.core.stepper import record_times
 from grazelab.core.types import Floats
-from grazelab.ibm.lattice import EveryPatch
+from grazelab.ibm.every_patch import EveryPatch
 from grazelab.ibm.stepper import start
 from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.nisbet.common import (
