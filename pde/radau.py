@@ -81,7 +81,7 @@ def factor(system: System, span: float) -> None:
                         for other in range(sites):
                             entry -= system.part[other, i] * inverses[other, i, j] * system.pull[other, j]
                     inverses[site, i, j] = entry
-            _invert(inverses[site], system.order, system.pivots)
+            invert(inverses[site], system.order, system.pivots)
 
 
 @no_refcount
@@ -90,7 +90,7 @@ def _square(number: complex) -> float:
 
 
 @no_refcount
-def _invert(matrix: Array, order: Array, pivots: Array) -> None:
+def invert(matrix: Array, order: Array, pivots: Array) -> None:
     """Gauss-Jordan in place. A call to LAPACK would cost more than these small matrices do, and raise on a bad one."""
     optimise_for_size()
     size = len(matrix)

@@ -1,13 +1,16 @@
 """The patch-age tier as a Stepper."""
 
+from importlib import import_module
+
 import numpy as np
 
 from grazelab.core import limits, network_builder
 from grazelab.core.errors import InputError, UnsupportedError, note
+from grazelab.core.features import refuse
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
-from grazelab.core.stepper import Snapshot
+from grazelab.core.stepper import Snapshot, Stepper
 from grazelab.pde import distributions
 from grazelab.pde.patch_laws import laws_of
 from grazelab.pde.solution import Solution
@@ -15,12 +18,21 @@ from grazelab.pde.solution import Solution
 
 def check(scenario: Scenario) -> None:
     """Refuse what this tier cannot do."""
-    _checked_network(scenario)
+    if _has_partial_bites(_checked_network(scenario)):
+        import_module("grazelab.pde.bites.stepper").check(scenario)
 
 
-def start(scenario: Scenario, seed: int) -> "PatchAgeStepper":
+def start(scenario: Scenario, seed: int) -> Stepper:
     """The model at time 0. The tier is deterministic, so the seed is not used."""
+    if _has_partial_bites(_checked_network(scenario)):
+        stepper: Stepper = import_module("grazelab.pde.bites.stepper").start(scenario, seed)
+        return stepper
     return PatchAgeStepper(scenario)
+
+
+def _has_partial_bites(net: Network) -> bool:
+    """Whether a visit can leave some of a patch, whose biomass then does not follow from its age."""
+    return bool((net.links["bite"] < 1).any())
 
 
 def _checked_network(scenario: Scenario) -> Network:
@@ -46,7 +58,8 @@ class PatchAgeStepper(Solution):
     """A run of a scenario. `fixed_step` turns error control off, to measure the order of the method."""
 
     def __init__(self, scenario: Scenario, *, fixed_step: float | None = None) -> None:
-        net, settings = _checked_network(scenario), scenario.settings
+        refuse(scenario, "the PDE tier", "drift_distance", "forcing", "events")
+        net, settings = network_builder.network(scenario), scenario.settings
         super().__init__(net, settings.pde.tolerance, settings.run.duration, fixed_step)
         self._scenario = scenario
         self._ages, self._levels = distributions.bin_edges(laws_of(net), self._duration, settings.pde.max_age)
@@ -77,8 +90,9 @@ def _note_barren_patches(scenario: Scenario, net: Network) -> None:
     laws = net.patches
     barren = (laws["inflow"] == 0) & (laws["mixing"] == 0) & (laws["growth_rate"] > 0) & (laws["initial"] > 0)
     for resource in np.flatnonzero(barren.all(axis=(0, 1))):
-        if (net.links["food"] == resource).any():
+        if ((net.links["food"] == resource) & (net.links["bite"] == 1)).any():
             note(
                 f"{scenario.source}: {scenario.populations[resource]} has neither immigration nor mixing, so in the "
-                "PDE a patch that is emptied never regrows. Give it some of either if it should."
+                "PDE a patch that is emptied never regrows. Give it some of either, or give its consumers a "
+                "bite_share below 1, if it should."
             )
