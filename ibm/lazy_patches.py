@@ -15,8 +15,8 @@ import numpy as np
 from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.forced_laws import Source
-from grazelab.ibm.growth import average, euler_step, regrow_all
-from grazelab.ibm.jit import AHEAD, force_inline, inline_fma, jitable
+from grazelab.ibm.growth import euler_step
+from grazelab.ibm.jit import AHEAD, fast_sum, force_inline, inline_fma, jitable
 from grazelab.ibm.map_laws import terms_of
 from grazelab.ibm.moebius import IDENTITY, Moebius, composed, exact_step, image, load, normalised, store
 from grazelab.ibm.storage import Record, Row
@@ -25,6 +25,7 @@ from grazelab.ibm.visits import CACHED_PATCHES, Share, look_ahead, share_of, slo
 NOW, FIRST_NEW = range(2)  # the stamp of this step, and the first whose row does not lag
 OWED, NOTHING_OWED = range(2)  # the rows of a table that come before those of the stamps
 FIRST_STAMP = 2
+MOST_STAMPS = 2**17  # with more, the map that is owed could underflow before it is normalised
 # A class of a map costs about as much in a step as regrowing this many patches.
 PATCHES_PER_CLASS = 128
 
@@ -48,8 +49,7 @@ class LazyPatches(NamedTuple):
         for field in range(len(self.laws)):
             law, clock, tables, mean = self.laws[field], self.clocks[field], self.tables[field], self.means[field]
             if law["mixed"] and not law["closed"]:
-                regrow_all(self.held[field], mean, law)
-                self.means[field] = average(self.held[field])
+                self.means[field] = _regrow_each(self.held[field], law, mean)
                 continue
             for own in range(len(tables)):
                 if law["mixed"]:
@@ -123,7 +123,7 @@ def lazy_patches(
 ) -> LazyPatches:
     """A lattice with this biomass, as (field, patch)."""
     # A longer table costs more to keep, and a shorter one is full more often. This length balances the two.
-    rows = FIRST_STAMP + max(round(2 * (biomass.shape[1] / terms.shape[1]) ** (2 / 3)), 16)
+    rows = FIRST_STAMP + min(max(round(2 * (biomass.shape[1] / terms.shape[1]) ** (2 / 3)), 16), MOST_STAMPS)
     tables = np.tile(IDENTITY, (*terms.shape[:2], rows, 1))
     visited, clocks = np.full(biomass.shape, FIRST_STAMP, np.uint32), np.full((len(laws), 2), FIRST_STAMP, np.int64)
     return LazyPatches(laws, terms, biomass, visited, clocks, tables, biomass.mean(axis=1), classes, slots, source)
@@ -149,6 +149,24 @@ def _mixing_step(law: Record, mean: float) -> Moebius:
     rates = law["inflow"], law["growth_rate"], law["capacity"], law["loss"]
     remains = max(1 - (law["loss"] + law["mixing"]) * law["dt"], 0.0)
     return remains, euler_step(0.0, mean, rates, law["mixing"], np.inf, law["dt"]), 0.0, 1.0
+
+
+@force_inline
+def _regrow_each(held: Floats, law: Record, mean: float) -> float:
+    """Take every patch through `euler_step`, written as a polynomial, and give the new mean."""
+    dt = law["dt"]
+    gained, crowding = (law["inflow"] + law["mixing"] * mean) * dt, law["growth_rate"] / law["capacity"] * dt
+    return _apply_polynomial(held, gained, 1 + (law["growth_rate"] - law["loss"] - law["mixing"]) * dt, crowding)
+
+
+@fast_sum
+def _apply_polynomial(held: Floats, gained: float, factor: float, crowding: float) -> float:
+    """A function of its own, or reordering would bring the division by the capacity into the loop."""
+    total = 0.0
+    for i in range(len(held)):
+        held[i] = level = max(gained + held[i] * (factor - crowding * held[i]), 0.0)
+        total += level
+    return total / len(held)
 
 
 @jitable

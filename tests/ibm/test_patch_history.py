@@ -249,6 +249,18 @@ def test_so_do_the_compiled_rules_with_a_crowd(name, tmp_path):
     assert_follows_numpy(CASES[name], tmp_path, 300, 300, COMPILED)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("mixing", [3, INF])
+@pytest.mark.parametrize("key", ["carrying_capacity", "growth_rate", "immigration"])
+def test_a_mixed_map_gives_the_plain_forms_numbers_bit_for_bit(key, mixing, tmp_path):
+    scenario = scenario_of(Case(EveryPatch, {"mixing": mixing}, grid=SMOOTH, mapped=key), tmp_path)
+    tuned, plain = (Driven(scenario, False, every_patch, COMPILED) for every_patch in (False, True))
+    assert tuned.lattice.crowding is not None
+    for number in range(100):
+        assert tuned.advance(number, [number], [1]) == plain.advance(number, [number], [1])
+    np.testing.assert_array_equal(tuned.lattice.biomass(0), plain.lattice.biomass(0))
+
+
 @pytest.mark.parametrize(("name", "successor"), [("season", LazyPatches), ("outline, mixing", EveryPatch)])
 def test_another_form_takes_over_from_too_many_cohorts(name, successor, tmp_path, monkeypatch):
     monkeypatch.setattr(cohorts, "LONGEST_REACH", 30)
