@@ -28,6 +28,7 @@ _HOMES = {
     "invasion_boundaries": "analysis.community.invasion_boundaries",
     "assemble": "analysis.community.assembly",
     "remove": "analysis.community.removal",
+    "sensitivity": "analysis.sensitivity.api",
     "mesa_model": "ibm.mesa_engine",
     "MesaModel": "ibm.mesa_engine",
     "PlainModel": "ibm.mesa_plain",
@@ -48,6 +49,7 @@ if TYPE_CHECKING:  # Checkers and editors see the names above and no __getattr__
     from grazelab.analysis.community.invasion import invade as invade
     from grazelab.analysis.community.invasion_boundaries import invasion_boundaries as invasion_boundaries
     from grazelab.analysis.community.removal import remove as remove
+    from grazelab.analysis.sensitivity.api import sensitivity as sensitivity
     from grazelab.core.errors import GrazelabError as GrazelabError
     from grazelab.core.errors import GrazelabWarning as GrazelabWarning
     from grazelab.core.errors import InputError as InputError

@@ -40,7 +40,7 @@ def make_design(vary: Vary, design: str, samples: int | None, seed: int) -> Desi
     if design != "factorial":
         if not isinstance(vary, Mapping) or not vary or samples is None:
             raise InputError(f"The {design} design needs the number of samples, and keys to vary as KEY=LO:HI.")
-        return _sampled(dict(zip(_keys(vary), vary.values(), strict=True)), design, counted("samples", samples), seed)
+        return _sampled(spans(vary, f"the {design} design"), design, counted("samples", samples), seed)
     if samples is not None:
         raise InputError("samples goes with a design that is sampled. Choose the design lhs or sobol, or leave it out.")
     if vary is None or isinstance(vary, Mapping):
@@ -68,6 +68,11 @@ def check_size(runs: int) -> None:
         )
 
 
+def spans(vary: Mapping[str, Any], sampler: str) -> dict[str, Span]:
+    """The interval of each key, from (low, high) or "LO:HI". `sampler` is what messages say needs them."""
+    return {key: _span(key, given, sampler) for key, given in zip(_keys(vary), vary.values(), strict=True)}
+
+
 def _factorial(vary: Mapping[str, Any]) -> Design:
     levels = {}
     for key, given in zip(_keys(vary), vary.values(), strict=True):
@@ -89,26 +94,25 @@ def _factorial(vary: Mapping[str, Any]) -> Design:
     return Design("factorial", columns, points)
 
 
-def _sampled(vary: Mapping[str, Any], design: str, samples: int, seed: int) -> Design:
+def _sampled(vary: Mapping[str, Span], design: str, samples: int, seed: int) -> Design:
     from scipy.stats import qmc
 
-    spans = [_span(key, given, design) for key, given in vary.items()]
     if design == "sobol" and samples & (samples - 1):
         note(f"A Sobol sample is evenly spread only if its size is a power of 2, which {samples} is not.")
     stream = np.random.default_rng(seed)
     if design == "sobol":
-        unit = qmc.Sobol(len(spans), rng=stream).random_base2((samples - 1).bit_length())[:samples]
+        unit = qmc.Sobol(len(vary), rng=stream).random_base2((samples - 1).bit_length())[:samples]
     else:
-        unit = qmc.LatinHypercube(len(spans), rng=stream).random(samples)
-    columns = [span.low + (span.high - span.low) * each for span, each in zip(spans, unit.T, strict=True)]
+        unit = qmc.LatinHypercube(len(vary), rng=stream).random(samples)
+    columns = [span.low + (span.high - span.low) * each for span, each in zip(vary.values(), unit.T, strict=True)]
     return Design(design, dict(zip(vary, columns, strict=True)), samples)
 
 
-def _span(key: str, given: Any, design: str) -> Span:
+def _span(key: str, given: Any, sampler: str) -> Span:
     ends = plain(given)
     span = parse_range(key, ":".join(map(str, ends)) if isinstance(ends, list) else str(ends))
     if not isinstance(span, Span):
-        raise InputError(f"{key}: the {design} design samples an interval. Give its two ends alone, as LO:HI.")
+        raise InputError(f"{key}: {sampler} samples an interval. Give its two ends alone, as LO:HI.")
     return span
 
 

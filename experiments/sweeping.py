@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, cast
 
@@ -21,7 +21,7 @@ from grazelab.core.store.sweep_file import Outcome
 from grazelab.core.sweep_result import SweepResult, values_at
 from grazelab.core.types import Array, PathLike, Tier
 from grazelab.experiments.cluster import dask_pool
-from grazelab.experiments.designs import Vary, check_size, counted, make_design
+from grazelab.experiments.designs import Design, Vary, check_size, counted, make_design
 from grazelab.experiments.points import check_points, few_notes
 from grazelab.experiments.preparation import prepared
 from grazelab.experiments.provenance import software
@@ -31,7 +31,6 @@ from grazelab.experiments.workers import Pool, Task, local_pool, outcomes_of
 _HELD_BYTES = 2**20  # of finished runs, before they are written whether or not a commit is due
 
 
-@few_notes
 def sweep(
     scenario: ScenarioLike,
     vary: Vary = None,
@@ -91,6 +90,26 @@ def sweep(
     tier, replicates = checked_tier(tier), counted("replicates", replicates)
     base, seed = seeded(load_scenario(scenario), seed, random=tier == "ibm" or design != "factorial")
     plan = make_design(vary, design, samples, seed)
+    return sweep_design(
+        base, plan, tier, seed, replicates=replicates, workers=workers, scheduler=scheduler, output=output, force=force
+    )
+
+
+@few_notes
+def sweep_design(
+    base: Scenario,
+    plan: Design,
+    tier: Tier,
+    seed: int,
+    *,
+    replicates: int = 1,
+    workers: int | None,
+    scheduler: Any,
+    output: PathLike | None,
+    force: bool,
+    on_start: Callable[[], None] | None = None,
+) -> SweepResult:
+    """`sweep`, at points that are chosen already. `on_start` is called once the output has been begun."""
     check_size(plan.points * replicates)
     base = prepared(base, tier, plan.parameters)
     pool_context = pool_for(base, tier, workers, scheduler)
@@ -116,6 +135,8 @@ def sweep(
 
         writing.check_result_output(path, force=force, size=size(sites))
         with pool_context as pool, writing.Output.create(path, lay_out, force=force) as destination:
+            if on_start:
+                on_start()
             return finish_sweep(destination, pool, plan.parameters, seeds, finished)
 
     _check_memory(size(sites))

@@ -26,6 +26,7 @@ _FIGURES = {
     "analysis.bifurcation.diagram_results": "viz.diagram_figures",
     "analysis.bifurcation.equilibrium_results": "viz.equilibrium_figures",
     "core.sweep_result": "viz.sweep_figures",
+    "analysis.sensitivity.results": "viz.sensitivity_figures",
     "core.scenario": "viz.web_figures",
     "analysis.community.assembly": "viz.assembly_figures",
     "analysis.community.invasion_boundaries": "viz.region_figures",

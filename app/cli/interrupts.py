@@ -20,7 +20,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the 
 
 
 @contextmanager
-def stoppable(output: Path | None) -> Iterator[None]:
+def stoppable(output: Path | None, hint: str = "") -> Iterator[None]:
     """Let SIGTERM, which clusters send at the time limit, stop the work as Ctrl-C does."""
     received = 0
 
@@ -35,7 +35,7 @@ def stoppable(output: Path | None) -> Iterator[None]:
     except BaseException:
         if not received:  # the exception's type cannot tell: numba turns an interrupt into a SystemError
             raise
-        say(f"Stopped. {_hint(output)}".strip())
+        say(f"Stopped. {hint or _hint(output)}".strip())
         raise typer.Exit(128 + received) from None
     finally:
         for number, handler in before.items():

@@ -16,7 +16,7 @@ from grazelab.core.errors import GrazelabError, GrazelabWarning, InputError
 
 _COMMANDS = (
     *("list", "new"),
-    *("run", "compare", "sweep", "resume", "view"),
+    *("run", "compare", "sweep", "sensitivity", "resume", "view"),
     *("info", "plot", "movie", "export"),
     *("equilibria", "gradient", "invade", "assemble", "remove", "validate"),
 )

@@ -1,0 +1,1 @@
+"""Global sensitivity analysis of long-run mean densities, by Sobol's method and by Morris's."""
