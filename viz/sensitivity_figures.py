@@ -93,7 +93,8 @@ def _draw_panel(ax: Axes, found: Sensitivity, name: str, keys: Sequence[str]) ->
             return
         places = np.arange(len(keys)) + shift
         ax.barh(places, [getattr(indices[key], measure) for key in keys], 0.36, color=colour, alpha=alpha)
-        ax.hlines(places, *np.transpose([getattr(indices[key], f"{measure}_interval") for key in keys]), "0.2")
+        low, high = np.transpose([getattr(indices[key], f"{measure}_interval") for key in keys])
+        ax.hlines(places, low, high, "0.2")
     if spread.chance is not None and spread.chance_interval:
         ax.barh(len(keys), spread.chance if spread.chance_effect is None else spread.chance_effect, 0.36, color=_CHANCE)
         if spread.chance_effect is None:

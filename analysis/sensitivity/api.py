@@ -118,7 +118,7 @@ def sensitivity(
             scheduler=scheduler,
             output=folder and folder / files.RUNS,
             force=force,
-            on_start=folder and functools.partial(files.remove_outdated, folder),
+            on_start=functools.partial(files.remove_outdated, folder) if folder else None,
         )
     _refuse_failures(runs)
     found = summarise(runs, method, ranges, points, burn_in)

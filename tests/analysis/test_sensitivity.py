@@ -51,15 +51,26 @@ def test_sobol_indices_match_the_closed_form(tier):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
 def test_the_ibm_matches_it_too_once_chance_is_taken_out():
-    small = REACH.with_values({"ibm.size": 4, "ibm.population_scale": 1, "run.duration": 24, "run.record_every": 1})
+    small = REACH.with_values({"ibm.size": 20, "ibm.population_scale": 1, "run.duration": 24, "run.record_every": 1})
     found = grazelab.sensitivity(small, RANGES, samples=512, tier="ibm", seed=1)
     first, total, variance = product_indices()
     spread = found.populations["grazers"]
     assert spread.chance > 0.1
     assert spread.sd**2 * (1 - spread.chance) == pytest.approx(variance, rel=0.15)
     for name, exact in (("first", first), ("total", total)):
-        np.testing.assert_allclose(measure(found, name), exact * (1 - spread.chance), atol=0.08)
+        errors = np.diff(measure(found, f"{name}_interval"))[:, 0] / (2 * 1.96)
+        assert (abs(measure(found, name) - exact * (1 - spread.chance)) < 3.5 * errors).all()
+    assert 3.5 * errors[2] < spread.chance  # so chance left in the total of the key with no effect would show
+
+
+def test_a_named_parameter_moves_the_keys_that_are_written_in_it():
+    """Scaling immigration and emigration alike leaves their ratio as it was."""
+    linked = REACH.with_values({"parameters": {"flow": 1, "supply": 0.2}, INFLOW: "flow * supply", LEAVING: "flow"})
+    ranges = {"parameters.flow": (1, 2), "parameters.supply": (0.1, 0.4)}
+    found = grazelab.sensitivity(linked, ranges, method="morris", samples=12, seed=1)
+    np.testing.assert_allclose(measure(found, "mu_star"), [0, 0.3], atol=1e-8)
 
 
 def ishigami(points):
