@@ -7,17 +7,18 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from grazelab.core.errors import InputError, RunError, note
-from grazelab.core.scenario import Scenario
 from grazelab.core.types import Tier
+from grazelab.experiments.batches import Batch, Job, Pool, Report
 from grazelab.experiments.provenance import check_software, software
-from grazelab.experiments.workers import Pool, Report, Task, compute
+from grazelab.experiments.sweep_notes import Note, repeat_notes, with_notes
 
 _CONNECT_SECONDS = 10
+_LEAST_SECONDS = 1.0
 _RECOUNT_SECONDS = 2  # between counts of the workers, which come and go
 
 
 @contextmanager
-def dask_pool(scenario: Scenario, tier: Tier, scheduler: Any) -> Iterator[Pool]:
+def dask_pool(tier: Tier, scheduler: Any) -> Iterator[Pool]:
     """The workers of a scheduler, given by its address or by a Client, which is left open."""
     try:
         import distributed
@@ -37,23 +38,27 @@ def dask_pool(scenario: Scenario, tier: Tier, scheduler: Any) -> Iterator[Pool]:
             client = scheduler
         else:
             raise InputError(f"scheduler is {scheduler!r:.60}, but must be an address or an open Dask Client.")
-        cluster = _Cluster(client, scenario, tier)
+        cluster = _Cluster(client, tier)
         stack.callback(cluster.executor.shutdown, wait=False)
-        yield Pool(cluster.submit, cluster.report, cluster.size)
+        yield cluster
 
 
 class _Cluster:
-    def __init__(self, client: Any, scenario: Scenario, tier: Tier) -> None:
+    def __init__(self, client: Any, tier: Tier) -> None:
         self._client, self._tier = client, tier
-        # A task, unlike scattered data, is computed again if the workers that hold it die.
-        self._scenario = client.submit(_itself, scenario, pure=False)
+        self._job: Job | None = None
         self.executor = client.get_executor(pure=False)
         self._threads, self._counted = -1, -float(_RECOUNT_SECONDS)
         self._checked = [software(tier)]
 
-    def submit(self, tasks: list[Task]) -> Future[Any]:
+    def least_seconds(self) -> float:
+        return _LEAST_SECONDS
+
+    def submit(self, job: Job, batch: Batch, waiting: int) -> Future[Any]:
         with self._connected():
-            future: Future[Any] = self.executor.submit(_compute, self._scenario, self._tier, _OpaqueTasks(tasks))
+            if job is not self._job:  # a task, unlike scattered data, is computed again if the workers that hold it die
+                self._job, self._sent = job, self._client.submit(_itself, _Opaque(job), pure=False)
+            future: Future[Any] = self.executor.submit(_compute, self._sent, self._tier, _Opaque(batch))
         return future
 
     def report(self, future: Future[Any]) -> Report | None:
@@ -61,13 +66,14 @@ class _Cluster:
 
         with self._connected():
             try:
-                answer: tuple[Report, dict[str, str]] = future.result()
+                answer: tuple[Report, list[Note], dict[str, str]] = future.result()
             except KilledWorker:
                 return None
-        report, versions = answer
+        report, notes, versions = answer
         if versions not in self._checked:
             check_software(self._checked[0], versions, "The sweep was begun with", "a Dask worker")
             self._checked.append(versions)
+        repeat_notes(notes)
         return report
 
     def size(self) -> int:
@@ -90,16 +96,16 @@ class _Cluster:
             ) from error
 
 
-class _OpaqueTasks:
-    """Hides tasks from Dask, which looks inside lists and tuples for work of its own."""
+class _Opaque:
+    """Hides a value from Dask, which looks inside lists, tuples and dataclasses for work of its own."""
 
-    def __init__(self, tasks: list[Task]) -> None:
-        self.tasks = tasks
-
-
-def _itself(scenario: Scenario) -> Scenario:
-    return scenario
+    def __init__(self, value: Any) -> None:
+        self.value = value
 
 
-def _compute(scenario: Scenario, tier: Tier, batch: _OpaqueTasks) -> tuple[Report, dict[str, str]]:
-    return compute(scenario, tier, batch.tasks), software(tier)
+def _itself(job: _Opaque) -> _Opaque:
+    return job
+
+
+def _compute(job: _Opaque, tier: Tier, batch: _Opaque) -> tuple[Report, list[Note], dict[str, str]]:
+    return *with_notes(job.value, batch.value, lambda: False), software(tier)

@@ -1,22 +1,23 @@
 """Checking every point of a sweep before its first run."""
 
-import threading
-import warnings
-from collections import defaultdict
-from collections.abc import Callable
-from contextlib import ContextDecorator
-from typing import Any
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from grazelab.core.errors import GrazelabWarning, InputError
+import numpy as np
+
+from grazelab.core.errors import InputError
 from grazelab.core.progress import progress
 from grazelab.core.scenario import Scenario
 from grazelab.core.store import header
 from grazelab.core.sweep_result import values_at
-from grazelab.core.types import Tier
+from grazelab.core.types import Array, Tier
+from grazelab.experiments.batches import Batch, Pool, Report, results_of
 from grazelab.experiments.designs import Design
 from grazelab.experiments.tiers import tier_module, why_unfelt
 
-_NOTES_OF_A_KIND = 3
+_FIRST_POINTS = 16  # are checked at once, so that a mistake in all of them does not wait for a cluster's workers
 _FIXED = {
     "run.seed": "Use replicates: each gets a seed of its own.",
     "run.duration": "All runs share one time axis. Use the longest duration: a shorter run is the start of that one.",
@@ -30,32 +31,57 @@ _FIXED = {
 }
 
 
-def check_points(base: Scenario, tier: Tier, plan: Design) -> int:
-    """Refuse a sweep unless every point can be run. Gives the most sites that any point has."""
+class _Findings(NamedTuple):
+    sites: int  # the most that any point has
+    unfelt: dict[str, str]  # the keys that no point feels, and why
+    refused: int | None = None  # the first point that cannot be run
+
+
+@dataclass(frozen=True, eq=False)
+class _Checks:
+    """The job of checking points."""
+
+    base: Scenario
+    tier: Tier
+
+    def __call__(self, batch: Batch, stopped: Callable[[], bool]) -> Report:
+        began, sites, unfelt = time.thread_time(), 0, dict.fromkeys(batch.values, "")
+        check = tier_module(self.tier).check
+        for row in range(len(batch)):
+            try:
+                changed = self.scenario_at(batch, row, check)
+            except Exception:  # it is raised again where the sweep was started
+                return Report(_Findings(sites, unfelt, batch.numbers.item(row)), time.thread_time() - began)
+            sites = max(sites, header.sites_kept(changed))
+            unfelt = {key: why for key in unfelt if (why := why_unfelt(changed, self.tier, key))}
+        return Report(_Findings(sites, unfelt), time.thread_time() - began)
+
+    def scenario_at(self, batch: Batch, row: int, check: Callable[[Scenario], None]) -> Scenario:
+        changed = self.base.with_values(values_at(batch.values, row)) if batch.values else self.base
+        check(changed)
+        if changed.populations != self.base.populations or changed.grid is not self.base.grid:
+            raise InputError(
+                f"{self.base.source}: all runs of a sweep must have the scenario's populations and map. "
+                "To leave a population out, set its initial density and its immigration to 0."
+            )
+        return changed
+
+
+def check_points(base: Scenario, tier: Tier, plan: Design, pool: Pool) -> int:
+    """Refuse a sweep unless every point can be run, naming the first that cannot. Gives the most sites that any has."""
     for key in plan.parameters:
         if why := _FIXED.get("run.time_unit" if key.endswith(".unit") and key.count(".") <= 2 else key):
             raise InputError(f"{base.source}: {key} cannot be varied in a sweep. {why}")
-    sites, engine, unfelt = 0, tier_module(tier), dict.fromkeys(plan.parameters, "")
+    job, sites, unfelt = _Checks(base, tier), 0, dict.fromkeys(plan.parameters, "")
+    checked, refused = np.zeros(plan.points, bool), plan.points
     with progress("Checking the points", plan.points) as advance:
-        for point in range(plan.points):
-            values = values_at(plan.parameters, point)
-            try:
-                changed = base.with_values(values) if values else base
-                engine.check(changed)
-                if changed.populations != base.populations or changed.grid is not base.grid:
-                    raise InputError(
-                        f"{base.source}: all runs of a sweep must have the scenario's populations and map. "
-                        "To leave a population out, set its initial density and its immigration to 0."
-                    )
-            except InputError as error:
-                if not values:
-                    raise
-                place = f"{plan.table}, row {plan.lines[point]}" if plan.table else f"point {point} of the sweep"
-                shown = ", ".join(f"{key} = {value!r:.40}" for key, value in values.items())
-                raise type(error)(f"{error} This is at {place} ({shown}).") from None
-            sites = max(sites, header.sites_kept(changed))
-            unfelt = {key: why for key in unfelt if (why := why_unfelt(changed, tier, key))}
-            advance(1)
+        for points, found in _findings(job, plan, pool):
+            checked[points] = True
+            advance(len(points))
+            sites, unfelt = max(sites, found.sites), {key: why for key, why in found.unfelt.items() if key in unfelt}
+            refused = min(refused, plan.points if found.refused is None else found.refused)
+            if refused < plan.points and checked[:refused].all():
+                _refuse(job, plan, refused)
     if unfelt:  # at every point
         key, why = next(iter(unfelt.items()))
         raise InputError(
@@ -65,41 +91,32 @@ def check_points(base: Scenario, tier: Tier, plan: Design) -> int:
     return sites
 
 
-class _FewNotes(ContextDecorator):
-    """Shows only the first few notes of each kind, since a tier may have one for each of a million points.
-
-    Python has one hook for all threads, so sweeps that overlap share it, and the last to end puts it back.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._hook: Callable[..., None] = self._show_few
-        self._said = defaultdict[tuple[str, int], set[str]](set)
-
-    def __enter__(self) -> None:
-        with self._lock:
-            self._users += 1
-            if warnings.showwarning is not self._hook:
-                self._show: Callable[..., None] = warnings.showwarning
-                warnings.showwarning = self._hook
-
-    def __exit__(self, *failure: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._said.clear()
-                if warnings.showwarning is self._hook:
-                    warnings.showwarning = self._show
-
-    def _show_few(self, message: Warning | str, category: type[Warning], file: str, line: int, *more: Any) -> None:
-        if self._users and issubclass(category, GrazelabWarning):
-            alike = self._said[file, line]
-            if len(alike) > _NOTES_OF_A_KIND or str(message) in alike:
-                return
-            alike.add(str(message))
-            if len(alike) > _NOTES_OF_A_KIND:
-                message = category("More points have notes like these.")
-        self._show(message, category, file, line, *more)
+def _batch(plan: Design, points: Array) -> Batch:
+    return Batch(points, {key: values[points] for key, values in plan.parameters.items()}, np.empty(0))
 
 
-few_notes = _FewNotes()
+def _findings(job: _Checks, plan: Design, pool: Pool) -> Iterator[tuple[Array, _Findings]]:
+    """Check here until the rest is seen to be worth handing out."""
+    waiting, size = np.arange(plan.points), 1  # the first point may include importing the tier
+    while len(waiting):
+        points, waiting = waiting[:size], waiting[size:]
+        report = job(_batch(plan, points), lambda: False)
+        yield points, report.result
+        if size > 1 and report.seconds / size * len(waiting) > pool.least_seconds():
+            break
+        size = _FIRST_POINTS * min(size, _FIRST_POINTS)
+    for points, found in filter(None, results_of(pool, job, waiting, lambda points: _batch(plan, points))):
+        yield points, found or _Findings(0, dict.fromkeys(plan.parameters, ""), points.item(0))
+
+
+def _refuse(job: _Checks, plan: Design, point: int) -> None:
+    values = values_at(plan.parameters, point)
+    try:
+        job.scenario_at(_batch(plan, np.array([point])), 0, tier_module(job.tier).check)
+        raise InputError(f"{job.base.source}: a worker could not check it. Look at the workers' memory and software.")
+    except InputError as error:
+        if not values:
+            raise
+        place = f"{plan.table}, row {plan.lines[point]}" if plan.table else f"point {point} of the sweep"
+        shown = ", ".join(f"{key} = {value!r:.40}" for key, value in values.items())
+        raise type(error)(f"{error} This is at {place} ({shown}).") from None

@@ -14,9 +14,9 @@ from grazelab.core.stepper import snapshot_times
 from grazelab.core.store import header, journal, run_file, writing
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike
-from grazelab.experiments.points import few_notes
 from grazelab.experiments.provenance import check_resumable, software
 from grazelab.experiments.running import stream
+from grazelab.experiments.sweep_notes import few_notes
 from grazelab.experiments.sweeping import finish_sweep, pool_for
 from grazelab.experiments.tiers import tier_module
 from grazelab.experiments.time_slicing import Recorder
@@ -63,8 +63,8 @@ def resume(path: PathLike, *, workers: int | None = None, scheduler: Any = None)
         check_resumable(output.read(header.read_software), here, path, single_run=isinstance(so_far, Result))
         output.change(lambda file: _note_resumption(file, output, here))
         if isinstance(so_far, SweepResult):
-            with pool_for(so_far.scenario, so_far.tier, workers, scheduler) as pool:
-                return finish_sweep(output, pool, so_far.parameters, so_far.seeds, so_far.finished)
+            with pool_for(so_far.tier, workers, scheduler) as pool:
+                return finish_sweep(output, pool, so_far)
         if workers is not None or scheduler is not None:
             note(f"{path}: holds a single run, which has no use for workers or a scheduler.")
         _finish_run(so_far, output)

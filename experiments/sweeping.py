@@ -1,8 +1,9 @@
 """Running a scenario many times: at several points in parameter space, with replicates."""
 
+import dataclasses
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, cast
 
@@ -17,17 +18,21 @@ from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import run_seeds, seeded
 from grazelab.core.stepper import record_times
 from grazelab.core.store import header, sweep_file, writing
-from grazelab.core.store.sweep_file import Outcome
-from grazelab.core.sweep_result import SweepResult, values_at
+from grazelab.core.store.sweep_file import Outcomes
+from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Array, PathLike, Tier
+from grazelab.experiments.batches import Batch, Pool, results_of
 from grazelab.experiments.cluster import dask_pool
 from grazelab.experiments.designs import Design, Vary, check_size, counted, make_design
-from grazelab.experiments.points import check_points, few_notes
+from grazelab.experiments.local_pool import LocalPool
+from grazelab.experiments.points import check_points
 from grazelab.experiments.preparation import prepared
 from grazelab.experiments.provenance import software
+from grazelab.experiments.sweep_notes import few_notes
 from grazelab.experiments.tiers import checked_tier
-from grazelab.experiments.workers import Pool, Task, local_pool, outcomes_of
+from grazelab.experiments.workers import Runs
 
+_DEADLY = "Every worker that tried this run died, perhaps for lack of memory."
 _HELD_BYTES = 2**20  # of finished runs, before they are written whether or not a commit is due
 
 
@@ -112,9 +117,8 @@ def sweep_design(
     """`sweep`, at points that are chosen already. `on_start` is called once the output has been begun."""
     check_size(plan.points * replicates)
     base = prepared(base, tier, plan.parameters)
-    pool_context = pool_for(base, tier, workers, scheduler)
+    pool_context = pool_for(tier, workers, scheduler)
     times = record_times(base.settings.run)
-    shape = (plan.points, replicates, len(times), len(base.populations))
 
     def size(sites: int) -> float:
         return (
@@ -122,65 +126,74 @@ def sweep_design(
         )
 
     path = None if output is None else writing.check_result_output(output, force=force, size=size(0))
-    sites = check_points(base, tier, plan)
-    if replicates > 1 and tier != "ibm":
-        note(f"Nothing in the {tier} tier is random, so its {replicates} replicates are all the same.")
-    seeds = run_seeds(seed, plan.points, replicates)
-    finished = np.zeros(seeds.shape, bool)
-    if path is not None:
+    with pool_context as pool:
+        sites = check_points(base, tier, plan, pool)
+        if replicates > 1 and tier != "ibm":
+            note(f"Nothing in the {tier} tier is random, so its {replicates} replicates are all the same.")
+        seeds = run_seeds(seed, plan.points, replicates)
+        shape = (*seeds.shape, len(times), len(base.populations))
+        begun = SweepResult(
+            scenario=base,
+            tier=tier,
+            seed=seed,
+            complete=False,
+            time=times,
+            density=np.broadcast_to(np.nan, shape),
+            site_density=np.broadcast_to(np.nan, (*shape[:3], sites, shape[3])) if sites else None,
+            design=plan.name,
+            parameters=plan.parameters,
+            seeds=seeds,
+            finished=np.zeros(seeds.shape, bool),
+            failures={},
+        )
+        if path is None:
+            _check_memory(size(sites))
+            return _finish_in_memory(pool, begun)
 
         def lay_out(file: h5py.File) -> None:
             header.write_header(file, base, tier, seed, software(tier))
             sweep_file.lay_out_sweep(file, base, plan.name, plan.parameters, seeds, sites)
 
         writing.check_result_output(path, force=force, size=size(sites))
-        with pool_context as pool, writing.Output.create(path, lay_out, force=force) as destination:
+        with writing.Output.create(path, lay_out, force=force) as destination:
             if on_start:
                 on_start()
-            return finish_sweep(destination, pool, plan.parameters, seeds, finished)
+            return finish_sweep(destination, pool, begun)
 
-    _check_memory(size(sites))
-    density = np.full(shape, np.nan)
-    site_density = np.full((*shape[:3], sites, shape[3]), np.nan) if sites else None
+
+def pool_for(tier: Tier, workers: int | None, scheduler: Any) -> AbstractContextManager[Pool]:
+    """Where the runs are to be computed. Nothing starts until it is entered."""
+    if scheduler is None:
+        return LocalPool(None if workers is None else counted("workers", workers))
+    if workers is not None:
+        raise InputError("workers counts local cores, but a scheduler has workers of its own. Give one or the other.")
+    return dask_pool(tier, scheduler)
+
+
+def _finish_in_memory(pool: Pool, begun: SweepResult) -> SweepResult:
+    density = np.empty(begun.density.shape)
+    site_density = None if begun.site_density is None else np.empty(begun.site_density.shape)
     failures: dict[tuple[int, int], str] = {}
-    with pool_context as pool:
-        for outcomes in _outcomes(pool, plan.parameters, seeds, finished):
-            sweep_file.keep_densities(density, site_density, outcomes)
-            failures |= {(each.point, each.replicate): each.failure for each in outcomes if each.failure}
-    finished[:] = True
+    for outcomes in filter(None, outcomes_of(pool, begun)):
+        sweep_file.keep_densities(density, site_density, outcomes)
+        failures |= {divmod(run, begun.seeds.shape[1]): cause for run, cause in outcomes.failures.items()}
+    finished = np.ones(begun.seeds.shape, bool)
     for run in failures:
         finished[run] = False
-    result = SweepResult(
-        scenario=base,
-        tier=tier,
-        seed=seed,
+    result = dataclasses.replace(
+        begun,
         complete=not failures,
-        time=times,
         density=density,
         site_density=site_density,
-        design=plan.name,
-        parameters=plan.parameters,
-        seeds=seeds,
         finished=finished,
         failures=dict(sorted(failures.items())),
     )
     return _with_failures_noted(result)
 
 
-def pool_for(scenario: Scenario, tier: Tier, workers: int | None, scheduler: Any) -> AbstractContextManager[Pool]:
-    """Where the runs are to be computed. Nothing starts until it is entered."""
-    if scheduler is None:
-        return local_pool(scenario, tier, None if workers is None else counted("workers", workers))
-    if workers is not None:
-        raise InputError("workers counts local cores, but a scheduler has workers of its own. Give one or the other.")
-    return dask_pool(scenario, tier, scheduler)
-
-
-def finish_sweep(
-    output: writing.Output, pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array
-) -> SweepResult:
+def finish_sweep(output: writing.Output, pool: Pool, begun: SweepResult) -> SweepResult:
     """Compute the runs that are not finished, into a sweep's file, and keep those that end however the sweep does."""
-    held: list[Outcome] = []
+    held: list[Outcomes] = []
 
     def save() -> None:
         outcomes = held.copy()
@@ -196,9 +209,10 @@ def finish_sweep(
 
     due, size = 0.0, 0
     try:
-        for outcomes in _outcomes(pool, parameters, seeds, finished):
-            held += outcomes
-            size += sum(each.records.nbytes for each in outcomes)
+        for outcomes in outcomes_of(pool, begun):
+            if outcomes:
+                held.append(outcomes)
+                size += outcomes.bytes
             if held and (time.monotonic() >= due or size >= _HELD_BYTES):
                 save()
                 due, size = time.monotonic() + writing.COMMIT_SECONDS, 0
@@ -211,14 +225,24 @@ def finish_sweep(
     return _with_failures_noted(cast(SweepResult, read_result(output)))
 
 
-def _outcomes(pool: Pool, parameters: Mapping[str, Array], seeds: Array, finished: Array) -> Iterator[list[Outcome]]:
-    waiting = np.flatnonzero(~finished)
-    runs = (divmod(int(index), seeds.shape[1]) for index in waiting)
-    tasks = (Task(point, each, values_at(parameters, point), seeds.item(point, each)) for point, each in runs)
+def outcomes_of(pool: Pool, begun: SweepResult) -> Iterator[Outcomes | None]:
+    """Do the runs that are not finished, yielding their outcomes as they come in, or else None five times a second."""
+    waiting, replicates = np.flatnonzero(~begun.finished), begun.seeds.shape[1]
+    sites = 0 if begun.site_density is None else begun.site_density.shape[3]
+    job = Runs(begun.scenario, begun.tier, replicates, len(begun.time), sites)
+
+    def batch_of(runs: Array) -> Batch:
+        values = {key: column[runs // replicates] for key, column in begun.parameters.items()}
+        return Batch(runs, values, begun.seeds.reshape(-1)[runs])
+
     with progress(f"{len(waiting):,} runs", len(waiting)) as advance:
-        for outcomes in outcomes_of(pool, tasks, len(waiting)):
-            advance(len(outcomes))
-            yield outcomes
+        for ended in results_of(pool, job, waiting, batch_of):
+            if ended is None:
+                yield None
+                continue
+            runs, outcomes = ended
+            advance(len(runs))
+            yield outcomes or job.blank(batch_of(runs))._replace(failures={runs.item(0): _DEADLY})
 
 
 def _check_memory(size: float) -> None:

@@ -1,9 +1,10 @@
 """The file of a sweep."""
 
 import dataclasses
+import itertools
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import h5py
@@ -21,13 +22,18 @@ RUN_BYTES = 41  # of a run's seed, status and empty cause of failure
 _STRINGS_AT_A_TIME = 2**14
 
 
-class Outcome(NamedTuple):
-    """One run of a sweep: its records as (time, site, population), as far as it came, and why it failed, if it did."""
+class Outcomes(NamedTuple):
+    """Some runs of a sweep, which are numbered through the replicates of each point in turn. The numbers rise."""
 
-    point: int
-    replicate: int
-    records: Floats
-    failure: str
+    runs: Array
+    density: Floats  # (run, time, population); NaN from where a run failed
+    site_density: Floats | None  # (run, time, site, population)
+    failures: dict[int, str]  # the cause, by the run's number
+
+    @property
+    def bytes(self) -> int:
+        """The size of the densities."""
+        return self.density.nbytes + (0 if self.site_density is None else self.site_density.nbytes)
 
 
 def lay_out_sweep(
@@ -58,37 +64,54 @@ def lay_out_sweep(
         file["density"].attrs["coordinates"] = " ".join(names)
 
 
-def keep_densities(density: Floats, site_density: Floats | None, outcomes: Sequence[Outcome]) -> None:
+def keep_densities(density: Floats, site_density: Floats | None, outcomes: Outcomes) -> None:
     """Put runs into the arrays of a sweep that has no file."""
-    for point, replicate, records, _ in outcomes:
-        if len(records):
-            density[point, replicate, : len(records)] = records.mean(axis=1)
-            if site_density is not None:
-                site_density[point, replicate, : len(records), : records.shape[1]] = records
+    for whole, values in ((density, outcomes.density), (site_density, outcomes.site_density)):
+        if whole is not None:
+            whole.reshape(-1, *whole.shape[2:])[outcomes.runs] = values
 
 
-def write_densities(file: h5py.File, outcomes: Sequence[Outcome]) -> None:
+def write_densities(file: h5py.File, outcomes: Sequence[Outcomes]) -> None:
     """Put runs into a file. h5py's indexing would cost as much as a run of the ODE does."""
-    density, site_density = file["density"], file.get("site_density")
-    for point, replicate, records, _ in sorted(outcomes, key=lambda each: each[:2]):
-        if not len(records):
+    for name in ("density", "site_density"):
+        if (variable := file.get(name)) is None:
             continue
-        for variable, values in ((density, records.mean(axis=1)), (site_density, records)):
-            if variable is not None:
-                block = variable.id.get_space()
-                block.select_hyperslab((point, replicate) + (0,) * values.ndim, (1, 1, *values.shape))
-                variable.id.write(h5py.h5s.create_simple((1, 1, *values.shape)), block, np.ascontiguousarray(values))
+        for each in outcomes:
+            for rows, corner, size in _rectangles(each.runs, variable.shape[1]):
+                values, block = getattr(each, name)[rows], variable.id.get_space()
+                shape = (*size, *values.shape[1:])
+                block.select_hyperslab(corner + (0,) * (values.ndim - 1), shape)
+                variable.id.write(h5py.h5s.create_simple(shape), block, values.reshape(shape))
 
 
-def write_statuses(file: h5py.File, outcomes: Sequence[Outcome]) -> None:
+def _rectangles(runs: Array, replicates: int) -> Iterator[tuple[slice, tuple[int, int], tuple[int, int]]]:
+    """Rising runs as few blocks of (point, replicate): which of the runs each holds, its corner and its size."""
+    breaks = (np.flatnonzero(np.diff(runs) != 1) + 1).tolist()
+    for start, end in itertools.pairwise([0, *breaks, len(runs)]):
+        while start < end:
+            point, replicate = divmod(runs.item(start), replicates)
+            if replicate or end - start < replicates:
+                size = 1, min(end - start, replicates - replicate)
+            else:
+                size = (end - start) // replicates, replicates
+            yield slice(start, start + size[0] * size[1]), (point, replicate), size
+            start += size[0] * size[1]
+
+
+def write_statuses(file: h5py.File, outcomes: Sequence[Outcomes]) -> None:
     """Mark runs as finished or failed, and the sweep as complete once all are finished."""
-    status = file["status"][()]
-    for point, replicate, _, failure in outcomes:
-        if failure or status[point, replicate] == FAILED:
-            file["failure"][point, replicate] = failure
-        status[point, replicate] = FAILED if failure else FINISHED
-    file["status"][()] = status
-    file.attrs.modify("complete", (status == FINISHED).all())
+    if outcomes:
+        runs, replicates = np.concatenate([each.runs for each in outcomes]), file["status"].shape[1]
+        failures = {run: cause for each in outcomes for run, cause in each.failures.items()}
+        points = slice(runs.min() // replicates, runs.max() // replicates + 1)
+        block, first = file["status"][points], points.start * replicates
+        status = block.reshape(-1)
+        for run in {*failures, *runs[status[runs - first] == FAILED].tolist()}:
+            file["failure"][divmod(run, replicates)] = failures.get(run, "")
+        status[runs - first] = FINISHED
+        status[[run - first for run in failures]] = FAILED
+        file["status"][points] = block
+    file.attrs.modify("complete", (file["status"][()] == FINISHED).all())
 
 
 def read_sweep(file: h5py.File, begun: header.Header) -> SweepResult:

@@ -4,15 +4,15 @@ import os
 import signal
 import socket
 from concurrent.futures import Future
+from types import SimpleNamespace
 
 import distributed
 import numpy as np
 import pytest
 
 import grazelab
-from grazelab.core.store.sweep_file import Outcome
 from grazelab.experiments import cluster, sweeping
-from grazelab.experiments.workers import Pool, Report, Task, outcomes_of
+from grazelab.experiments.batches import Report, results_of
 
 VARY = {"grazers.emigration": "0.5:1.5:8"}
 
@@ -65,12 +65,12 @@ def test_a_killed_worker_loses_nothing(client, scenario, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The Dask scheduler has no workers")
 def test_a_run_that_kills_every_worker_is_recorded_as_failed(client, scenario, monkeypatch):
-    def deadly(scenario, tier, batch):
+    def deadly(job, tier, batch):
         from grazelab.experiments.cluster import _compute
 
-        if any(task.point == 5 for task in batch.tasks):
+        if 5 in batch.value.numbers:
             os._exit(1)
-        return _compute(scenario, tier, batch)
+        return _compute(job, tier, batch)
 
     monkeypatch.setattr(cluster, "_compute", deadly)
     monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 1)
@@ -83,23 +83,35 @@ def test_a_run_that_kills_every_worker_is_recorded_as_failed(client, scenario, m
 def test_a_run_that_only_shared_a_dying_worker_is_not_blamed():
     unread = []
 
-    def submit(batch):
+    def submit(job, batch, waiting):
         unread.append(future := Future())
         future.set_result(batch)
         return future
 
     def report(future):
         """Run 0 always kills. Run 1 dies with it the first time, and whenever another run is about."""
-        points, crowded = {task.point for task in future.result()}, len(unread) > 1
+        points, crowded = set(future.result().tolist()), len(unread) > 1
         unread.remove(future)
         if 0 in points or (1 in points and (crowded or not seen)):
             seen.update(points & {1})
             return None
-        return Report([Outcome(point, 0, np.ones((1, 1, 1)), "") for point in points], 1.0)
+        return Report("done", 1.0)
 
-    seen, tasks = set(), (Task(point, 0, {}, point) for point in range(6))
-    outcomes = [each for some in outcomes_of(Pool(submit, report, lambda: 2), tasks, 6) for each in some]
-    assert sorted((each.point, bool(each.failure)) for each in outcomes) == [(point, point == 0) for point in range(6)]
+    seen, pool = set(), SimpleNamespace(submit=submit, report=report, size=lambda: 2)
+    ended = filter(None, results_of(pool, None, np.arange(6), lambda numbers: numbers))
+    assert {run: result for runs, result in ended for run in runs} == {0: None} | dict.fromkeys(range(1, 6), "done")
+
+
+def test_points_are_checked_on_the_workers_whose_notes_come_back(client, monkeypatch):
+    monkeypatch.setattr(cluster, "_LEAST_SECONDS", 0)
+    short = grazelab.load_scenario("nisbet-fig2", {"run.duration": 1})
+    with pytest.raises(grazelab.InputError, match="point 30 of the sweep"):
+        grazelab.sweep(short, {"grazers.emigration": [1] * 30 + [-1, 1, -2]}, scheduler=client)
+    with (
+        pytest.warns(grazelab.GrazelabWarning, match="neither immigration nor mixing"),
+        pytest.raises(grazelab.InputError),
+    ):
+        grazelab.sweep(short, {"producers.immigration": [1] * 30 + [0, -1]}, tier="pde", scheduler=client)
 
 
 def test_an_address_with_no_scheduler_is_refused_before_anything_is_written(scenario, tmp_path, monkeypatch):

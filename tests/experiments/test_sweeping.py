@@ -11,7 +11,7 @@ from grazelab.core.seeds import run_seeds
 
 K, MIXING = "producers.carrying_capacity", "producers.mixing"
 SMALL = grazelab.load_scenario("nisbet-fig2", {"run.duration": 2, "ibm.size": 24})
-PREDATORS = {key: value for key, value in SMALL["grazers"].items() if key != "predator_sensitivity"}
+PREDATORS = {key: value for key, value in SMALL["grazers"].items() if key not in ("predator_sensitivity", "bite_share")}
 
 
 @pytest.fixture

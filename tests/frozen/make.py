@@ -78,8 +78,11 @@ def interrupted_sweep(name, work):
     result, outcomes_of = work(), sweeping.outcomes_of
 
     def cut_short(*arguments):
-        first, second, third, _ = sorted(each for batch in outcomes_of(*arguments) for each in batch)
-        yield [first, second, third._replace(records=third.records[:0], failure="Too many grazers.")]
+        for outcomes in filter(None, outcomes_of(*arguments)):
+            for row, run in enumerate(outcomes.runs.tolist()):
+                one = [each if each is None else each[row : row + 1] * (1, np.nan)[run == 2] for each in outcomes[1:3]]
+                if run < 3:
+                    yield type(outcomes)(np.array([run]), *one, {2: "Too many grazers."} if run == 2 else {})
         raise KeyboardInterrupt
 
     with mock.patch.object(sweeping, "outcomes_of", cut_short), contextlib.suppress(KeyboardInterrupt):
