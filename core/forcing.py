@@ -29,6 +29,12 @@ class Forcing(NamedTuple):
     cells: Floats
 
 
+def no_forcing() -> Forcing:
+    """That of a network which never changes."""
+    operations, outputs = np.empty((0, 4), np.int64), np.empty((0, 2), np.int64)
+    return Forcing(np.empty(0, DRIVER), np.empty((2, 0)), np.empty(0), operations, outputs, np.empty(0))
+
+
 @inlined
 def rates_at(forcing: Forcing, time: float, since: float) -> None:
     """`set_time`, to be compiled into its caller."""

@@ -59,7 +59,7 @@ class Scenario:
             if self.settings.forcing or self.settings.events:
                 self.settings = with_series(self.settings, folder, self._series)
                 check_environment(self.settings)
-            extremes = variation.extremes(given, self.settings, self.grid, cell)
+            self.extremes = extremes = variation.extremes(given, self.settings, self.grid, cell)
             self.pace = scales.pace(self.settings, extremes)
             self.derived = scales.derived_settings(self.settings, extremes, self.pace)
             for path, value in self.derived.items():
@@ -73,6 +73,7 @@ class Scenario:
             ) from None
 
     settings: Settings
+    extremes: list[Settings]  # of the places and times at which a key is lowest or highest
     pace: float  # the fastest rate that a simulation must follow
     derived: dict[KeyPath, float]  # the absent settings that follow from it and the other scales
     grid: Floats | None  # the map as read, before landscape.scale and landscape.shift

@@ -67,6 +67,11 @@ def site_count(settings: Settings) -> int:
     return (landscape.sites or len(landscape.values or [0])) if landscape else 1
 
 
+def is_stream(settings: Settings) -> bool:
+    """Whether drift makes the sites a line, the first upstream."""
+    return site_count(settings) > 1 and any(each.drift_distance for each in as_web(settings).species.values())
+
+
 def site_values(settings: Settings) -> Floats:
     """The parameter's value in each site, or its number if all are alike; empty if there is no division into sites."""
     landscape = settings.landscape

@@ -12,17 +12,20 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
+from grazelab.core import drivers
 from grazelab.core.result import Result
 from grazelab.core.types import Array
 from grazelab.viz import style
+from grazelab.viz.drivers import draw_driver, mark_events, shown_drivers
 from grazelab.viz.fonts import add_fallback_fonts
 from grazelab.viz.labels import time_label
-from grazelab.viz.lattice_scene import LatticeScene
+from grazelab.viz.lattice_scene import LAND, LatticeScene
 from grazelab.viz.panels import axis_groups, label_density
 from grazelab.viz.patch_scene import PatchScene
 from grazelab.viz.series import draw_series, title_of
 
 _SAMPLE = 12  # snapshots read to set the scales
+_LINGER = 4  # frames for which an event is named
 
 
 class Stage:
@@ -38,7 +41,13 @@ class Stage:
         self.scene, place = self._lay_out(width / height)
         series = self._draw_series(place)
         self._cursors = [ax.axvline(0, color="#303030", linewidth=1.2, clip_on=False, in_layout=False) for ax in series]
-        self._add_legend([line for ax in series for line in ax.get_legend_handles_labels()[0]])
+        lines = [line for ax in series for line in ax.get_legend_handles_labels()[0]]
+        self._add_legend(lines, mark_events(series, result.scenario))
+        settings = result.scenario.settings
+        self._events = {name: drivers.event_times(settings, name) for name in settings.events}
+        field, box = self.figure.axes[0], {"facecolor": "#303030", "linewidth": 0, "pad": 4}
+        self._banner = field.text(0.5, 0.94, "", color="white", ha="center", va="top", size=13, bbox=box)
+        self._banner.set(transform=field.transAxes, in_layout=False)
         self._time_unit = style.label(result.scenario.time_unit, 12)
         title = title_of(result, int(width / dpi * 8) - 14 - len(self._time_unit))
         self.figure.suptitle(title, x=0.15 / width * dpi, horizontalalignment="left", fontweight="bold")
@@ -47,8 +56,9 @@ class Stage:
         )
         times = result.snapshot_time
         self._decimals = next((count for count in range(12) if np.allclose(times.round(count), times, 1e-9, 0)), 12)
-        self.moving: list[Artist] = [*self.scene.moving, *self._cursors, self._clock]
+        self.moving: list[Artist] = [*self.scene.moving, *self._cursors, self._banner, self._clock]
         self._clock.set_text(self._time_unit)
+        self._banner.set_text(style.literal(" ".join(self._events)))
         add_fallback_fonts(self.figure)
 
     def show(self, index: int) -> None:
@@ -57,6 +67,9 @@ class Stage:
         self.scene.show(self._result.snapshot(index))
         for cursor in self._cursors:
             cursor.set_xdata([time, time])
+        since = self._result.snapshot_time[index - _LINGER] if index >= _LINGER else -np.inf
+        recent = [name for name, at in self._events.items() if ((at > since) & (at <= time)).any()]
+        self._banner.set_text(", ".join(map(style.label, recent[:3])))
         self._clock.set_text(f"t = {time:.{self._decimals}f} {self._time_unit}".rstrip())
 
     def frames(self) -> Iterator[Array]:
@@ -81,7 +94,7 @@ class Stage:
         inks = to_rgba_array(list(style.colours(self._result.populations).values()))[:, :3]
         inks = inks[np.linspace(0, len(inks) - 1, min(len(inks), 64)).astype(int)]
         tints = [1 - strength * (1 - inks) for strength in np.linspace(1, 0, min(128 // len(inks), 10), endpoint=False)]
-        colours = np.concatenate([np.linspace([0, 0, 0], [1, 1, 1], 32), *tints])
+        colours = np.concatenate([np.linspace([0, 0, 0], [1, 1, 1], 31), to_rgba_array(LAND)[:, :3], *tints])
         for artist in self.moving:
             if isinstance(artist, AxesImage):
                 colours = np.concatenate([colours, artist.get_cmap()(np.linspace(0, 1, 96))[:, :3]])
@@ -113,11 +126,19 @@ class Stage:
         width, height = place.get_position().size * self.figure.get_size_inches()
         stacked = height > width / 2
         place.remove()
-        grid = cell.subgridspec(*((len(groups), 1) if stacked else (1, len(groups))))
-        panels = [self.figure.add_subplot(grid[index]) for index in range(len(groups))]
-        for ax, group in zip(panels, groups, strict=True):
+        forcings = shown_drivers(result.scenario)[: max(4 - len(groups), 1)]
+        count = len(groups) + len(forcings)
+        grid = cell.subgridspec(*((count, 1) if stacked else (1, count)))
+        panels, letters = (
+            [self.figure.add_subplot(grid[k]) for k in range(count)],
+            max(int(12 * height / grid.nrows), 14),
+        )
+        for ax, group in zip(panels, groups, strict=False):
             draw_series(ax, result, group)
-            label_density(ax, result.scenario, group, width=max(int(12 * height / grid.nrows), 14))
+            label_density(ax, result.scenario, group, width=letters)
+        for ax, name in zip(panels[len(groups) :], forcings, strict=True):
+            draw_driver(ax, result.scenario, name, letters)
+        for ax in panels:
             ax.spines[["top", "right"]].set_visible(False)
             if stacked and ax is not panels[-1]:
                 ax.tick_params(labelbottom=False)
@@ -126,11 +147,11 @@ class Stage:
         self.figure.align_ylabels(panels)
         return panels
 
-    def _add_legend(self, lines: list[Artist]) -> None:
+    def _add_legend(self, lines: list[Artist], events: list[Artist]) -> None:
         # Where a population has a marker of the same name and colour, that stands for its line too.
         markers = {marker.get_label(): marker for marker in self.scene.handles}
         handles = [markers.pop(line.get_label(), line) for line in lines] + list(markers.values())
-        style.legend_below(self.figure, handles)
+        style.legend_below(self.figure, handles + events)
 
 
 def _sample(result: Result) -> list[int]:

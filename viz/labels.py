@@ -11,6 +11,8 @@ from grazelab.core.phrases import with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import KeyPath, section_at, split_key
 from grazelab.core.schema.settings import CHAIN, WEB
+from grazelab.core.schema.shorthand import as_web
+from grazelab.core.schema.validation import value_at
 from grazelab.core.template import describe
 
 _WORDS = {
@@ -25,6 +27,7 @@ _WORDS = {
     "record_every": "interval between records",
     "snapshot_every": "interval between snapshots",
 }
+_EFFECTS = {"scour": "scouring", "remove": "removal", "add": "addition"}
 _OWNERS = {"ibm": "the IBM", "pde": "the PDE", "ode": "the ODE", "run": "the run", "landscape": "the landscape"}
 # The powers of time and of density in each unit that the schema names.
 _POWERS = {
@@ -146,6 +149,8 @@ def key_words(key: str) -> str:
             words = f"{_spelled(field)} of {name}"
         case (table, field) if table in (*CHAIN, *_OWNERS):
             words = f"{_spelled(field)} of {_OWNERS.get(table, table)}"
+        case ("events", name, action, population):
+            words = f"{_EFFECTS.get(action, action)} of {population} in {name}"
         case (_, name, field) if section_at(path[:-1]):
             words = f"{_spelled(field)} of {name}"
         case _:
@@ -220,19 +225,13 @@ def _densities(
 
 def _neighbours(scenario: Scenario, name: str | None) -> tuple[list[str], list[str]]:
     """What a population eats, and what eats it."""
-    if scenario.settings.producers and name in CHAIN:
-        level = CHAIN.index(name)
-        return list(CHAIN[:level][-1:]), list(CHAIN[level + 1 :][:1])
-    species = scenario.settings.species
+    species = as_web(scenario.settings).species
     eaters = [eater for eater, each in species.items() if name in each.eats]
     return list(species[name].eats) if name in species else [], eaters
 
 
 def _exponent(scenario: Scenario, table: KeyPath) -> float:
-    node = scenario.to_tables()
-    for part in table:
-        node = node.get(part, {})
-    return float(node.get("response_exponent", 1))
+    return float(value_at(scenario.settings, (*table, "response_exponent")) or 1)
 
 
 def _product(factors: list[tuple[str, float]]) -> str:

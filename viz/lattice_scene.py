@@ -9,11 +9,13 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from grazelab.core import space
 from grazelab.core.phrases import with_unit
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.shorthand import as_web
 from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Array
 from grazelab.viz import style
@@ -23,6 +25,7 @@ from grazelab.viz.plotting import figure_of
 # A web's field is paler, since the colours of many species have to be told apart over it.
 _CHAIN_FIELD = LinearSegmentedColormap.from_list("biomass", ["#f7f4e4", "#b5d6a0", "#4fa372", "#0d4f3c"])
 _WEB_FIELD = LinearSegmentedColormap.from_list("resource", ["#fdfdf8", "#d3e3cc", "#84ab92"])
+LAND = "#8c7b6b"
 _MOST_MARKERS = 7000
 _PREY_TO_A_PREDATOR = 8  # markers, at the least, unless there are only
 _FEW_PREDATORS = 60
@@ -39,7 +42,7 @@ class LatticeScene:
 
     def __init__(self, ax: Axes, scenario: Scenario, sample: Iterable[Snapshot], *, open_ended: bool = False) -> None:
         self._ax, self._scenario = ax, scenario
-        self._hunters = _hunters(scenario)
+        self._web, self._hunters = as_web(scenario.settings), _hunters(scenario)
         top, grazers, hunters = 0.0, 1, 0
         for snapshot in sample:
             biomass = snapshot.fields["biomass"]
@@ -50,7 +53,7 @@ class LatticeScene:
         self._draw_field(biomass, top or 1.0, open_ended=open_ended)
         # Markers are sized, and then thinned, to leave most of the field in view. Predators are drawn over their prey,
         # and each may stand for far fewer animals, so they are thinned until they leave the prey in view too.
-        room = max(min(width / height, height / width), 1 / 3)
+        room = max(min(width / height, height / width), 1 / 3) * max(1 - scenario.land / biomass.size, 0.2)
         one_in = math.ceil(grazers / (_MOST_MARKERS * room))
         hunters_one_in = math.ceil(hunters / max(grazers / one_in / _PREY_TO_A_PREDATOR, _FEW_PREDATORS)) or 1
         self._one_in = np.full(len(scenario.populations), one_in)
@@ -59,6 +62,7 @@ class LatticeScene:
         self._markers = self._draw_markers(size, split_by_hunger="sated" in snapshot.individuals)
         self.moving: list[Artist] = [self._image, *self._markers.values(), *self._draw_sites(width)]
         self.handles: list[Artist] = [_enlarged(markers) for markers in self._markers.values()]
+        self.handles += [Patch(color=LAND, label="land")] * bool(scenario.land)
         thinned = {"grazers": one_in, "predators": hunters_one_in} if self._hunters else {"": one_in}
         for kind, count in thinned.items():
             if count > 1:
@@ -85,7 +89,9 @@ class LatticeScene:
         height, width = biomass.shape
         self._image = ax.imshow(
             _coarse(biomass),
-            cmap=(_CHAIN_FIELD if settings.producers else _WEB_FIELD).with_extremes(bad="white"),
+            cmap=(_CHAIN_FIELD if settings.producers else _WEB_FIELD).with_extremes(
+                bad=LAND if self._scenario.land else "white"
+            ),
             vmin=0,
             vmax=top,
             extent=(0, width, height, 0),
@@ -97,7 +103,7 @@ class LatticeScene:
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         ax.spines[:].set_visible(False)
-        unit = density_unit(self._scenario, self._scenario.populations[: len(settings.resources) or 1])
+        unit = density_unit(self._scenario, list(self._web.resources))
         label = style.axis_label(with_unit("Producer biomass" if settings.producers else "Resource biomass", unit), 36)
         if max(width, height) > _MOST_CELLS:
             label += f"\n(means over {_block(width)} \u00d7 {_block(height)} patches)"
@@ -109,12 +115,15 @@ class LatticeScene:
         colour_bar.outline.set_linewidth(0.4)
 
     def _draw_markers(self, size: float, *, split_by_hunger: bool) -> dict[tuple[int, bool | None], Line2D]:
-        settings, populations = self._scenario.settings, self._scenario.populations
+        populations = self._scenario.populations
         colours = style.colours(populations)
         markers: dict[tuple[int, bool | None], Line2D] = {}
-        for index, name in list(enumerate(populations))[len(settings.resources) or 1 :]:
+        for index, name in list(enumerate(populations))[len(self._web.resources) :]:
             hunter = index in self._hunters
-            states = [False, True] if settings.producers and split_by_hunger else [None]
+            species = self._web.species[name]
+            # Among many colours hollow markers would be lost, so hunger is shown only for a few that come and go.
+            shows_hunger = split_by_hunger and len(self._web.species) <= 3 and not species.mortality
+            states = [False, True] if shows_hunger and species.eats else [None]
             for sated in states:
                 hollow = sated is False
                 looks: dict[str, Any] = {
@@ -137,17 +146,22 @@ class LatticeScene:
         borders = (np.column_stack([columns, rows])[:, None] + corners).reshape(-1, 2) * settings.ibm.size
         assert settings.landscape
         values, key = space.site_values(settings), settings.landscape.parameter
-        span = f"from {values[0]:.3g} to {values[-1]:.3g} {key_unit(self._scenario, key)}".rstrip()
-        sites = style.axis_label(f"Sites, row by row: {key_words(key)} {span}", 60)
-        self._ax.set_xlabel(f"x (patches)\n{sites}")
+        sites = "Sites, row by row"
+        if space.is_stream(settings) and not rows.any():
+            ticks = np.array(MaxNLocator(12, integer=True).tick_values(1, len(values)), int)
+            ticks = np.unique(ticks.clip(1, len(values)))
+            self._ax.set_xticks((ticks - 0.5) * settings.ibm.size[0], list(map(str, ticks)))
+            sites = "Site, from upstream \u2192 downstream"
+        if key:
+            span = f"from {values[0]:.3g} to {values[-1]:.3g} {key_unit(self._scenario, key)}".rstrip()
+            sites += f": {key_words(key)} {span}"
+        self._ax.set_xlabel("x (patches)\n" * sites.startswith("Sites") + style.axis_label(sites, 60))
         return [*self._ax.plot(*borders.T, color="#303030", linewidth=0.8, zorder=3)]
 
 
 def _hunters(scenario: Scenario) -> list[int]:
     """The populations that eat animals."""
-    species = scenario.settings.species
-    if scenario.settings.producers:
-        return list(range(2, len(scenario.populations)))
+    species = as_web(scenario.settings).species
     return [scenario.populations.index(name) for name, each in species.items() if species.keys() & each.eats]
 
 
@@ -165,6 +179,16 @@ def _block(side: int) -> int:
 
 def _coarse(field: Array) -> Array:
     """A field with more patches than pixels, as means over blocks. Picking one patch a pixel would flicker."""
+    if max(field.shape) <= _MOST_CELLS:
+        return field
+    means = _block_means(field)
+    if not np.isnan(means).any():
+        return means
+    water = _block_means(~np.isnan(field))  # a block that is mostly land is drawn as land
+    return np.asarray(_block_means(np.nan_to_num(field)) / np.where(water >= 0.5, water, np.nan))
+
+
+def _block_means(field: Array) -> Array:
     for axis, side in enumerate(field.shape):
         if (block := _block(side)) > 1:
             lines = np.moveaxis(field, axis, 0)

@@ -48,18 +48,28 @@ def axis_groups(scenario: Scenario, density: Floats, columns: Sequence[int]) -> 
 
 
 def stacked_panels(
-    scenario: Scenario, density: Floats, columns: Sequence[int], ax: Axes | None, *, title: str, width: float
+    scenario: Scenario,
+    density: Floats,
+    columns: Sequence[int],
+    ax: Axes | None,
+    *,
+    title: str,
+    width: float,
+    spare: int = 0,
 ) -> list[Panel]:
-    """A new figure with a panel for each of the `axis_groups`; or, if axes are given, everything on those."""
+    """A new figure with a panel for each of the `axis_groups`; or, if axes are given, everything on those.
+
+    A new figure also gets `spare` low panels at the bottom.
+    """
     if ax is not None:
         return [(ax, list(columns))]
     groups = axis_groups(scenario, density, columns)
-    heights = [max(2.0, 0.17 * min(len(group), 20)) for group in groups]
+    heights = [max(2.0, 0.17 * min(len(group), 20)) for group in groups] + [1.0] * spare
     size = (width, max(4.2, 0.8 + sum(heights)))
-    _, grid = style.new_figure(len(groups), size=size, sharex=True, squeeze=False, height_ratios=heights)
+    _, grid = style.new_figure(len(heights), size=size, sharex=True, squeeze=False, height_ratios=heights)
     grid[0, 0].set_title(title, loc="left")
     grid[0, 0].figure.align_ylabels()
-    return list(zip(grid[:, 0], groups, strict=True))
+    return list(zip(grid[: len(groups), 0], groups, strict=True))
 
 
 def label_density(

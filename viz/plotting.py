@@ -53,9 +53,9 @@ def plot(
     force
         Replace that file if it exists.
     **options
-        For a run: `populations`, `log`, `sites` with `burn_in`, or `snapshot` (a time). For a sweep: `populations`,
-        `log` and `burn_in`. For a comparison: `populations` and `log`. For a scenario: `kind` and `axes`. For an
-        invasion or its boundaries: `kind="plane"`.
+        For a run: `populations`, `log`, `sites` with `burn_in`, `distance`, or `snapshot` (a time). For a sweep:
+        `populations`, `log` and `burn_in`. For a comparison: `populations` and `log`. For a scenario: `kind` and
+        `axes`. For an invasion or its boundaries: `kind="plane"`.
 
     Returns
     -------

@@ -1,4 +1,4 @@
-"""Figures of one run: its series, its sites, or a snapshot."""
+"""Figures of one run: its series or a snapshot."""
 
 from collections.abc import Sequence
 from numbers import Real
@@ -7,14 +7,16 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grazelab.core.errors import InputError
-from grazelab.core.result import Result, after_burn_in, time_weights
+from grazelab.core.result import Result, after_burn_in
 from grazelab.viz import style
-from grazelab.viz.labels import key_label, time_label, time_text
+from grazelab.viz.drivers import draw_driver, mark_events, shown_drivers
+from grazelab.viz.labels import time_label, time_text
 from grazelab.viz.lattice_scene import LatticeScene
-from grazelab.viz.panels import label_density, line_labels, stacked_panels
+from grazelab.viz.panels import stacked_panels
 from grazelab.viz.patch_scene import PatchScene
 from grazelab.viz.plotting import draw, figure_of
-from grazelab.viz.series import chosen, draw_series, scale_density, title_of
+from grazelab.viz.series import chosen, draw_series, title_of
+from grazelab.viz.site_figures import draw_distance, draw_sites
 
 
 @draw.register
@@ -25,26 +27,39 @@ def draw_run(
     populations: str | Sequence[str] | None = None,
     log: bool | None = None,
     sites: bool = False,
+    distance: bool = False,
     burn_in: float | None = None,
     snapshot: float | None = None,
 ) -> Axes:
-    """The densities through time, their means in the `sites` after `burn_in`, or the `snapshot` nearest a time."""
+    """Densities through time, by `distance` and time, or in the `sites` after `burn_in`; or the nearest `snapshot`."""
     if snapshot is not None:
-        if sites or any(option is not None for option in (populations, log, burn_in)):
-            raise InputError("A snapshot is drawn whole. Leave out populations, log, sites and burn_in.")
+        if sites or distance or any(option is not None for option in (populations, log, burn_in)):
+            raise InputError("A snapshot is drawn whole. Leave out populations, log, sites, distance and burn_in.")
         return _draw_snapshot(result, ax, snapshot)
+    if sites and distance:
+        raise InputError("sites and distance are two figures. Ask for one at a time.")
     if burn_in is not None and not sites:
         raise InputError("burn_in is for means, but a run's series is drawn whole. Add sites, or leave burn_in out.")
     columns, kept = chosen(result.populations, populations), after_burn_in(result.time, burn_in)
     width = 8 if len(columns) <= 20 else 10
     if sites:
-        return _draw_sites(ax, result, columns, kept, log, width)
-    panels = stacked_panels(result.scenario, result.density, columns, ax, title=title_of(result), width=width)
+        return draw_sites(ax, result, columns, kept, log, width)
+    if distance:
+        return draw_distance(ax, result, columns, log)
+    scenario = result.scenario
+    forcings = shown_drivers(scenario) if ax is None else []
+    title = title_of(result)
+    panels = stacked_panels(scenario, result.density, columns, ax, title=title, width=width, spare=len(forcings))
+    axes = [ax] if ax else figure_of(panels[0][0]).axes
     for panel, group in panels:
         draw_series(panel, result, group, log=log)
-        style.legend(panel)
-    panels[-1][0].set_xlabel(style.axis_label(time_label(result.scenario)))
-    return panels[0][0]
+    for panel, name in zip(axes[len(panels) :], forcings, strict=True):
+        draw_driver(panel, scenario, name)
+    events = mark_events(axes, scenario)
+    for panel, _ in panels:
+        style.legend(panel, panel.get_legend_handles_labels()[0] + (events if panel is axes[0] else []))
+    axes[-1].set_xlabel(style.axis_label(time_label(scenario)))
+    return axes[0]
 
 
 def check_snapshots(result: Result) -> None:
@@ -58,27 +73,6 @@ def check_snapshots(result: Result) -> None:
         raise InputError(f"{source}: its snapshots have no field named biomass, so there is no lattice to show.")
 
 
-def _draw_sites(ax: Axes | None, result: Result, columns: list[int], kept: slice, log: bool | None, width: int) -> Axes:
-    scenario, landscape = result.scenario, result.scenario.settings.landscape
-    if result.site_density is None or landscape is None:
-        raise InputError(
-            f"{result.path or result.scenario.source}: is not divided into sites. Leave that option out, or run a "
-            "scenario with landscape.values or landscape.sites."
-        )
-    time, order = result.time[kept], np.argsort(result.site_values, kind="stable")
-    means = np.tensordot(time_weights(time), result.site_density[kept], 1)[order]
-    colours, line = list(style.colours(result.populations).values()), "o-" if len(order) <= 40 else "-"
-    panels = stacked_panels(scenario, means, columns, ax, title=title_of(result), width=width)
-    for panel, group in panels:
-        for column, label in line_labels(scenario, group).items():
-            panel.plot(result.site_values[order], means[:, column], line, ms=4, color=colours[column], label=label)
-        label_density(panel, scenario, group, "Mean density")
-        scale_density(panel, means[:, group], log=bool(log))
-        style.legend(panel, title=style.literal(f"Time {time_text(scenario, time[0], time[-1])}"))
-    panels[-1][0].set_xlabel(style.axis_label(f"{key_label(scenario, landscape.parameter)} in the site", 64))
-    return panels[0][0]
-
-
 def _draw_snapshot(result: Result, ax: Axes | None, time: float) -> Axes:
     check_snapshots(result)
     times = result.snapshot_time
@@ -89,7 +83,10 @@ def _draw_snapshot(result: Result, ax: Axes | None, time: float) -> Axes:
     scene: LatticeScene | PatchScene
     if "biomass" in snapshot.fields:
         rows, columns = snapshot.fields["biomass"].shape
-        ax = ax or style.new_figure(size=(7.5, min(max(6 * rows / columns + 1.2, 3.6), 7)))[1]
+        ax = (
+            ax
+            or style.new_figure(size=(7.5 if columns < 3 * rows else 10, min(max(6 * rows / columns + 1.2, 3.6), 7)))[1]
+        )
         if own:
             figure_of(ax).set_layout_engine("compressed")
         scene = LatticeScene(ax, result.scenario, [snapshot])

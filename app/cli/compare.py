@@ -44,7 +44,8 @@ def command(
         )
     if as_json:
         facts = {name: getattr(found, name) for name in ("seed", "left_out", "notes", "summary", "cautions")}
-        tables = {name: [asdict(each) for each in getattr(found, name)] for name in ("means", "mixed_means", "causes")}
+        names = ("means", "mixed_means", "trajectories", "recoveries", "causes")
+        tables = {name: [asdict(each) for each in getattr(found, name)] for name in names}
         print_json(facts | tables)
     else:
         _print_findings(found)
@@ -53,15 +54,15 @@ def command(
 
 
 def _print_findings(found: "Comparison") -> None:
+    from grazelab.validation.comparison.findings import window_text
     from grazelab.validation.comparison.regrowth import warning
-    from grazelab.viz.labels import time_text
 
-    first, window = warning(found._evidence), time_text(found.scenario, *found._evidence.window)
+    first, window = warning(found._evidence), window_text(found._evidence)
     _print_sentences(first)
     if found.mixed_means:
         _print_means("With the patches mixed:", found.mixed_means)
     title = f"{found.scenario.title}{', as written' if first else ''}"
-    _print_means(f"{title}: means from time {window} (seed {found.seed})\n", found.means)
+    _print_means(f"{title}: means from {window} (seed {found.seed})\n", found.means)
     _print_sentences([*found.summary[len(first) :], *found.cautions])
     if found.causes:
         print_table(["Cause", "Kind", "Verdict"], ([cause.name, cause.kind, cause.verdict] for cause in found.causes))

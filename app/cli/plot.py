@@ -1,7 +1,7 @@
 """grazelab plot"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,6 +22,7 @@ def command(
         bool | None, typer.Option("--log/--linear", help="The scale of density. By default, whichever hides less.")
     ] = None,
     sites: Annotated[bool, typer.Option("--sites", help="Of a run: long-run densities, site by site.")] = False,
+    distance: Annotated[bool, typer.Option("--distance", help="Of a run: density by site and time.")] = False,
     snapshot: Annotated[
         float | None, typer.Option(metavar="TIME", help="Of a run: the snapshot nearest to this time.")
     ] = None,
@@ -41,8 +42,15 @@ def command(
 
     if changes and not names_scenario(file):
         raise InputError(f"{file}: is a finished result, which --set cannot change. Leave --set out.")
-    given = {"populations": population, "log": log, "sites": sites or None, "snapshot": snapshot, "burn_in": burn_in}
-    options = {key: value for key, value in (given | {"kind": kind, "axes": axis}).items() if value is not None}
+    given: dict[str, Any] = {
+        "populations": population,
+        "log": log,
+        "sites": sites or None,
+        "snapshot": snapshot,
+        "burn_in": burn_in,
+    }
+    given |= {"distance": distance or None, "kind": kind, "axes": axis}
+    options = {key: value for key, value in given.items() if value is not None}
     output = output or Path(file).parent / f"{Path(file).stem}.png"
     plot(scenario_from(file, changes) if names_scenario(file) else file, ax=None, output=output, force=force, **options)
     say_written(output)

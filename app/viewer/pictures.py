@@ -16,6 +16,7 @@ from grazelab.core.stepper import Snapshot
 from grazelab.core.types import Floats
 from grazelab.viewer.live import LiveRun
 from grazelab.viz import style
+from grazelab.viz.drivers import mark_events
 from grazelab.viz.fonts import add_fallback_fonts
 from grazelab.viz.labels import time_label
 from grazelab.viz.lattice_scene import LatticeScene
@@ -78,7 +79,9 @@ class CurvesPicture:
         groups = axis_groups(scenario, self._tops, range(len(self._tops)))
         figure, grid = style.new_figure(len(groups), size=_SIZE, sharex=True, squeeze=False)
         colours = list(style.colours(scenario.populations).values())
-        keys = [Line2D([], [], color=_INK, label=style.TIER_NAMES[tier], **_LINES[tier]) for tier in curves]
+        keys: list[Artist] = [
+            Line2D([], [], color=_INK, label=style.TIER_NAMES[tier], **_LINES[tier]) for tier in curves
+        ]
         self._lines: dict[str, dict[int, Line2D]] = {tier: {} for tier in curves}
         for ax, group in zip(figure.axes, groups, strict=True):
             self._tops[group] = top = self._tops[group].max()
@@ -90,6 +93,7 @@ class CurvesPicture:
                     (lines[column],) = ax.plot([], [], color=colours[column], **_LINES[tier])
         grid[-1, 0].set_xlabel(style.axis_label(time_label(scenario)))
         figure.align_ylabels()
+        keys += mark_events(figure.axes, scenario)
         self._cursors = [ax.axvline(0, color=_INK, linewidth=0.8) for ax in figure.axes]
         style.legend_below(figure, keys)
         self._painter = _Painter(figure, [line for ax in figure.axes for line in ax.get_lines()])

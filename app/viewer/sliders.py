@@ -8,6 +8,7 @@ from grazelab.core import network_builder
 from grazelab.core.individual_sizes import with_fixed_individuals
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key, split_key
+from grazelab.core.schema.shorthand import as_web
 from grazelab.viz.labels import key_unit
 
 _FACTORS = (0.1, 0.15, 0.2, 0.25, 0.33, 0.42, 0.5, 0.6, 0.7, 0.8, 0.9, 1.1, 1.25, 1.4, 1.6, 1.8, 2, 2.5, 3, 4, 5)
@@ -15,7 +16,9 @@ _RATES = (0, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10)
 _MIXING = (0, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, math.inf)
 _MEMORY = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 1)
 _PRODUCTIVITY = ("carrying_capacity", "supply", "inflow")
-_MOST_RESOURCES = 3
+_BITES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+_MOST_RESOURCES = _MOST_BITERS = 3
+_MOST_PARAMETERS = 12
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,19 @@ class Slider:
 
 
 def sliders(scenario: Scenario) -> list[Slider]:
-    """The sliders of a scenario. A key that its landscape replaces has none, since it would do nothing."""
-    landscape = scenario.settings.landscape
-    replaced = _quantity(landscape.parameter) if landscape else None
+    """The sliders of a scenario. A key has none if its landscape replaces it, or if it is an expression."""
+    landscape, expressions = scenario.settings.landscape, scenario.settings.expressions
+    replaced = _quantity(landscape.parameter) if landscape and landscape.parameter else None
     keyed = _chain_keys(scenario) if scenario.settings.producers else _web_keys(scenario)
+    named = [(name, join_key(("parameters", name)), _around(x)) for name, x in scenario.settings.parameters.items()]
+    named = [each for each in named if split_key(each[1]) not in expressions][:_MOST_PARAMETERS]
     return [
         *_landscape_sliders(scenario),
-        *(_slider(scenario, label, key, values) for label, key, values in keyed if _quantity(key) != replaced),
+        *(
+            _slider(scenario, label, key, values)
+            for label, key, values in (*named, *keyed, *_bite_keys(scenario))
+            if _quantity(key) != replaced and split_key(key) not in expressions
+        ),
     ]
 
 
@@ -58,9 +67,19 @@ _Keyed = Iterator[tuple[str, str, Iterable[float]]]
 def _chain_keys(scenario: Scenario) -> _Keyed:
     enrichment = "producers.carrying_capacity" if scenario["producers.growth_rate"] else "producers.immigration"
     yield "Enrichment", enrichment, _around(scenario[enrichment])
-    yield "Memory weight", "ibm.memory_weight", _MEMORY
+    if scenario.settings.grazers:
+        yield "Memory weight", "ibm.memory_weight", _MEMORY
     yield "Mixing", "producers.mixing", _in_scale(scenario, _MIXING)
-    yield "Immigration", "grazers.immigration", (0, *_around(scenario["grazers.immigration"]))
+    if scenario.settings.grazers and not scenario.settings.grazers.fixed:
+        yield "Immigration", "grazers.immigration", (0, *_around(scenario["grazers.immigration"]))
+
+
+def _bite_keys(scenario: Scenario) -> _Keyed:
+    resources, species = as_web(scenario.settings)
+    biters = [name for name, each in species.items() if each.eats.keys() & resources.keys()]
+    for name in biters[:_MOST_BITERS]:
+        table = (name,) if scenario.settings.producers else ("species", name)
+        yield f"Bite{f' of {name}' * (len(biters) > 1)}", join_key((*table, "bite_share")), _BITES
 
 
 def _web_keys(scenario: Scenario) -> _Keyed:
@@ -77,18 +96,22 @@ def _landscape_sliders(scenario: Scenario) -> Iterator[Slider]:
     landscape = scenario.settings.landscape
     if landscape is None:
         return
-    first, *_, last = split_key(landscape.parameter)
-    productive = first in ("producers", "resources") and last in (*_PRODUCTIVITY, "immigration", "growth_rate")
-    yield Slider(
-        "Productivity" if productive else "Landscape",
-        f"times {landscape.parameter}",
-        1.0,
-        tuple(sorted({1.0, *_FACTORS})),
-        lambda factor: {
-            f"landscape.{key}": float(f"{getattr(landscape, key) * factor:.12g}") for key in ("scale", "shift")
-        },
-    )
-    if landscape.map is None:  # a map is one site, so there is nowhere to disperse to
+    if landscape.parameter and not {("landscape", "scale"), ("landscape", "shift")} & set(
+        scenario.settings.expressions
+    ):
+        first, *_, last = split_key(landscape.parameter)
+        productive = first in ("producers", "resources") and last in (*_PRODUCTIVITY, "immigration", "growth_rate")
+        yield Slider(
+            "Productivity" if productive else "Landscape",
+            f"times {landscape.parameter}",
+            1.0,
+            tuple(sorted({1.0, *_FACTORS})),
+            lambda factor: {
+                f"landscape.{key}": float(f"{getattr(landscape, key) * factor:.12g}") for key in ("scale", "shift")
+            },
+        )
+    # A map is one site, so there is nowhere to disperse to.
+    if landscape.map is None and ("landscape", "dispersal") not in scenario.settings.expressions:
         yield _slider(scenario, "Dispersal", "landscape.dispersal", _in_scale(scenario, _RATES))
 
 

@@ -27,6 +27,7 @@ from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.findings import cautions, summary
 from grazelab.validation.comparison.tables import Mean, means_of, write_means
 from grazelab.validation.comparison.tier_runs import ORDER, REPLICATES, TierRuns
+from grazelab.validation.comparison.trajectories import Recovery, TrajectoryGap
 from grazelab.validation.html_report import joined, page, tag
 from grazelab.viz.movies import movie
 from grazelab.viz.plotting import draw, save_figure
@@ -57,6 +58,8 @@ class Comparison:
         The long-run mean of each quantity in each model.
     mixed_means
         If emptied patches cannot regrow, the same with the patches mixed; otherwise empty.
+    trajectories, recoveries
+        With forcing or events: how far apart the models are through time, and how long each takes to recover.
     summary, cautions
         The findings, and what limits them, as sentences.
     causes
@@ -73,6 +76,8 @@ class Comparison:
     notes: Sequence[str]
     means: Sequence[Mean]
     mixed_means: Sequence[Mean]
+    trajectories: Sequence[TrajectoryGap]
+    recoveries: Sequence[Recovery]
     summary: Sequence[str]
     cautions: Sequence[str]
     causes: Sequence[Cause]
@@ -160,7 +165,8 @@ def compare(
     # Controls on patches that cannot regrow would only explain how a system that was not meant dies away.
     if tiers.replicates and (controls == "all" or (controls == "quick" and not mixed)):
         tested = run_controls(tiers.replicates, evidence.models, measures, quick=controls == "quick", workers=workers)
-    evidence = replace(evidence, models={**evidence.models, **own}, controls=tested, mixed=mixed)
+    recovered = tiers.recoveries(evidence, seed=seed, workers=workers)
+    evidence = replace(evidence, models={**evidence.models, **own}, controls=tested, mixed=mixed, recoveries=recovered)
     comparison = Comparison(
         scenario=scenario,
         seed=seed,
@@ -170,6 +176,8 @@ def compare(
         notes=tiers.notes,
         means=means_of(evidence.models.values(), measures),
         mixed_means=means_of(mixed.models.values(), mixed.measures) if mixed else [],
+        trajectories=evidence.trajectories,
+        recoveries=recovered,
         summary=[*regrowth.warning(evidence), *summary(evidence)],
         cautions=cautions(evidence),
         causes=causes(evidence),

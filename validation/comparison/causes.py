@@ -7,6 +7,7 @@ import numpy as np
 
 from grazelab.core import network_builder, rates
 from grazelab.core.phrases import listed
+from grazelab.core.schema.shorthand import as_web
 from grazelab.validation.comparison.clauses import MOST_NAMED, changes, clear, contrast, number
 from grazelab.validation.comparison.controls import ENCOUNTERS, MEMORY, NUMBERS, PATCHINESS, STEP, TOGETHER, Control
 from grazelab.validation.comparison.ensembles import Difference
@@ -60,8 +61,12 @@ def _patchiness(evidence: Evidence) -> Cause:
     if evidence.mixed:
         text = "Its effect cannot be measured here, since the PDE loses each patch for good when it is first emptied."
         return Cause(PATCHINESS, NO_REGROWTH, text, BIOLOGY)
+    settings = evidence.scenario.settings
+    partial = any(each.bite_share < 1 for each in as_web(settings).species.values())
+    scouring = " or a scouring" * any(each.scour for each in settings.events.values())
     sentences = [
-        "The PDE adds one thing to the ODE: a visit empties a patch, which must then regrow.",
+        f"The PDE adds one thing to the ODE: a visit{scouring} {'depletes' if partial else 'empties'} a patch, which "
+        "must then regrow.",
         f"With that, {contrast(measures, ode, pde)}.",
     ]
     if not measures.differ(ode, pde):
@@ -70,9 +75,10 @@ def _patchiness(evidence: Evidence) -> Cause:
         elif not patches["growth_rate"].any():
             sentences.append("Regrowth is linear in biomass here, so its mean is the same however uneven the patches.")
         return Cause(PATCHINESS, _NONE, " ".join(sentences), BIOLOGY)
-    if evidence.lattice and len(evidence.lattice.snapshot_time) > 1 and patches.size == 1:
+    if evidence.lattice and len(evidence.lattice.snapshot_time) > 1 and patches.size == 1 and not settings.forcing:
         law = [patches[name].item() for name in ("inflow", "growth_rate", "capacity", "loss")]
         biomass = evidence.lattice.snapshot(-1).fields["biomass"]
+        biomass = biomass[~np.isnan(biomass)]
         uneven, even = rates.patch_growth(biomass, *law).mean(), rates.patch_growth(biomass.mean(), *law)
         if 0 < uneven < (1 - MARGIN) * even:
             sentences.append(
@@ -161,7 +167,7 @@ def _judgement(evidence: Evidence) -> str:
     errors, truths = [], []
     for index in late[:: len(late) // 8 + 1]:
         snapshot = lattice.snapshot(index)
-        truths.append(float(snapshot.fields["biomass"].mean()))
+        truths.append(float(np.nanmean(snapshot.fields["biomass"])))
         errors.append(snapshot.individuals["estimate"][snapshot.individuals["population"] == 1] - truths[-1])
     error = np.concatenate(errors)
     if len(error) < _ENOUGH_GRAZERS or not any(truths):

@@ -49,7 +49,10 @@ class Control:
 
     def applied(self, scenario: Scenario) -> Scenario:
         """The changed scenario. A map is repeated to fill a larger lattice, which leaves a torus locally the same."""
-        grid = None if scenario.grid is None else np.tile(scenario.grid, (int(self.zoom),) * 2)
+        grid, landscape = scenario.grid, scenario.settings.landscape
+        if grid is not None and landscape:  # between edges, mirror images do the same
+            more = [(0, side * (int(self.zoom) - 1)) for side in grid.shape]
+            grid = np.pad(grid, more, "symmetric") if landscape.edges else np.pad(grid, more, "wrap")
         tables = changed(scenario.to_tables(), self.settings(scenario), scenario.source)
         return Scenario(tables, scenario.source, grid=grid)
 

@@ -10,9 +10,11 @@ from grazelab.core import space
 from grazelab.core.errors import InputError
 from grazelab.core.result import Densities, after_burn_in, time_weights
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.shorthand import as_web
 from grazelab.core.types import Floats
 from grazelab.ibm.units import individuals_per_density
 from grazelab.validation.comparison.long_run_means import LASTING, MARGIN, OSCILLATING, LongRunMean, Series
+from grazelab.validation.comparison.window import window_of
 
 _COMMON = 0.01  # of the density of a species' most abundant competitor
 _PRESENT = 1e-4  # of a species' initial density, where the IBM has no size of individual for it
@@ -66,8 +68,8 @@ class Measures:
 
     def __init__(self, scenario: Scenario) -> None:
         settings = scenario.settings
-        self._names, self._resources = scenario.populations, len(settings.resources) or 1
-        self._web, self.sites = bool(settings.resources), space.site_count(settings)
+        self._settings, self._names, self._resources = settings, scenario.populations, len(as_web(settings).resources)
+        self._web, self.sites = not settings.producers, space.site_count(settings)
         self._grazers = [
             self._names.index(name)
             for name, species in settings.species.items()
@@ -109,10 +111,11 @@ class Measures:
         overall = {name: values.mean(axis=-1) for name, values in local.items()}
         if len(self.richness) > 1:
             overall[self.richness[1]] = present.any(axis=2).sum(axis=-1).astype(float)
-        kept = after_burn_in(time, None)
+        window = window_of(self._settings, time)
+        kept = after_burn_in(time, window.start)
         return Ensemble(
             label,
-            {name: Series(time, values, stochastic) for name, values in overall.items()},
+            {name: Series(time, values, stochastic, window) for name, values in overall.items()},
             {name: time_weights(time[kept]) @ values[:, kept] for name, values in local.items() if self.sites > 1},
         )
 

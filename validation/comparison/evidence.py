@@ -1,13 +1,16 @@
 """Everything that a comparison ran, from which its sentences, tables and figures are made."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 
-from grazelab.core.result import Result, after_burn_in
+from grazelab.core.result import Densities, Result
 from grazelab.core.scenario import Scenario
 from grazelab.validation.comparison.controls import Control
 from grazelab.validation.comparison.ensembles import Difference, Ensemble, Measures
+from grazelab.validation.comparison.trajectories import Recovery, TrajectoryGap, gaps_between
+from grazelab.validation.comparison.window import Window
 
 TIERS = ("ODE", "PDE", "IBM")
 
@@ -23,12 +26,26 @@ class Evidence:
     lattice: Result | None  # an IBM run with snapshots
     notes: Sequence[str] = ()  # given while the tiers ran
     mixed: "Evidence | None" = None  # the tiers again with mixing, if emptied patches cannot regrow
+    recoveries: Sequence[Recovery] = ()
+    runs: Mapping[str, Densities] = field(default_factory=dict)  # each tier's own, or its replicates
 
     @property
-    def window(self) -> tuple[float, float]:
-        """The times of the first and last records that are averaged over."""
-        time = next(iter(self.models.values())).first.time
-        return float(time[after_burn_in(time, None)][0]), float(time[-1])
+    def window(self) -> Window:
+        """What is averaged over."""
+        return next(iter(self.models.values())).first.window
+
+    @property
+    def pairs(self) -> list[tuple[Ensemble, Ensemble]]:
+        """Each tier with the one before it, and each of a user's runs with the last."""
+        tiers = [self.models[label] for label in TIERS if label in self.models]
+        return [*pairwise(tiers), *((tiers[-1], model) for label, model in self.models.items() if label not in TIERS)]
+
+    @cached_property
+    def trajectories(self) -> list[TrajectoryGap]:
+        """How far apart those pairs are through time, if the environment changes."""
+        if not (self.scenario.settings.forcing or self.scenario.settings.events):
+            return []
+        return [gap for pair in self.pairs for gap in gaps_between(*pair, self.scenario.populations)]
 
     @property
     def nearest(self) -> Ensemble | None:

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from grazelab.core import space
 from grazelab.core.phrases import with_unit
 from grazelab.validation.comparison.causes import causes
 from grazelab.validation.comparison.clauses import number
@@ -19,9 +18,11 @@ from grazelab.validation.comparison.ensembles import Ensemble
 from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.long_run_means import MARGIN
 from grazelab.viz import style
-from grazelab.viz.labels import key_label, time_label
+from grazelab.viz.drivers import draw_driver, mark_events, shown_drivers
+from grazelab.viz.labels import time_label
 from grazelab.viz.plotting import figure_of
 from grazelab.viz.series import most_abundant, scale_density
+from grazelab.viz.site_figures import draw_by_distance, site_axis
 
 MOST_PANELS = 12
 _DARK, _OTHER = "#1c2428", "#5b6770"
@@ -49,16 +50,21 @@ def shown(evidence: Evidence, most: int = MOST_PANELS) -> list[str]:
 
 def series_figure(evidence: Evidence, quantities: Sequence[str], log: bool | None = None) -> Figure:
     """Each quantity through time."""
-    panels, duration = _panels(len(quantities)), evidence.scenario.settings.run.duration
-    for ax, quantity in zip(panels, quantities, strict=True):
-        ax.axvspan(*evidence.window, color="#f1f3f4", linewidth=0, zorder=0)
+    scenario, forcings = evidence.scenario, shown_drivers(evidence.scenario)
+    panels, duration = _panels(len(quantities) + len(forcings)), scenario.settings.run.duration
+    for ax, name in zip(panels[len(quantities) :], forcings, strict=True):
+        draw_driver(ax, scenario, name, 26)
+        ax.set_title(style.label(name), loc="left", fontweight="bold", fontsize="medium")
+        ax.set_xlabel(style.axis_label(time_label(scenario), 34))
+    for ax, quantity in zip(panels, quantities, strict=False):
+        ax.axvspan(evidence.window.start, evidence.window.end, color="#f1f3f4", linewidth=0, zorder=0)
         for model, looks in _looks(evidence, _colour(evidence, quantity)):
             style.band(ax, model.first.time, model.series[quantity].values, **looks)
         _label(ax, evidence, quantity, time_label(evidence.scenario))
         ax.set_xlim(0, duration)
         _scale(ax, [model.series[quantity].values.mean(axis=0) for model in evidence.models.values()], log)
     window = Patch(color="#e6e9eb", label="period of the means")
-    style.legend_below(figure_of(panels[0]), [*key(evidence), window])
+    style.legend_below(figure_of(panels[0]), [*key(evidence), window, *mark_events(panels, scenario)])
     return figure_of(panels[0])
 
 
@@ -77,24 +83,42 @@ def draw_together(ax: Axes, evidence: Evidence, quantities: Sequence[str], log: 
     labels = {name: with_unit(style.label(name), "" if shared else style.label(unit)) for name, unit in units.items()}
     names = [Patch(color=_colour(evidence, name), label=label) for name, label in labels.items()]
     dashes = [Line2D([], [], label=style.label(model.label), **looks) for model, looks in _looks(evidence, _DARK)]
-    style.legend(ax, [*dashes, *names])
+    style.legend(ax, [*dashes, *names, *mark_events([ax], evidence.scenario)])
 
 
 def sites_figure(evidence: Evidence) -> Figure:
     """Each quantity's long-run mean, site by site."""
-    settings = evidence.scenario.settings
-    assert settings.landscape
-    values = space.site_values(settings)
+    values, across = site_axis(evidence.scenario)
     quantities = [name for name in shown(evidence) if name in next(iter(evidence.models.values())).site_series]
     panels, order = _panels(len(quantities)), np.argsort(values, kind="stable")
     for ax, quantity in zip(panels, quantities, strict=True):
         for model, looks in _looks(evidence, _colour(evidence, quantity)):
             marker = "o" if model.first.stochastic and len(values) <= 40 else ""
             style.band(ax, values[order], model.site_series[quantity][:, order], marker=marker, markersize=3, **looks)
-        _label(ax, evidence, quantity, key_label(evidence.scenario, settings.landscape.parameter), "Mean density")
+        _label(ax, evidence, quantity, across.removesuffix(" in the site"), "Mean density")
         ax.set_ylim(bottom=0)
     style.legend_below(figure_of(panels[0]), key(evidence))
     return figure_of(panels[0])
+
+
+def distance_figure(evidence: Evidence) -> Figure:
+    """A stream's densities by distance and time: a row for each population, and a column for each tier."""
+    scenario, runs = evidence.scenario, evidence.runs
+    names = [name for name in shown(evidence) if name in scenario.populations][:4]
+    size = (9.6, 0.9 + 1.9 * len(names))
+    figure, grid = style.new_figure(len(names), len(runs), size=size, sharex=True, sharey=True, squeeze=False)
+    time = next(iter(runs.values())).time
+    sites = [np.asarray(run.site_density) for run in runs.values()]
+    means = [each.reshape(-1, *each.shape[-3:]).mean(axis=0) for each in sites]
+    for row, name in zip(grid, names, strict=True):
+        column = scenario.populations.index(name)
+        draw_by_distance(list(row), scenario, column, time, [each[..., column] for each in means], log=False)
+    for top, bottom, label in zip(grid[0], grid[-1], runs, strict=True):
+        top.set_title(label, loc="left", fontweight="bold", fontsize="medium")
+        bottom.set_xlabel(style.axis_label(time_label(scenario), 34))
+    if events := mark_events(list(grid.flat), scenario, "white"):
+        style.legend_below(figure, events)
+    return figure
 
 
 def controls_figure(evidence: Evidence) -> Figure:
@@ -117,7 +141,14 @@ def controls_figure(evidence: Evidence) -> Figure:
     for ax, name in zip(panels, names, strict=True):
         _draw_means(ax, evidence, name, rows)
         ax.set_title(style.label(name), loc="left", fontweight="bold", fontsize="medium")
-        ax.set_xlabel(style.axis_label(with_unit("Long-run mean", evidence.measures.units.get(name, "")), 32))
+        ax.set_xlabel(
+            style.axis_label(
+                with_unit(
+                    "Long-run mean" if evidence.window.has_long_run else "Mean", evidence.measures.units.get(name, "")
+                ),
+                32,
+            )
+        )
         ax.locator_params(axis="x", nbins=4)
         ax.ticklabel_format(axis="x", useOffset=False)
         ax.grid(axis="y", color="#eceff0")

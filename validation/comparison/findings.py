@@ -1,24 +1,23 @@
 """What a comparison found, in a few sentences. Each is chosen by, and quotes, numbers from the runs."""
 
-from itertools import pairwise
-
+from grazelab.core import drivers
 from grazelab.core.phrases import listed
 from grazelab.validation.comparison.causes import BEHAVIOUR, HAS_EFFECT, MAIN, NUMERICAL, causes
 from grazelab.validation.comparison.clauses import MOST_NAMED, called, contrast, number
-from grazelab.validation.comparison.evidence import TIERS, Evidence
-from grazelab.validation.comparison.long_run_means import STEADY
+from grazelab.validation.comparison.evidence import Evidence
+from grazelab.validation.comparison.long_run_means import DRIVEN, MARGIN, NOT_REPEATING, STEADY
+from grazelab.validation.comparison.trajectories import RECOVERED, Recovery
 from grazelab.viz.labels import time_text
 
 
 def summary(evidence: Evidence) -> list[str]:
     """How each tier stands to the one before it, and each of a user's runs to the IBM."""
-    models, measures = evidence.models, evidence.measures
-    tiers = [models[label] for label in TIERS if label in models]
-    pairs = list(pairwise(tiers))
-    pairs += [(tiers[-1], model) for label, model in models.items() if label not in TIERS]
+    models, measures, pairs = evidence.models, evidence.measures, evidence.pairs
     sentences = [
         f"From {called(before)} to {called(after)}, {contrast(measures, before, after)}." for before, after in pairs
     ]
+    through_time = [*_trajectories(evidence), *_recoveries(evidence)]
+    sentences = sentences + through_time if evidence.window.has_long_run else through_time + sentences
     if evidence.mixed:
         sentences = [f"Without regrowth, {sentence[0].lower()}{sentence[1:]}" for sentence in sentences]
     sentences += _attribution(evidence) + _long_run(evidence)
@@ -36,9 +35,10 @@ def summary(evidence: Evidence) -> list[str]:
 
 def cautions(evidence: Evidence) -> list[str]:
     """Which means are not those of a steady state."""
-    doing: dict[str, dict[str, None]] = {"cycling": {}, "chaotic": {}, "moving": {}, "too few records": {}}
+    states = ("cycling", "chaotic", "moving", "too few records", NOT_REPEATING, "only one period")
+    doing: dict[str, dict[str, None]] = {state: {} for state in states}
     for model in evidence.models.values():
-        for state in evidence.measures.behaviours(model) - {*STEADY}:
+        for state in evidence.measures.behaviours(model) - {*STEADY, DRIVEN}:
             if not state.startswith(("died", "ends", "near")):
                 doing.get("cycling" if state == "uneven cycles" else state, doing["moving"])[called(model)] = None
     duration = evidence.scenario.settings.run.duration
@@ -51,12 +51,81 @@ def cautions(evidence: Evidence) -> list[str]:
         "moving": f"Not settled by time {{end}}: {{}}. Those means may still move, by more than the uncertainty "
         f"shown if the change is slow; try {longer}.",
         "too few records": "Too few records to tell what has settled: {}. Run longer, or record more often.",
+        NOT_REPEATING: "Not repeating from one period to the next: {}. It has yet to settle, or has a cycle of its "
+        f"own; try {longer}.",
+        "only one period": f"With one period, nothing shows what has settled: {{}}. Try {longer}.",
     }
     found = [texts[state].format(listed([*labels]), end=end) for state, labels in doing.items() if labels]
-    if (start := evidence.window[0]) > 0.55 * duration:
+    window, settings = evidence.window, evidence.scenario.settings
+    if not window.has_long_run:
+        found.append(
+            "The environment keeps changing and does not repeat, so there is no long-run mean. The means are of time "
+            f"{time_text(evidence.scenario, window.start, window.end)} alone; compare the trajectories."
+        )
+    events = sum(int((drivers.event_times(settings, name) > window.start).sum()) for name in settings.events)
+    if events * settings.run.record_every > 2 * MARGIN * (window.end - window.start):
+        finer = 2 * MARGIN * (window.end - window.start) / events
+        found.append(
+            "Means join the records either side of an event by a straight line, which shifts them when events are "
+            f"this frequent. Try --set run.record_every={float(f'{finer / 2:.1g}'):g}."
+        )
+    if (start := window.start) > 0.55 * duration and not window.period:
         span = f"are of time {start:g} to {end}" if start < duration else f"are the values at time {end}"
         found.append(f"The second half has so few records that the means {span}. Lower run.record_every.")
     return found
+
+
+def window_text(evidence: Evidence) -> str:
+    """The times that means are taken over."""
+    window = evidence.window
+    periods = f", {window.periods} whole period{'s' * (window.periods > 1)} of {window.period:g}" * bool(window.period)
+    return f"time {time_text(evidence.scenario, window.start, window.end)}{periods}"
+
+
+def recovery_text(recovery: Recovery) -> str:
+    """A time to recover, or why there is none."""
+    if recovery.outcome == "does not recover":
+        return f"over {number(recovery.calm)}"
+    return number(recovery.time) if recovery.time else recovery.outcome
+
+
+def _trajectories(evidence: Evidence) -> list[str]:
+    """For each pair of models, the population whose courses differ most beyond chance."""
+    sentences = []
+    for before, after in evidence.pairs:
+        rare = evidence.measures.rare(before, after)
+        gaps = [each for each in evidence.trajectories if (each.before, each.after) == (before.label, after.label)]
+        if not (gaps := [each for each in gaps if each.population not in rare]):
+            continue
+        gap = max(gaps, key=lambda each: each.rms**2 - each.chance**2)
+        chance = f", where chance alone would give {gap.chance:.1%}" if gap.chance else ""
+        sentence = f"Through time, {called(after)} "
+        if max(each.rms for each in gaps) <= MARGIN:
+            sentences.append(f"{sentence}stays within {MARGIN:.0%} of {called(before)} (root mean square).")
+            continue
+        sentences.append(
+            f"{sentence}departs most from {called(before)} in {gap.population}: by {gap.rms:.1%} of their mean (root "
+            f"mean square){chance}. At time {time_text(evidence.scenario, gap.time)} it has "
+            f"{number(gap.densities[1])} against {number(gap.densities[0])}."
+        )
+    return sentences
+
+
+def _recoveries(evidence: Evidence) -> list[str]:
+    """The time to recover, in each tier, of the first few populations that the event displaces."""
+    displaced = [each.population for each in evidence.recoveries if each.time != 0 and each.outcome != "too noisy"]
+    names = [name for name in evidence.scenario.populations if name in displaced][:MOST_NAMED]
+    if not names:
+        return []
+    times = {
+        name: listed([f"{recovery_text(e)} in the {e.model}" for e in evidence.recoveries if e.population == name])
+        for name in names
+    }
+    unit = f" ({unit})" if (unit := evidence.scenario.time_unit) else ""
+    return [
+        f"After the event at time {evidence.recoveries[0].event_time:g}, the time{unit} to come back within "
+        f"{RECOVERED:.0%} of an undisturbed run is: {'; '.join(f'for {name}, {text}' for name, text in times.items())}."
+    ]
 
 
 def _long_run(evidence: Evidence) -> list[str]:

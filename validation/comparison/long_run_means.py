@@ -1,4 +1,4 @@
-"""Means over the second half of a run: how far they can be trusted, and what the run was doing meanwhile."""
+"""Means over the window of a run: how far they can be trusted, and what the run was doing meanwhile."""
 
 import itertools
 import math
@@ -10,9 +10,11 @@ from scipy.special import stdtrit
 
 from grazelab.core.result import after_burn_in
 from grazelab.core.types import Floats
+from grazelab.validation.comparison.window import Window
 
 MARGIN = 0.02  # a relative difference below this is not worth a sentence
-STEADY = ("settled", "no clear trend", "absent")
+REPEATING, NOT_REPEATING, DRIVEN = "repeats each period", "not repeating", "no long-run mean"
+STEADY = ("settled", "no clear trend", "absent", REPEATING)
 LASTING = ("cycling", "uneven cycles", "chaotic")
 OSCILLATING = (*LASTING, "damped oscillation")
 _STILL = 0.005  # relative movement that counts as none
@@ -40,15 +42,21 @@ class LongRunMean:
 
 @dataclass(frozen=True)
 class Series:
-    """One quantity in one or more replicates, as (replicate, time)."""
+    """One quantity in one or more replicates, as (replicate, time). Its window is by default the second half."""
 
     time: Floats
     values: Floats
     stochastic: bool
+    given_window: Window | None = None
+
+    @cached_property
+    def window(self) -> Window:
+        """What is averaged over."""
+        return self.given_window or Window(float(self.time[after_burn_in(self.time, None)][0]), float(self.time[-1]))
 
     @cached_property
     def estimate(self) -> LongRunMean:
-        """The mean over the second half."""
+        """The mean over the window."""
         return LongRunMean(float(self._means().mean()), self._sampling(), float(np.abs(self._shifts).max()))
 
     def minus(self, other: "Series", confidence: float = 0.95) -> LongRunMean:
@@ -60,11 +68,11 @@ class Series:
         )
 
     def scatter(self) -> float:
-        """The standard deviation between replicates at one time, over the second half: what chance alone does."""
+        """The standard deviation between replicates at one time, over the window: what chance alone does."""
         return float(np.sqrt(self._late().var(axis=0, ddof=1).mean())) if len(self.values) > 1 else math.nan
 
     def spread(self) -> float:
-        """The standard deviation through the second half, within a replicate."""
+        """The standard deviation through the window, within a replicate."""
         return float(np.sqrt(self._late().var(axis=1).mean()))
 
     def lost(self) -> int:
@@ -81,13 +89,34 @@ class Series:
         late = self._late()
         if not late.any():
             return "absent"
-        if late.shape[1] < 8:
+        if late.shape[1] < 8 * max(self.window.periods, 1):
             return "too few records"
         if self.lost() == len(late):
             return "died out"
         if self.lost() and len(late) > 1:
             return f"ends at 0 in {self.lost()} of {len(late)}"
+        if not self.window.has_long_run:
+            return DRIVEN
+        if self.window.period:
+            return self._periodic_behaviour()
         return self._noisy_behaviour(late) if self.stochastic else _smooth_behaviour(self.values[0], late[0])
+
+    def _periodic_behaviour(self) -> str:
+        """The last period against the one before."""
+        end, period, least = self.window.end, self.window.period, MARGIN * self.estimate.mean
+        if end < 2 * period * (1 - 1e-9):
+            return "only one period"
+        changes = self._between(end - period, end) - self._between(end - 2 * period, end - period)
+        if self.stochastic:
+            error = _half_width(changes, 0.99) if len(changes) > 1 else np.inf
+            rising = "still rising" if changes.mean() > 0 else "still falling"
+            return rising if abs(changes.mean()) > max(error, least) else "no clear trend"
+        last = self.time > end - period
+        earlier = np.interp(self.time[last] - period, self.time, self.values[0])
+        # Not the largest difference, since the records of two periods may fall either side of an event.
+        if np.quantile(np.abs(self.values[0, last] - earlier), 0.75) <= least / 2:
+            return REPEATING
+        return "near 0" if self._late().max() < _VANISHED * self.values.max() else NOT_REPEATING
 
     def _noisy_behaviour(self, late: Floats) -> str:
         mean = float(late.mean())
@@ -105,14 +134,16 @@ class Series:
         return "no clear trend"
 
     def _late(self) -> Floats:
-        return self.values[:, after_burn_in(self.time, None)]
+        return self.values[:, after_burn_in(self.time, self.window.start)]
 
     def _means(self, start: float = 0, end: float = 1) -> Floats:
-        """Each replicate's mean between two fractions of the second half, by the trapezoid rule."""
-        late = self.time[after_burn_in(self.time, None)]
-        if len(late) == 1:
+        """Each replicate's mean between two fractions of the window."""
+        return self._between(*np.interp([start, end], [0, 1], [self.window.start, self.window.end]))
+
+    def _between(self, first: float, last: float) -> Floats:
+        """Each replicate's mean between two times, by the trapezoid rule."""
+        if first == last:
             return self.values[:, -1]
-        first, last = np.interp([start, end], [0, 1], late[[0, -1]])
         times = np.concatenate([[first], self.time[(self.time > first) & (self.time < last)], [last]])
         areas = [np.trapezoid(np.interp(times, self.time, values), times) for values in self.values]
         return np.asarray(np.array(areas) / (last - first))
@@ -123,6 +154,15 @@ class Series:
 
     @cached_property
     def _shifts(self) -> Floats:
+        end, period, periods = self.window.end, self.window.period, self.window.periods
+        if not self.window.has_long_run:  # the mean is of this window, and stands for no other
+            return np.zeros(1)
+        if periods == 1:
+            earlier = self._between(max(end - 2 * period, 0), max(end - period, period))
+            return np.array([earlier.mean() - self._means().mean()])
+        if periods:
+            counts = np.unique(np.linspace((periods + 1) // 2, periods, 9).round())
+            return np.asarray(np.array([self._between(end - n * period, end).mean() for n in counts]) - self._means().mean())
         to_the_end = np.cumsum(self._batches(16)[::-1]) / np.arange(1, 17)
         return np.asarray(to_the_end[7:] - to_the_end[-1])
 
@@ -130,7 +170,8 @@ class Series:
         if not self.stochastic:
             return 0.0
         # Records in one run are correlated, so a lone run is cut into a few long batches.
-        return _half_width(self._means() if len(self.values) > 1 else self._batches(_BATCHES), confidence)
+        batches = min(self.window.periods, 4 * _BATCHES) if self.window.periods > 1 else _BATCHES
+        return _half_width(self._means() if len(self.values) > 1 else self._batches(batches), confidence)
 
 
 def _half_width(sample: Floats, confidence: float) -> float:

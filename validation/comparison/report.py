@@ -6,15 +6,17 @@ from importlib.metadata import version
 
 from matplotlib.figure import Figure
 
+from grazelab.core import space
 from grazelab.core.phrases import listed
 from grazelab.ibm.units import describe_scales
 from grazelab.validation.comparison import figures, regrowth
 from grazelab.validation.comparison.causes import BEHAVIOUR, BIOLOGY, COMBINED, MAIN, NUMERICAL, PARTING, causes
 from grazelab.validation.comparison.clauses import number
 from grazelab.validation.comparison.evidence import Evidence
-from grazelab.validation.comparison.findings import cautions, summary
+from grazelab.validation.comparison.findings import cautions, recovery_text, summary, window_text
 from grazelab.validation.comparison.long_run_means import MARGIN, STEADY
 from grazelab.validation.comparison.tables import Mean, means_of, rounded, wide_table
+from grazelab.validation.comparison.trajectories import RECOVERED
 from grazelab.validation.html_report import Html, picture, table, tag
 from grazelab.viz.labels import time_text
 from grazelab.viz.movies import Movie
@@ -57,7 +59,8 @@ def overview(evidence: Evidence, series: Figure) -> list[Html]:
     if len(next(iter(evidence.models.values())).series) > figures.MOST_PANELS:
         parts.append(_quiet("Only the most abundant populations are drawn. The table has them all."))
     parts += [
-        tag("h2", f"Long-run means, time {time_text(evidence.scenario, *evidence.window)}"),
+        *_through_time(evidence),
+        tag("h2", f"{'Long-run means' if evidence.window.has_long_run else 'Means'}, {window_text(evidence)}"),
         _table_of_means(evidence),
         *map(_caution, cautions(evidence)),
         _quiet(
@@ -69,6 +72,8 @@ def overview(evidence: Evidence, series: Figure) -> list[Html]:
         parts.append(_quiet(_presence(evidence)))
     if evidence.measures.sites > 1:
         parts += [tag("h2", "Site by site"), picture(figures.sites_figure(evidence), "Long-run means in each site")]
+    if space.is_stream(evidence.scenario.settings):
+        parts.append(picture(figures.distance_figure(evidence), "Density by distance and time, in each tier"))
     return parts + _causes(evidence)
 
 
@@ -89,6 +94,32 @@ def appendix(evidence: Evidence, seed: int, film: Movie | None) -> list[Html]:
         if scenario.grid is not None:
             parts.append(_quiet("On a larger lattice the map is repeated side by side."))
     return [*parts, tag("details", tag("summary", "The scenario"), tag("pre", scenario.to_toml()))]
+
+
+def _through_time(evidence: Evidence) -> list[Html]:
+    parts, names = [], [name for name in figures.shown(evidence) if name in evidence.scenario.populations]
+    if gaps := {(gap.before, gap.after, gap.population): gap for gap in evidence.trajectories}:
+        pairs = list(dict.fromkeys(key[:2] for key in gaps))
+        cells = {
+            key: f"{gap.rms:.1%}" + (f" (chance: {gap.chance:.1%})" if gap.chance else "") for key, gap in gaps.items()
+        }
+        rows = ([tag("b", name), *(cells.get((*pair, name), "") for pair in pairs)] for name in names)
+        parts += [
+            tag("h2", "Trajectories"),
+            table(["", *(f"{after} against {before}" for before, after in pairs)], rows),
+            _quiet("The root mean square of the difference over the whole run, as a share of the mean density."),
+        ]
+    if times := {(each.model, each.population): recovery_text(each) for each in evidence.recoveries}:
+        models, first = list(dict.fromkeys(model for model, _ in times)), evidence.recoveries[0]
+        parts += [
+            tag("h2", f"Recovery from the event at time {time_text(evidence.scenario, first.event_time)}"),
+            table(["", *models], ([tag("b", name), *(times[model, name] for model in models)] for name in names)),
+            _quiet(
+                f"The time until a population is back within {RECOVERED:.0%} of the same tier run without any events. "
+                "This event is the one with the longest calm after it."
+            ),
+        ]
+    return parts
 
 
 def _without_regrowth(evidence: Evidence) -> list[Html]:

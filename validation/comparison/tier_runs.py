@@ -1,7 +1,7 @@
 """Running one scenario in every tier that can, and keeping what each of them had to say."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,17 +11,19 @@ from grazelab.analysis.long_run import LongRun, long_run_behaviour
 from grazelab.core.errors import GrazelabError, InputError, RunError, UnsupportedError, note
 from grazelab.core.network_builder import network
 from grazelab.core.notes import keeping_notes
-from grazelab.core.result import Result
+from grazelab.core.result import Densities, Result
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import join_key
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import Tier
 from grazelab.experiments.running import run
-from grazelab.experiments.tiers import tier_module
+from grazelab.experiments.tiers import checked_tier, tier_module
 from grazelab.validation.comparison.controls import QUICK_WORK, replicated, work
 from grazelab.validation.comparison.ensembles import Measures
 from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.long_run_means import OSCILLATING
 from grazelab.validation.comparison.precompile import compiling_pde
+from grazelab.validation.comparison.trajectories import Recovery, longest_calm, recoveries
 
 ORDER: tuple[Tier, ...] = ("ode", "pde", "ibm")
 REPLICATES = (4, 16)
@@ -76,18 +78,35 @@ class TierRuns:
 
     def evidence(self, measures: Measures) -> Evidence:
         """The runs, measured."""
-        models = {
-            tier.upper(): measures.ensemble(
-                tier.upper(), [self.replicates if self.replicates and tier == "ibm" else one]
-            )
+        runs: dict[str, Densities] = {
+            tier.upper(): self.replicates if self.replicates and tier == "ibm" else one
             for tier, one in self.runs.items()
         }
-        if "ODE" in models and measures.behaviours(models["ODE"]) & {*OSCILLATING}:
+        models = {label: measures.ensemble(label, [each]) for label, each in runs.items()}
+        settings = self.scenario.settings
+        is_constant = not (settings.forcing or settings.events)
+        if is_constant and "ODE" in models and measures.behaviours(models["ODE"]) & {*OSCILLATING}:
             ending = self._long_run()
             mixed = np.isinf(network(self.scenario).patches["mixing"]).all()  # then the PDE is the ODE
             for label in {"ODE", "PDE" if mixed else "ODE"} & set(models):
                 models[label] = replace(models[label], long_run=ending)
-        return Evidence(self.scenario, measures, models, [], self.runs.get("ibm"), self.notes)
+        return Evidence(self.scenario, measures, models, [], self.runs.get("ibm"), self.notes, runs=runs)
+
+    def recoveries(self, evidence: Evidence, *, seed: int, workers: int | None) -> list[Recovery]:
+        """Run the tiers again without events, and measure recovery against that."""
+        if not longest_calm(self.scenario):
+            return []
+        kept = {name: each for name, each in self.scenario.settings.forcing.items() if each.parameter}
+        unused = [join_key(("forcing", name)) for name in self.scenario.settings.forcing if name not in kept]
+        ran = self.replicates.scenario if self.replicates else self.scenario  # with the same step and individuals
+        calm = ran.with_values({"events": None, "run.snapshot_every": 0} | dict.fromkeys(unused))
+        models, seed = {}, int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
+        for tier in self.runs:
+            with keeping_notes([]), suppress(RunError):
+                count = self.replicates.seeds.size if self.replicates and tier == "ibm" else 0
+                result = replicated(calm, count, seed, workers) if count else run(calm, checked_tier(tier))
+                models[tier.upper()] = evidence.measures.ensemble(tier.upper(), [result])
+        return recoveries(self.scenario, evidence.models, models)
 
     def _long_run(self) -> LongRun | None:
         """Where the ODE is heading. A window of a run cannot tell slow damping from a cycle, or either from chaos."""
