@@ -1,5 +1,7 @@
 """When things happen: each forcing's factor over time, its kinks, and the times of events."""
 
+from typing import Any
+
 import numpy as np
 
 from grazelab.core import limits
@@ -25,10 +27,15 @@ def divisor(forcing: Forcing) -> float:
     return forcing.relative_to or 1.0
 
 
+def season(time: Any, period: float, amplitude: float, peak: float) -> Any:
+    """1 + amplitude cos(2 pi (time - peak)/period), in a form that keeps its digits in a trough that touches 0."""
+    return 1 - amplitude + 2 * amplitude * np.cos(np.pi * (time - peak) / period) ** 2
+
+
 def factor_at(forcing: Forcing, times: Floats) -> Floats:
     """A forcing's factor. At a jump it has its new value."""
     if forcing.period:
-        return 1 + (forcing.amplitude or 0.0) * np.cos(2 * np.pi * (times - (forcing.peak or 0.0)) / forcing.period)
+        return np.asarray(season(times, forcing.period, forcing.amplitude or 0.0, forcing.peak or 0.0))
     knots, values = series_of(forcing)
     if forcing.between == "step":
         return values[np.maximum(np.searchsorted(knots, times, side="right") - 1, 0)] / divisor(forcing)
@@ -54,7 +61,7 @@ def kinks(settings: Settings) -> Floats:
     return np.unique(times[(times > 0) & (times <= settings.run.duration)])
 
 
-def telling_times(settings: Settings) -> Floats:
+def telling_times(settings: Settings, *, in_every_season: bool = False) -> Floats:
     """Times of the run among which the forced rates take their whole range, very nearly, whatever the arithmetic."""
     duration = settings.run.duration
     seasons = [each for name in forced_keys(settings) if (each := settings.forcing[name]).period]
@@ -64,7 +71,7 @@ def telling_times(settings: Settings) -> Floats:
     repeats = len(knots) == 2 and len(seasons) == len(forced_keys(settings)) and len({s.period for s in seasons}) == 1
     for season in seasons:
         assert season.period
-        cycles = 1 if repeats else int(np.ceil(duration / season.period))
+        cycles = 1 if repeats and not in_every_season else int(np.ceil(duration / season.period))
         count = max(min(_IN_A_SEASON, _MOST_IN_SEASONS // cycles // 2 * 2), 2)  # even, so as to meet the troughs
         spacing = season.period / count
         times.append((season.peak or 0.0) % spacing + np.arange(cycles * count) * spacing)

@@ -1,6 +1,6 @@
 """A scenario's network with all that changes it from outside: forcing, events, and the inputs of a fit or a sweep."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,10 +17,11 @@ from grazelab.core.schema.keys import split_key
 from grazelab.core.schema.settings import CHAIN, WEB, Settings
 from grazelab.core.schema.validation import value_at
 from grazelab.core.substitution import reached_by
-from grazelab.core.tape import OPERATIONS, Tape, Traced
+from grazelab.core.tape import EXP, MAXIMUM, MINIMUM, OPERATIONS, POWER, Tape, Traced
 from grazelab.core.types import Array, Floats
 
-_STEPS_IN_A_SEASON = 4  # at least, so that no solver at rest can step over one
+# At least, so that no solver at rest can step over one; more if a power or an exponential may sharpen its peak.
+_STEPS_IN_A_SEASON = (4, 64)
 _AT_ONCE = 2**22  # registers x times
 
 
@@ -75,23 +76,14 @@ class Environment:
 
     @cached_property
     def _range(self) -> tuple[Floats, Floats]:
-        times = drivers.telling_times(self.settings)
-        lows, highs = [], []
-        for some in np.array_split(times, min(1 + times.size * self.forcing.registers.size // _AT_ONCE, times.size)):
-            outputs = self._outputs_at(some)
-            lows.append(outputs.min(axis=1))
-            highs.append(outputs.max(axis=1))
-        return np.min(lows, axis=0), np.max(highs, axis=0)
+        outputs = [
+            (each.min(axis=1), each.max(axis=1))
+            for each in map(self._outputs_at, _batches(self.forcing, drivers.telling_times(self.settings)))
+        ]
+        return np.min(outputs, axis=0)[0], np.max(outputs, axis=0)[1]
 
     def _outputs_at(self, times: Floats) -> Floats:
-        registers = np.repeat(self.forcing.registers[:, None], len(times), axis=1)
-        for k, name in enumerate(drivers.forced_keys(self.settings)):
-            registers[k] = drivers.factor_at(self.settings.forcing[name], times)
-        with np.errstate(all="ignore"):
-            for operation, left, right, result in self.forcing.operations.tolist():
-                function: np.ufunc = OPERATIONS[operation]
-                registers[result] = function(*(registers[left], registers[right])[: function.nin])
-        outputs: Floats = registers[self.forcing.outputs[:, 1]]
+        outputs: Floats = _registers_at(self.settings, self.forcing, times)[self.forcing.outputs[:, 1]]
         return outputs
 
     def _with_outputs(self, outputs: Floats) -> Network:
@@ -120,21 +112,73 @@ def environment(scenario: Scenario, inputs: Sequence[str] = (), map_values: Floa
     net, operations = rows.network(), tape.operations()
     cells = np.concatenate([getattr(net, name).ravel().view(float) for name in TABLES])
     outputs, fields = _outputs(rows) if tape.registers else (np.empty((0, 2), np.int64), [])
-    timed = set(range(len(forced)))
-    for _, left, right, result in operations.tolist():
-        if left in timed or right in timed:
-            timed.add(result)
+    forcing = Forcing(*_drivers(settings), np.array(tape.registers, float), operations, outputs, cells)
+    timed, given = _reached(operations, range(len(forced))), _reached(operations, [x.register for x in values.values()])
+    switches = [row for row in operations.tolist() if row[0] in (MINIMUM, MAXIMUM) and row[3] in timed]
+    if any(row[3] in given for row in switches):
+        raise NotTraceable("the times of its kinks would depend on the inputs")
     events = _events(scenario)
+    stops = np.union1d(drivers.kinks(settings), events.times[events.times > 0])
+    if switches:
+        stops = _with_switches(stops, settings, forcing, np.array(switches)[:, 1:3])
     periods = [period for name in forced if (period := settings.forcing[name].period)]
+    is_steep = any(row[0] in (POWER, EXP) and row[3] in timed for row in operations.tolist())
     return Environment(
         settings,
         _viewing(net, cells),
-        Forcing(*_drivers(settings), np.array(tape.registers, float), operations, outputs, cells),
+        forcing,
         events,
         varying=frozenset(field for field, register in zip(fields, outputs[:, 1], strict=True) if register in timed),
-        stops=np.union1d(drivers.kinks(settings), events.times[events.times > 0]),
-        longest_step=min(periods, default=np.inf) / _STEPS_IN_A_SEASON,
+        stops=stops,
+        longest_step=min(periods, default=np.inf) / _STEPS_IN_A_SEASON[is_steep],
     )
+
+
+def _reached(operations: Array, registers: Iterable[int]) -> set[int]:
+    """Some registers, and all that are worked out from them."""
+    reached = set(registers)
+    for _, left, right, result in operations.tolist():
+        if left in reached or right in reached:
+            reached.add(result)
+    return reached
+
+
+def _batches(forcing: Forcing, times: Floats) -> list[Floats]:
+    return np.array_split(times, min(1 + times.size * forcing.registers.size // _AT_ONCE, times.size))
+
+
+def _registers_at(settings: Settings, forcing: Forcing, times: Floats) -> Floats:
+    """What `set_time` leaves in the registers, as (register, time)."""
+    registers = np.repeat(forcing.registers[:, None], len(times), axis=1)
+    for k, name in enumerate(drivers.forced_keys(settings)):
+        registers[k] = drivers.factor_at(settings.forcing[name], times)
+    with np.errstate(all="ignore"):
+        for operation, left, right, result in forcing.operations.tolist():
+            function: np.ufunc = OPERATIONS[operation]
+            registers[result] = function(*(registers[left], registers[right])[: function.nin])
+    return registers
+
+
+def _with_switches(stops: Floats, settings: Settings, forcing: Forcing, pairs: Array) -> Floats:
+    """The stops, and the times at which a min or a max goes over from one of a pair of registers to the other."""
+
+    def leads(times: Floats) -> Array:
+        registers = (_registers_at(settings, forcing, some) for some in _batches(forcing, times))
+        return np.hstack([each[pairs[:, 0]] > each[pairs[:, 1]] for each in registers])
+
+    times = drivers.telling_times(settings, in_every_season=True)
+    first = leads(times)
+    pair, before = np.nonzero(first[:, 1:] != first[:, :-1])
+    if not len(pair):
+        return stops
+    low, high, slack = times[before], times[before + 1], 1e-12 * settings.run.duration
+    while (high - low).max() > slack / 100:
+        middle = (low + high) / 2
+        unchanged = leads(middle)[pair, np.arange(len(pair))] == first[pair, before]
+        low, high = np.where(unchanged, middle, low), np.where(unchanged, high, middle)
+    known, found = np.append(0, stops), np.sort(high)
+    is_new = np.searchsorted(known, found - slack) == np.searchsorted(known, found + slack)
+    return np.union1d(stops, found[is_new & (np.diff(found, prepend=0) > slack)])
 
 
 def _traceable(scenario: Scenario, key: str) -> Place:

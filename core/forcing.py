@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.core import tape
+from grazelab.core.drivers import season
 from grazelab.core.jit import compiled, inlined
 from grazelab.core.types import Array, Floats
 
@@ -16,6 +17,9 @@ DRIVER = np.dtype(
     [(name, "f8") for name in ("period", "amplitude", "peak")] + [(name, "i8") for name in ("first", "last", "steps")],
     align=True,
 )
+
+
+_season = inlined(season)
 
 
 class Forcing(NamedTuple):
@@ -41,7 +45,7 @@ def rates_at(forcing: Forcing, time: float, since: float) -> None:
     for k in range(len(forcing.drivers)):
         driver = forcing.drivers[k]
         if driver["period"] > 0:
-            factor = 1 + driver["amplitude"] * np.cos(2 * np.pi * (time - driver["peak"]) / driver["period"])
+            factor = _season(time, driver["period"], driver["amplitude"], driver["peak"])
         else:
             factor = _of_series(forcing.series, driver["first"], driver["last"], driver["steps"], time, since)
         forcing.registers[k] = factor

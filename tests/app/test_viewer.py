@@ -19,18 +19,29 @@ from grazelab.viewer.sliders import sliders, with_positions
 
 SMALL = grazelab.load_scenario("nisbet-fig2", {"ibm.size": 32, "run.duration": 12, "run.seed": 4})
 
+FIRST_OF_POOL = grazelab.load_scenario("leibold-heterogeneity").populations[1:4]
+
 
 @pytest.mark.parametrize(
     ("name", "changes", "labels"),
     [
-        ("nisbet-fig2", {}, ["Enrichment", "Memory weight", "Mixing", "Immigration"]),
-        ("shaded-reach", {}, ["Productivity", "Memory weight", "Mixing", "Immigration"]),
-        ("leibold-keystone", {}, ["Enrichment", "Mixing"]),
-        ("leibold-heterogeneity", {}, ["Productivity", "Dispersal", "Mixing"]),
+        ("nisbet-fig2", {}, ["Enrichment", "Memory weight", "Mixing", "Immigration", "Bite"]),
+        ("shaded-reach", {}, ["Productivity", "Memory weight", "Mixing", "Immigration", "Bite"]),
+        ("leibold-keystone", {}, ["Enrichment", "Mixing", "Bite of N1", "Bite of N2"]),
+        (
+            "leibold-heterogeneity",
+            {},
+            ["Productivity", "Dispersal", "Mixing", *(f"Bite of {name}" for name in FIRST_OF_POOL)],
+        ),
         (
             "nisbet-fig2",
             {"producers.growth_rate": 0, "landscape": {"parameter": "grazers.immigration", "values": [1, 2]}},
-            ["Landscape", "Dispersal", "Enrichment", "Memory weight", "Mixing"],
+            ["Landscape", "Dispersal", "Enrichment", "Memory weight", "Mixing", "Bite"],
+        ),
+        (
+            "nisbet-fig2",
+            {"parameters": {"K": 2, "twice": "2*K"}, "producers.carrying_capacity": "twice", "grazers": None},
+            ["K", "Mixing"],
         ),
     ],
 )

@@ -36,7 +36,7 @@ def test_a_forced_parameter_and_inputs_give_the_network_of_the_changed_scenario(
         "parameters": {"T": 10, "q": 2, "pace": "q**((T - 10)/10)"},
         "producers.growth_rate": "1.5*pace",
         "producers.initial": "T/10",
-        "grazers.emigration": "max(0.5, min(exp(-log(pace)), sqrt(q)))",
+        "grazers.emigration": "exp(-log(pace)) + max(0.5, min(T/10, 2)) + sqrt(q)",
     }
     warming = {"parameter": "parameters.T", "times": [0, 100], "factors": [0.5, 2.5]}
     env = environment(reach(**keys, forcing={"warming": warming}), ["parameters.q", "grazers.attack_rate"])
@@ -53,6 +53,15 @@ def test_a_forced_parameter_and_inputs_give_the_network_of_the_changed_scenario(
     assert env.net.links["attack"].item() == 1
     with pytest.raises(NotTraceable):
         environment(reach(forcing={"a": SEASON}), ["forcing.a.amplitude"])
+
+
+def test_solvers_are_told_where_a_max_of_a_season_has_kinks():
+    pulse = {"parameters.warmth": 1, "grazers.immigration": "max(0, warmth - 1.4999)"}
+    scenario = reach(**pulse, forcing={"year": SEASON | {"parameter": "parameters.warmth"}})
+    half = np.arccos(0.4999 / 0.5) * 20 / (2 * np.pi)
+    assert environment(scenario).stops == pytest.approx(np.add.outer(5 + 20 * np.arange(5), [-half, half]).ravel())
+    with pytest.raises(NotTraceable):
+        environment(scenario, ["parameters.warmth"])
 
 
 def test_events_come_at_times_at_intervals_and_at_thresholds():

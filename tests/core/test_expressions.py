@@ -104,7 +104,9 @@ def test_a_fault_is_named_with_the_key_and_the_expression(text, message):
 
 
 def test_a_circle_is_named():
-    with pytest.raises(InputError, match=r"circle: (dilution needs loss needs dilution|loss needs dilution needs loss)"):
+    with pytest.raises(
+        InputError, match=r"circle: (dilution needs loss needs dilution|loss needs dilution needs loss)"
+    ):
         load_scenario(CHEMOSTAT, {"parameters.dilution": "loss/2"})
 
 

@@ -162,7 +162,9 @@ class Series:
             return np.array([earlier.mean() - self._means().mean()])
         if periods:
             counts = np.unique(np.linspace((periods + 1) // 2, periods, 9).round())
-            return np.asarray(np.array([self._between(end - n * period, end).mean() for n in counts]) - self._means().mean())
+            return np.asarray(
+                np.array([self._between(end - n * period, end).mean() for n in counts]) - self._means().mean()
+            )
         to_the_end = np.cumsum(self._batches(16)[::-1]) / np.arange(1, 17)
         return np.asarray(to_the_end[7:] - to_the_end[-1])
 
