@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 from grazelab.core.errors import note
 from grazelab.core.progress import explain_wait
@@ -65,14 +65,14 @@ def _note_unsaved(cause: str) -> None:
     )
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk.
 
     numba's cache watches only the function's own file. The cache's file name comes from the function's qualified
     name, so we add to that a digest of every grazelab module that the function's module imports, however indirectly.
     """
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    dispatcher: Any = numba.njit(function, nogil=True, error_model="numpy")
+    dispatcher: Any = numba.njit(function, **({"nogil": True, "error_model": "numpy"} | options))
     with contextlib.suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
         dispatcher._cache = _Cache(function)  # as cache=True does, but with our class
     return cast(Function, dispatcher)
@@ -86,6 +86,25 @@ def inlined(function: Function) -> Function:
 def no_refcount(function: Function, **options: Any) -> Function:
     """The same for a function that allocates nothing, and so can skip counting references to its arrays."""
     return cast(Function, register_jitable(**(NO_REFCOUNT | options))(function))
+
+
+def compiled_no_refcount(function: Function) -> Function:
+    """`compiled`, for a function that allocates nothing."""
+    return compiled(function, **NO_REFCOUNT)
+
+
+def _optimise_for_size(typing_context: Any) -> Any:
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for attribute in ("optsize", "noinline"):
+            builder.function.attributes.add(attribute)
+        return context.get_dummy_value()
+
+    return numba.types.none(), mark
+
+
+# Called first in a function whose loops are too short to gain from being unrolled or vectorised. numba optimises all
+# that a function calls again at each level of calls, so small code saves much time.
+optimise_for_size: Any = intrinsic(_optimise_for_size)
 
 
 @functools.cache

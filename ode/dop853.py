@@ -1,95 +1,129 @@
-"""Dormand and Prince's eighth-order method on log densities, compiled whole. The coefficients are scipy's."""
+"""One step of Dormand and Prince's eighth-order method on log densities, and its dense output.
+
+The method is that of Hairer, Norsett & Wanner (1993, section II.10), and the coefficients are scipy's.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import DOP853
 
-from grazelab.core.jit import compiled, inlined, no_refcount
+from grazelab.core.jit import compiled_no_refcount, inlined, no_refcount, optimise_for_size
 from grazelab.core.types import Floats
 from grazelab.ode.equations import Model, log_slope, scratch_for
+from grazelab.ode.schedule import Schedule, set_rates
 
 LARGEST_LOG = 230.0  # a density of 1e100
+END = 12  # the stage that is the slope at the end of a step. Stage 0 is that at its start
+STAGES = 16  # with the three that only the dense output needs
 
-_STAGES = 12
-_WEIGHTS = np.vstack([DOP853.A, DOP853.B])
-_FIFTH, _THIRD = np.array(DOP853.E5), np.array(DOP853.E3)
+_WEIGHTS = np.zeros((STAGES, STAGES))
+_WEIGHTS[:END, :END], _WEIGHTS[END, :END], _WEIGHTS[END + 1 :] = DOP853.A, DOP853.B, DOP853.A_EXTRA
+_OFFSETS = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])
+_FIFTH, _THIRD, _DENSE = np.array(DOP853.E5), np.array(DOP853.E3), np.array(DOP853.D)
 
 
 class Nodes(NamedTuple):
-    """The ends of successive steps. `logs` and `slopes` are (node, variable)."""
+    """The ends of successive steps. `logs` and `slopes` are (node, variable), and hold just after any event or jump."""
 
     times: Floats
     logs: Floats
     slopes: Floats
 
 
+class Workspace(NamedTuple):
+    """The arrays that a step fills."""
+
+    stages: Floats  # (stage, variable)
+    state: Floats  # that of the latest stage
+    polynomials: Floats  # (variable, coefficient), of the dense output
+    scratch: Floats
+
+
+def workspace_for(model: Model) -> Workspace:
+    """Room for a model's steps."""
+    size = model.parts.size
+    return Workspace(np.empty((STAGES, size)), np.empty(size), np.empty((size, 7)), scratch_for(model))
+
+
 @no_refcount
-def _step(model: Model, logs: Floats, size: float, stages: Floats, reached: Floats, scratch: Floats) -> None:
-    """Take one step from `logs`, whose slope is the first stage. The last stage becomes the slope at `reached`."""
-    for stage in range(1 if size else _STAGES, _STAGES + 1):
+def take_stages(
+    model: Model, schedule: Schedule | None, time: float, size: float, logs: Floats, span: range, work: Workspace
+) -> None:
+    """Work out some stages of the step from `logs`, given the earlier ones."""
+    optimise_for_size()
+    stages, state = work.stages, work.state
+    for stage in span:
+        row = np.uintp(stage)
         for i in range(len(logs)):
             change = 0.0
-            for earlier in range(stage if size else 0):
-                change += _WEIGHTS[stage, earlier] * stages[earlier, i]
-            reached[i] = logs[i] + size * change
-        log_slope(model, reached, stages[stage], scratch)
+            for earlier in range(stage):
+                change += _WEIGHTS[row, earlier] * stages[earlier, i]
+            state[i] = logs[i] + size * change
+        if schedule is not None:
+            set_rates(model, schedule, time + _OFFSETS[row] * size, time)
+        log_slope(model, state, stages[row], work.scratch)
 
 
 @inlined
-def _error(stages: Floats, size: float) -> float:
-    """The largest error of a step in any logarithm (Hairer, Norsett & Wanner 1993, section II.10)."""
+def excess_error(stages: Floats, size: float, tolerance: float, time_error: float) -> float:
+    """The largest error of a step in any logarithm, as a multiple of what is allowed.
+
+    What a shift by `time_error` would change is allowed too.
+    """
     worst = 0.0
     for i in range(stages.shape[1]):
         fifth = third = 0.0
-        for stage in range(_STAGES + 1):
+        for stage in range(END + 1):
             fifth += _FIFTH[stage] * stages[stage, i]
             third += _THIRD[stage] * stages[stage, i]
-        error = size * fifth**2 / np.sqrt(fifth**2 + 0.01 * third**2 + 1e-300)
-        if not error < np.inf:
+        allowed = tolerance + time_error * max(abs(stages[0, i]), abs(stages[END, i]))
+        excess = size * fifth**2 / (allowed * np.sqrt(fifth**2 + 0.01 * third**2 + 1e-300))
+        if not excess < np.inf:
             return np.inf
-        worst = max(worst, error)
+        worst = max(worst, excess)
     return worst
 
 
-@compiled
-def march(model: Model, nodes: Nodes, size: float, until: float, tolerance: float) -> tuple[int, float]:
-    """Fill the nodes after the first until they are full, or pass `until`, or the steps cannot go on.
-
-    Gives the number of nodes and the size of the next step. No step is cut short, so `until` does not alter the path.
-    """
-    times, logs, slopes = nodes
-    stages, scratch = np.empty((_STAGES + 1, logs.shape[1])), scratch_for(model)
-    last, growth = 0, 5.0
-    while last + 1 < len(times) and times[last] < until and times[last] + size > times[last]:
-        for i in range(logs.shape[1]):
-            stages[0, i] = slopes[last, i]
-        _step(model, logs[last], size, stages, logs[last + 1], scratch)
-        excess = _error(stages, size) / tolerance
-        if excess <= 1:
-            times[last + 1] = times[last] + size
-            last += 1
-            highest = -np.inf
-            for i in range(logs.shape[1]):
-                slopes[last, i] = stages[_STAGES, i]
-                highest = max(highest, logs[last, i])
-            if highest > LARGEST_LOG:
-                break
-        size *= min(growth, max(0.2, 0.85 * excess**-0.125))
-        growth = 5.0 if excess <= 1 else 1.0
-    return last + 1, size
+@inlined
+def fit_dense_output(size: float, work: Workspace) -> None:
+    """Fill the polynomials of a step from all its stages."""
+    stages = work.stages
+    for i in range(stages.shape[1]):
+        terms, change = work.polynomials[i], 0.0
+        for stage in range(END):
+            change += size * _WEIGHTS[END, stage] * stages[stage, i]
+        terms[0], terms[1] = change, size * stages[0, i] - change
+        terms[2] = 2 * change - size * (stages[0, i] + stages[END, i])
+        for row in range(len(_DENSE)):
+            total = 0.0
+            for stage in range(STAGES):
+                total += _DENSE[row, stage] * stages[stage, i]
+            terms[3 + row] = size * total
 
 
-@compiled
+@inlined
+def dense_change(terms: Floats, share: float) -> float:
+    """The change in a logarithm over a share of a step, from its polynomial."""
+    rest = 1 - share
+    inner = terms[3] + share * (terms[4] + rest * (terms[5] + share * terms[6]))
+    return float(share * (terms[0] + rest * (terms[1] + share * (terms[2] + rest * inner))))
+
+
 def step_from_nodes(model: Model, logs: Floats, slopes: Floats, sizes: Floats) -> None:
-    """Replace each row of `logs` and `slopes` by where one step of the given size leads. Size 0 finds the slope."""
-    stages, reached, scratch = np.empty((_STAGES + 1, logs.shape[1])), np.empty(logs.shape[1]), scratch_for(model)
+    """Replace each row of `logs` and `slopes` by where one step at constant rates leads. Size 0 finds the slope."""
+    _step_each(model, logs, slopes, sizes, workspace_for(model))
+
+
+@compiled_no_refcount
+def _step_each(model: Model, logs: Floats, slopes: Floats, sizes: Floats, work: Workspace) -> None:
     for row in range(len(sizes)):
-        for i in range(len(reached)):
-            stages[0, i] = slopes[row, i]
-        _step(model, logs[row], sizes[row], stages, reached, scratch)
-        for i in range(len(reached)):
-            logs[row, i], slopes[row, i] = reached[i], stages[_STAGES, i]
+        last = END if sizes[row] else 0
+        for i in range(logs.shape[1]):
+            work.stages[0, i] = slopes[row, i]
+        take_stages(model, None, 0.0, sizes[row], logs[row], range(min(last, 1), last + 1), work)
+        for i in range(logs.shape[1]):
+            logs[row, i], slopes[row, i] = work.state[i], work.stages[last, i]
 
 
 def slopes_at(model: Model, logs: Floats) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from grazelab.analysis.continuation.corrector import Family
-from grazelab.analysis.long_run.rare_growth import Traces, groups_of, growth_on_orbit
+from grazelab.analysis.long_run.rare_growth import Traces, groups_of, growth_on_orbit, unfed
 from grazelab.analysis.long_run.shooting import NEUTRAL, TOLERANCE, Line, Orbit, crossings, extent, shoot
 from grazelab.analysis.long_run.trajectory import trajectory_from
 from grazelab.core.types import Array, Floats
@@ -304,9 +304,9 @@ class CycleTracer:
             return End("too unstable", value)
         if orbit.period > 1.02 * before.period and abs(orbit.coordinate - before.coordinate) < 1e-7:
             return End("infinite period", value)
-        peaks, earlier = (each.path.nodes.logs.max(axis=0) for each in (orbit, before))
+        peaks, earlier = (each.path.bounds[1] for each in (orbit, before))
         fading = orbit.members & (peaks < np.minimum(earlier, self._scale + _LEAVING))
-        fading &= np.bincount(self._groups, ~fading)[self._groups] == 0
+        fading &= unfed(orbit.path.model, fading | ~orbit.members)
         if fading.any() and (residents := self._without(orbit, fading)):
             self._both_ways(residents, end := End("invasion", self.value(residents)), doublings)
             return end
@@ -331,6 +331,7 @@ class CycleTracer:
         entering = growth_on_orbit(beyond.path, TOLERANCE) * beyond.period > NEUTRAL
         rates = np.where(entering, growth_on_orbit(orbit.path, TOLERANCE), -np.inf)
         entering = self._groups == self._groups[rates.argmax()]
+        entering = ~orbit.members & ~unfed(orbit.path.model, ~orbit.members & ~entering)  # it drifts to those below
         traces = Traces(orbit.path, entering, orbit.period)
         logs = traces.added(orbit.logs)
         for _ in range(1 if entering.sum() == 1 else 10):  # until the spread over the sites has settled

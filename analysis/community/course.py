@@ -7,7 +7,7 @@ import numpy as np
 from grazelab.analysis.long_run.trajectory import segments
 from grazelab.core.types import Floats
 from grazelab.ode.equations import Model
-from grazelab.ode.integrator import start_at
+from grazelab.ode.integrator import RestartState
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Course:
         """
         times = np.asarray(times, float)
         logs = np.full((len(times), len(self.start)), np.nan)
-        for segment in segments(self.model, start_at(self.model, self.start), times[-1], self.tolerance):
+        for segment in segments(self.model, RestartState(self.start), times[-1], self.tolerance):
             if (inside := (times >= segment.start.time) & (times <= segment.following.time)).any():
                 logs[inside] = segment.at(times[inside]).logs
         decades: Floats = logs[:, : self.model.net.consumers.shape[1]] / np.log(10)

@@ -33,7 +33,7 @@ from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import model_of
-from grazelab.ode.integrator import segment_from, start_at
+from grazelab.ode.integrator import RestartState, segment_from
 
 FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated and a trough is remarked on
 _DATING = 1e6  # times the length of the run, for which a slow loss is awaited
@@ -189,7 +189,7 @@ def _times_of_loss(
 ) -> dict[int, float]:
     model, waiting = model_of(problem.net), np.flatnonzero(lost).tolist()
     times = dict.fromkeys(waiting, np.inf)
-    reached = start_at(model, start)
+    reached = RestartState(start)
     while waiting and reached.time < _DATING * duration:
         # The horizon recedes step by step, since a far one would be refused as too much work.
         segment = segment_from(model, reached, max(duration, 2 * reached.time), tolerance)

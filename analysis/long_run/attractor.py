@@ -12,15 +12,15 @@ import numpy as np
 from grazelab.analysis.long_run import shooting
 from grazelab.analysis.long_run.extrema import turns
 from grazelab.analysis.long_run.lyapunov import Motion, irregular_motion
-from grazelab.analysis.long_run.rare_growth import by_owner, groups_of, growth_on_orbit
+from grazelab.analysis.long_run.rare_growth import by_owner, groups_of, growth_on_orbit, unfed
 from grazelab.analysis.long_run.results import Attractor
-from grazelab.analysis.long_run.trajectory import Trajectory, owner_means, segments, work_of
+from grazelab.analysis.long_run.trajectory import Trajectory, column_bounds, owner_means, segments, work_of
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state.equations import SteadyStateProblem, is_stable
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import slopes_at
 from grazelab.ode.equations import Model, jacobian, log_jacobian, model_of
-from grazelab.ode.integrator import RestartState, SolutionSegment, start_at
+from grazelab.ode.integrator import RestartState, SolutionSegment
 
 BASIN_TOLERANCE = 0.03  # distance of every logarithm from a stable state, within which nothing more can be lost
 CONVERGED_TOLERANCE = 1e-6  # and within which no extreme can change in its first six digits
@@ -88,14 +88,11 @@ def attractor_from(
     Chaos is averaged over `averaging` steps. A `cache` is given the run.
     """
     model, noise = model_of(problem.net), 100 * tolerance
-    start, owners, groups = start_at(model, logs), model.parts["owner"].ravel(), groups_of(model)
+    start, owners = RestartState(logs), model.parts["owner"].ravel()
     alive, fed, scale = np.isfinite(logs), problem.has_inflow[0, owners], np.log(problem.scale)[owners]
     until, steps, before = _FIRST_STRETCH / problem.typical_rate, 0, np.full((2, len(logs)), np.nan)
     narrowing: list[float] = []  # the ends of the latest stretches that each lay within the range of the one before
     depths = [_BOTTOMLESS]  # the record troughs that a population turned back from
-
-    def together(mask: Array) -> Array:
-        return np.asarray(np.bincount(groups, ~mask)[groups] == 0)
 
     for count in range(_STRETCHES):
         low, high, taken, pieces = _stretch(model, start, until, tolerance, cache)
@@ -109,7 +106,7 @@ def attractor_from(
             middle, shift = high - np.minimum(width / 2, 1), np.abs(inward).max(axis=0) - tolerance
         falling = ~alive | (high < before[1])
         sinking = falling & (low < before[0])
-        gone = together(~alive | (falling & (high < scale + _GONE) & ~fed))
+        gone = unfed(model, ~alive | (falling & (high < scale + _GONE) & ~fed))
         narrowing = [*narrowing, start.time] if (gone | (inward > -noise).all(axis=0)).all() else []
         time = narrowing[0] if narrowing else start.time
         near = BASIN_TOLERANCE if last or len(narrowing) > 1 else max(closeness, noise)
@@ -125,7 +122,7 @@ def attractor_from(
                 if (rest.rates[owners][alive & gone] <= problem.neutral).all():
                     return rest._replace(time=start.time)
         else:
-            fading = gone | together(sinking & (high < scale + _NEGLIGIBLE) & ~fed)
+            fading = gone | unfed(model, sinking & (high < scale + _NEGLIGIBLE) & ~fed)
             for absent in [gone, fading][: 1 + bool((fading != gone).any())]:
                 if (absent | (shift <= _SIMILAR * width)).all() and (found := _periodic(pieces, ~absent, alive)):
                     return found._replace(time=start.time)
@@ -165,8 +162,8 @@ def _stretch(
     low, high, steps, kept = start.logs, start.logs, 0, 0
     pieces: deque[SolutionSegment] = deque()
     for segment in segments(model, start, until, tolerance):
-        logs = segment.nodes.logs
-        low, high = np.minimum(low, logs.min(axis=0)), np.maximum(high, logs.max(axis=0))
+        least, greatest = column_bounds(logs := segment.nodes.logs)
+        low, high = np.minimum(low, least), np.maximum(high, greatest)
         steps, kept = steps + work_of(segment), kept + logs.size
         pieces.append(segment)
         while kept > _KEPT and len(pieces) > 2:
@@ -180,10 +177,9 @@ def _stable_near(
     problem: SteadyStateProblem, model: Model, logs: Floats, members: Array, alive: Array
 ) -> Attractor | None:
     """The steady state of some members by Newton's method, if it is stable and nothing else alive can grow in it."""
-    groups = groups_of(model)
     if (problem.has_inflow[0, model.parts["owner"].ravel()] & alive & ~members).any():
         return None
-    if np.isin(groups[~members], groups[members]).any():
+    if (unfed(model, ~members) != ~members).any():
         return None
     logs = np.where(members, logs, -np.inf)
     for _ in range(20):

@@ -12,6 +12,7 @@ from grazelab.analysis.long_run.sampled_run import sampled_attractor
 from grazelab.analysis.long_run.trajectory import logs_of
 from grazelab.analysis.steady_state.equations import SteadyStateProblem, one_site
 from grazelab.core.errors import UnsupportedError
+from grazelab.core.features import require_constant
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.network_builder import network
 from grazelab.experiments.tiers import checked_tier, tier_module
@@ -37,6 +38,8 @@ def long_run_behaviour(scenario: ScenarioLike, tier: str = "ode") -> LongRun:
 
     Raises
     ------
+    UnsupportedError
+        If the scenario has forcing or events.
     RunError
         If a density grows without bound.
 
@@ -49,8 +52,10 @@ def long_run_behaviour(scenario: ScenarioLike, tier: str = "ode") -> LongRun:
     if checked_tier(tier) == "ibm":
         raise UnsupportedError("The ibm tier is random, and neither rests nor repeats. Use the ode or pde tier.")
     tier_module(tier).check(scenario)
+    require_constant(scenario, "long_run_behaviour")
     net, dynamics = network(scenario), import_module(f"grazelab.{tier}.steady")
-    nets = [net] if net.dispersal else [one_site(net, site) for site in range(len(net.consumers))]
+    coupled = net.dispersal or net.consumers["settling"].any()
+    nets = [net] if coupled else [one_site(net, site) for site in range(len(net.consumers))]
     found = [_from_the_start(SteadyStateProblem(dynamics, each), scenario[f"{tier}.tolerance"]) for each in nets]
     return long_run_of(found[0] if len(found) == 1 else _side_by_side(found), scenario.populations)
 

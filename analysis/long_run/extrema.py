@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.analysis.long_run.trajectory import Trajectory, segments
+from grazelab.analysis.long_run.hermite import zero_times
+from grazelab.analysis.long_run.trajectory import Trajectory, column_bounds, segments
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import Nodes
 from grazelab.ode.equations import Model
-from grazelab.ode.integrator import SolutionSegment, start_at
+from grazelab.ode.integrator import RestartState, SolutionSegment
 
 _NOISE = 100  # tolerances by which a logarithm must rise before a turn counts as a peak
 
@@ -46,7 +47,7 @@ def transient(
     """Follow a state up to a time. What is `known` from the same state is used as far as it goes."""
 
     def pieces() -> Iterator[SolutionSegment]:
-        start = start_at(model, logs)
+        start = RestartState(logs)
         for segment in known.until(horizon) if known else ():
             yield segment
             start = segment.following
@@ -61,7 +62,7 @@ def transient(
         turning = (means.slopes[:-1] > 0) & (means.slopes[1:] <= 0)
         turning &= np.maximum(means.logs[:-1], means.logs[1:]) > floor[:-1] + _NOISE * tolerance
         if len(new := np.flatnonzero(turning.any(axis=0) & np.isnan(peak[0]))):
-            peak[:, new] = _located(path, turning.argmax(axis=0)[new], new)
+            peak[:, new] = _located(path, means, turning.argmax(axis=0)[new], new)
         always = np.ones(means.logs.shape, bool)
         _lower(lowest, path, means, 1, always)
         _lower(highest, path, means, -1, always)
@@ -79,13 +80,13 @@ def turns(path: Trajectory, tolerance: float, *, closed: bool = False) -> Turns:
         rising[-1] = rising[0]
     populations, steps = np.nonzero((rising[:-1] != rising[1:]).T)
     # At a turn, an error in the time changes the density only by its square.
-    logs = _located(path, steps, populations, 1e-4)[0] if len(steps) else np.empty(0)
-    lowest, highest, peaks = means.logs.min(axis=0), means.logs.max(axis=0), []
+    logs = _located(path, means, steps, populations, 1e-4)[0] if len(steps) else np.empty(0)
+    (lowest, highest), peaks = column_bounds(means.logs), []
     np.minimum.at(lowest, populations, logs)
     np.maximum.at(highest, populations, logs)
     for population, first in enumerate(means.logs[0]):
         own = logs[populations == population]
-        before = np.roll(own, 1) if closed else np.append(first, own)[:-1]
+        before = np.concatenate([own[-1:] if closed else [first], own])[:-1]
         peaks.append(own[own > before + _NOISE * tolerance])
     return Turns(lowest, highest, peaks)
 
@@ -116,14 +117,15 @@ def _lower(record: Floats, path: Trajectory, means: Nodes, sign: int, counted: A
     reach = np.diff(means.times)[steps] * (slopes[steps + 1, populations] - slopes[steps, populations])
     contending = logs[steps, populations] - reach < record[0, populations]
     if contending.any():
-        found = _located(path, steps[contending], populations[contending])
+        found = _located(path, means, steps[contending], populations[contending])
         for population, log, time in zip(populations[contending].tolist(), *found.tolist(), strict=True):
             if sign * log < record[0, population]:
                 record[:, population] = sign * log, time
 
 
-def _located(path: Trajectory, steps: Array, populations: Array, within: float = 1e-8) -> Floats:
+def _located(path: Trajectory, means: Nodes, steps: Array, populations: Array, within: float = 1e-8) -> Floats:
     """The logarithm and the time at which each of some populations turns within a step."""
     own = np.arange(len(steps)), populations
-    found = path.zeros(steps, lambda nodes: population_means(path.model, nodes).slopes[own], within)
+    guesses = zero_times(means, steps, populations, of_slope=True)
+    found = path.zeros(steps, guesses, lambda nodes: population_means(path.model, nodes).slopes[own], within)
     return np.array([population_means(path.model, found).logs[own], found.times])

@@ -82,10 +82,10 @@ class _TwinRun:
     """A trajectory and its neighbour."""
 
     def __init__(self, sample: Trajectory, absent: Array, tolerance: float) -> None:
-        self._model, self._tolerance, self._members = sample.model, tolerance, ~absent
+        self._tolerance, self._members = tolerance, ~absent
         self._longest = sample.duration * min(_LONGEST / sample.nodes.logs.size, 1)
         self._traces = Traces(sample, absent, self._longest)
-        self._logs = self._traces.added(sample.nodes.logs[-1])
+        self._model, self._logs = self._traces.model, self._traces.added(sample.nodes.logs[-1])
         self._direction = np.cos(2.4 * np.arange(len(absent))) * ~absent
         self._turns: list[Turns] = []
         self.intervals: list[_Interval] = []
@@ -112,7 +112,7 @@ class _TwinRun:
         self._direction = gap if gap.any() else self._direction
         self._turns.append(turns(path, self._tolerance))
         divergence = float(np.log(max(float(np.linalg.norm(gap)), 1e-16) / _SEPARATION))
-        return _Interval(duration, divergence, _integral(path.nodes), growth, self._logs, logs.min(0), logs.max(0))
+        return _Interval(duration, divergence, _integral(path.nodes), growth, self._logs, *path.bounds)
 
 
 def _integral(nodes: Nodes) -> Floats:

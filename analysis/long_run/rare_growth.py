@@ -23,12 +23,23 @@ def groups_of(model: Model) -> Array:
     return np.unique(labels, return_inverse=True)[1]
 
 
+def unfed(model: Model, mask: Array) -> Array:
+    """Those of some variables that no other reaches by dispersal, mixing or drift, so that they can stay absent."""
+    groups = groups_of(model)
+    alone = (np.bincount(groups, ~mask)[groups] == 0).reshape(model.parts.shape)
+    return np.where(model.parts["settling"] > 0, np.logical_and.accumulate(alone), alone).ravel()
+
+
 class Traces:
-    """The traces of the `absent` variables, for runs like `sample` that last up to `duration`."""
+    """The traces of the `absent` variables, for runs of `model` that are like `sample` and last up to `duration`."""
 
     def __init__(self, sample: Trajectory, absent: Array, duration: float) -> None:
         self.absent, self._groups = absent, groups_of(sample.model)
-        fastest = slopes_at(sample.model, np.where(absent, -_UNDERFLOW, sample.nodes.logs))[:, absent].max(initial=0)
+        # Drift alone brings no descendant back, so a rare population grows only if it does in some site by itself.
+        parts = sample.model.parts.copy()
+        parts["settling"] *= ~absent.reshape(parts.shape) | (parts["exchange"] > 0)
+        self.model = sample.model._replace(parts=parts)
+        fastest = slopes_at(self.model, np.where(absent, -_UNDERFLOW, sample.nodes.logs))[:, absent].max(initial=0)
         self._level = -_UNDERFLOW - 2 * fastest * duration
 
     def added(self, logs: Floats) -> Floats:
@@ -50,7 +61,7 @@ def growth_on_orbit(path: Trajectory, tolerance: float) -> Floats:
         traces = Traces(path, absent, path.duration)
         logs, coupled = traces.added(start), model.parts["exchange"].ravel()[absent].any()
         for _ in range(_MOST_PERIODS if coupled else 1):  # until the spread over the sites repeats
-            end = trajectory_from(model, logs, path.duration, tolerance).nodes.logs[-1]
+            end = trajectory_from(traces.model, logs, path.duration, tolerance).nodes.logs[-1]
             before, growth = growth, traces.growth(end)
             logs = np.where(absent, end - growth, start)
             if np.abs(growth - before).max() < _CONVERGED:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.analysis.long_run.hermite import zero_times
 from grazelab.analysis.long_run.trajectory import Trajectory, trajectory_from
 from grazelab.analysis.long_run.variational import sensitivities
 from grazelab.core.stepper import RunStoppedError
@@ -25,6 +26,7 @@ _NEAR = 0.1  # of the range
 _STILL = 1e-5  # of the range: a correction after which the Jacobian is kept
 _MOST_LAPS = 64  # in a period
 _PARAMETER_STEP = 1e-7
+_CROSSING = 1e-6  # of a step: so near a crossing, the path is straight to within its tolerance
 
 
 class Line(NamedTuple):
@@ -100,8 +102,7 @@ class Orbit:
 
 def extent(path: Trajectory, members: Array | None = None) -> float:
     """The widest range of any logarithm."""
-    members = np.isfinite(path.nodes.logs[0]) if members is None else members
-    return float(np.ptp(path.nodes.logs[:, members], axis=0).max())
+    return float(_ranges(path, np.isfinite(path.nodes.logs[0]) if members is None else members).max())
 
 
 def crossings(path: Trajectory, logs: Floats, after: float = -np.inf, most: int | None = None) -> Nodes:
@@ -113,11 +114,15 @@ def crossings(path: Trajectory, logs: Floats, after: float = -np.inf, most: int 
 
     heights = height(path.nodes)
     steps = np.flatnonzero((heights[:-1] < 0) & (heights[1:] >= 0) & (path.nodes.times[1:] > after))
-    return (
-        path.zeros(steps[-most if most else 0 :], height, 1e-11)
-        if len(steps)
-        else Nodes(*(each[:0] for each in path.nodes))
-    )
+    if not len(steps := steps[-most if most else 0 :]):
+        return Nodes(*(each[:0] for each in path.nodes))
+    times, _, slopes = path.nodes
+    section = Nodes(times, heights[:, None], slopes[:, members] @ normal[:, None])
+    near = path.zeros(steps, zero_times(section, steps, 0 * steps, of_slope=False), height, _CROSSING)
+    reach = 10 * _CROSSING * (times[steps + 1] - times[steps])
+    rising = np.maximum(near.slopes[:, members] @ normal, 1e-300)
+    shift = np.minimum(np.maximum(-height(near), -reach * rising), reach * rising) / rising
+    return Nodes(near.times + shift, near.logs + shift[:, None] * near.slopes, near.slopes)
 
 
 def shoot(model: Model | Line, logs: Floats, period: float, *, rough: float = 0, ahead: bool = False) -> Orbit | None:
@@ -175,10 +180,15 @@ def orbit_ahead(path: Trajectory, members: Array) -> Orbit | None:
     return None
 
 
+def _ranges(path: Trajectory, members: Array) -> Floats:
+    ranges: Floats = path.bounds[1][members] - path.bounds[0][members]
+    return ranges
+
+
 def _normal(path: Trajectory, logs: Floats) -> Floats:
     """The section is normal to the flow once each logarithm is scaled by its range, which makes a thin orbit round."""
     members = np.isfinite(logs)
-    ranges = np.ptp(path.nodes.logs[:, members], axis=0)
+    ranges = _ranges(path, members)
     normal: Floats = slopes_at(path.model, logs[None])[0, members] / (ranges / ranges.max() + 0.01) ** 2
     return normal / (float(np.linalg.norm(normal)) or 1)
 

@@ -4,19 +4,19 @@ A state is the flat array of the natural logarithms of a model's variables. What
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
+from grazelab.analysis.long_run.hermite import interpolate
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import Nodes
-from grazelab.ode.equations import Model, averaging, log_jacobian
-from grazelab.ode.integrator import RestartState, SolutionSegment, first_start, segment_from, start_at
+from grazelab.ode.equations import Model, averaging
+from grazelab.ode.integrator import RestartState, SolutionSegment, segment_from, with_arrivals
 
 _SECANT_STEPS = 8
-_STIFF = 1.5  # step x fastest rate; explicit steps are held back by stability at about 6
 _IMPLICIT = 20  # explicit steps that an implicit one counts for
-_FEW_VARIABLES = 200
 _GAUSS = np.polynomial.legendre.leggauss(5)
 
 
@@ -39,6 +39,11 @@ class Trajectory:
         """What it cost, in explicit steps."""
         return sum(map(work_of, self._pieces))
 
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The least and the greatest of each logarithm at the nodes."""
+        return column_bounds(self.nodes.logs)
+
     def until(self, end: float) -> "Trajectory":
         """The part up to a time."""
         return Trajectory(self._pieces, end)
@@ -53,14 +58,25 @@ class Trajectory:
             _, logs[piece == k], slopes[piece == k] = self._pieces[k].at(times[piece == k])
         return Nodes(times, logs, slopes)
 
-    def zeros(self, steps: Array, height: Callable[[Nodes], Floats], within: float) -> Nodes:
+    def logs_at(self, times: Floats, within: float) -> Floats:
+        """The states alone, by interpolation where its error is below `within`, which is quicker."""
+        if len(self._pieces) > 1 or self._pieces[0].interpolants:
+            return self.at(times).logs
+        logs, errors = interpolate(self._pieces[0].nodes, times)
+        if (doubtful := ~(errors < within)).any():
+            logs[doubtful] = self.at(times[doubtful]).logs
+        return logs
+
+    def zeros(self, steps: Array, guesses: Floats, height: Callable[[Nodes], Floats], within: float) -> Nodes:
         """The state in each of some steps at which `height` changes sign, to a share of the step.
 
         The method is false position with Anderson and Björck's correction.
         """
-        first, last = (Nodes(*(each[index] for each in self.nodes)) for index in (steps, steps + 1))
-        far, far_height, near, near_height = first.times, height(first), last, height(last)
-        close = within * (last.times - first.times)
+        first, last = (Nodes(*(each.take(index, axis=0) for each in self.nodes)) for index in (steps, steps + 1))
+        near, first_height, last_height = self.at(guesses), height(first), height(last)
+        near_height, close = height(near), within * (last.times - first.times)
+        passed = near_height * first_height < 0
+        far, far_height = np.where(passed, first.times, last.times), np.where(passed, first_height, last_height)
         for _ in range(_SECANT_STEPS):
             change = (far - near.times) * near_height / (near_height - far_height + (near_height == far_height))
             if (np.abs(change) <= close).all():
@@ -75,8 +91,8 @@ class Trajectory:
     def mean(self) -> Floats:
         """Each variable's mean over time, by Gaussian quadrature within the steps."""
         (offsets, shares), sizes = _GAUSS, np.diff(self.nodes.times)[:, None]
-        states = self.at((self.nodes.times[:-1, None] + sizes * (offsets + 1) / 2).ravel())
-        mean: Floats = (sizes * shares / 2).ravel() @ np.exp(states.logs) / self.duration
+        logs = self.logs_at((self.nodes.times[:-1, None] + sizes * (offsets + 1) / 2).ravel(), 1e-9)
+        mean: Floats = (sizes * shares / 2).ravel() @ np.exp(logs) / self.duration
         return mean
 
     def _cut(self, end: float) -> Nodes:
@@ -84,27 +100,33 @@ class Trajectory:
         return Nodes(*(np.concatenate([each[:count], final]) for each, final in zip(self.nodes, last, strict=True)))
 
 
+def column_bounds(values: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest of each column. NumPy is slow to reduce down a narrow array, hence the copy."""
+    columns = values.T.copy()
+    return columns.min(axis=1), columns.max(axis=1)
+
+
 def trajectory_from(model: Model, logs: Floats, duration: float, tolerance: float) -> Trajectory:
     """The solution from a state at time 0."""
-    return Trajectory(segments(model, start_at(model, logs), duration, tolerance), duration)
+    return Trajectory(segments(model, RestartState(logs), duration, tolerance), duration)
 
 
 def segments(model: Model, start: RestartState, until: float, tolerance: float) -> Iterator[SolutionSegment]:
     """The segments of a solution, of which the last passes `until`."""
     while start.time < until:
-        segment = segment_from(model, _without_idle_trial(model, start), until, tolerance)
+        segment = segment_from(model, start, until, tolerance)
         yield segment
         start = segment.following
 
 
 def work_of(segment: SolutionSegment) -> int:
     """What a segment cost, in explicit steps."""
-    return len(segment.nodes.times) * (_IMPLICIT if segment.interpolant else 1)
+    return len(segment.nodes.times) * (_IMPLICIT if segment.interpolants else 1)
 
 
 def joined(pieces: Iterable[SolutionSegment]) -> Iterator[SolutionSegment]:
     """The same solution with neighbouring explicit segments made one, since each segment has a cost to look at."""
-    for implicit, group in groupby(pieces, lambda segment: bool(segment.interpolant)):
+    for implicit, group in groupby(pieces, lambda segment: bool(segment.interpolants)):
         run = list(group)
         if implicit or len(run) == 1:
             yield from run
@@ -114,7 +136,8 @@ def joined(pieces: Iterable[SolutionSegment]) -> Iterator[SolutionSegment]:
 
 def logs_of(model: Model, values: Floats) -> Floats:
     """The state with these values. A variable at 0 that is fed from outside gets a trace."""
-    return first_start(model, np.reshape(values, model.parts.shape).astype(float)).logs
+    with np.errstate(divide="ignore"):
+        return with_arrivals(model, np.log(np.ravel(values), dtype=float))
 
 
 def owner_means(model: Model, values: Floats) -> Floats:
@@ -124,19 +147,7 @@ def owner_means(model: Model, values: Floats) -> Floats:
 
 
 def _concatenated(pieces: list[SolutionSegment]) -> Nodes:
+    if len(pieces) == 1:
+        return pieces[0].nodes
     fields = zip(*(segment.nodes for segment in pieces), strict=True)
     return Nodes(*(np.concatenate([first, *(each[1:] for each in later)]) for first, *later in fields))
-
-
-def _without_idle_trial(model: Model, start: RestartState) -> RestartState:
-    """Skip the integrator's trial of its implicit method where the model is plainly not stiff.
-
-    In a long run of a small model those trials would take most of the time.
-    """
-    if not (start.explicit_size and start.explicit_steps) or start.slow_segments or len(start.logs) > _FEW_VARIABLES:
-        return start
-    with np.errstate(all="ignore"):
-        matrix = log_jacobian(model, start.logs)
-    if not np.isfinite(matrix).all() or start.explicit_size * np.abs(np.linalg.eigvals(matrix)).max() > _STIFF:
-        return start
-    return start._replace(explicit_size=0.0, explicit_steps=0.0)

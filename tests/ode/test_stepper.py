@@ -169,6 +169,13 @@ def test_a_hopeless_run_stops_and_keeps_its_records(changes, words):
     assert np.isfinite(stop.value.records).all()
 
 
+def test_a_run_may_be_given_an_allowance_of_steps():
+    scenario = grazelab.load_scenario("nisbet-fig2", {"producers.carrying_capacity": 3, "run.duration": 20_000})
+    assert np.isfinite(stepper.start(scenario, 0, most_steps=10**6).advance([20_000])).all()
+    with pytest.raises(RunStoppedError, match="allowance of steps"):
+        stepper.start(scenario, 0, most_steps=1000).advance([20_000])
+
+
 def test_a_trough_of_1e_27_is_right():
     # Noonburg & Abrams, figure 3A, against an independent integration.
     web = diamond(r=1, K=1, c1=1, c2=1, b1=1, b2=3, d1=0.1, d2=0.5, s1=1, s2=0.3, e1=0.1, e2=0.1, D=0.03)
