@@ -3,7 +3,7 @@
 import numpy as np
 
 from grazelab.core import rates
-from grazelab.core.jit import compiled, inlined, no_refcount
+from grazelab.core.jit import compiled, inlined, no_refcount, short_loops
 from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
 
@@ -12,6 +12,7 @@ COMPLEX_STEP = 1e-100
 
 @inlined
 def site_rates(net: Network, site: int, density: Array, clearance: Array, rate: Array) -> None:
+    short_loops()
     rates.per_capita(net, site, density, clearance, rate)
     for defence in net.defences[site]:
         rate[defence["trait"]] = rates.adaptation(defence, net.links[site], density, clearance)

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
 
 from grazelab.core.errors import note
 from grazelab.core.progress import explain_wait
@@ -105,6 +105,19 @@ def _optimise_for_size(typing_context: Any) -> Any:
 # Called first in a function whose loops are too short to gain from being unrolled or vectorised. numba optimises all
 # that a function calls again at each level of calls, so small code saves much time.
 optimise_for_size: Any = intrinsic(_optimise_for_size)
+
+
+def short_loops() -> None:
+    """`optimise_for_size` for an `inlined` function, whose loops would else be unrolled before it is inlined."""
+
+
+def _mark_short_loops(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
+
+
+type_callable(short_loops)(lambda context: lambda: numba.types.none)
+lower_builtin(short_loops)(_mark_short_loops)
 
 
 @functools.cache

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from grazelab.core.jit import inlined
+from grazelab.core.jit import inlined, short_loops
 from grazelab.core.network import Network
 from grazelab.core.types import Array
 
@@ -41,6 +41,7 @@ def emigration_rate(
 @inlined
 def leaving_rate(net: Network, site: int, consumer: int, density: Array) -> Number:
     """A consumer's `emigration_rate` in a site, where it responds to the sums of its foods and of its predators."""
+    short_loops()
     own, links = net.consumers[site, consumer], net.links[site]
     food = predators = 0 * density[consumer]
     for k in range(len(links)):
@@ -79,6 +80,7 @@ def defence_effects(defence: Any, v: Number) -> tuple[Number, Number]:
 @inlined
 def adaptation(defence: Any, links: Array, density: Array, clearance: Array) -> Number:
     """The rate of change of the logarithm of a defence's trait, given the `clearances` of its site."""
+    short_loops()
     odds = density[defence["trait"]]
     v, guard = vulnerability(odds), 1 / (1 + odds)
     births = deaths = handling = 0 * odds
@@ -97,18 +99,26 @@ def adaptation(defence: Any, links: Array, density: Array, clearance: Array) -> 
 
 
 @inlined
+def _ends(link: Any) -> tuple[Any, Any]:
+    """A link's eater and food. As unsigned indices they spare compiled code the test for a negative one."""
+    return np.uintp(link["eater"]), np.uintp(link["food"])
+
+
+@inlined
 def clearances(net: Network, site: int, density: Array, clearance: Array, work: Array) -> None:
     """Fill `clearance` with the area that one eater empties of food in unit time, for each link.
 
     Times the food's density, that is the functional response. `work` is scratch space, one value a population.
     """
-    links = net.links[site]
-    work[:] = 1
+    short_loops()
+    links, induced = net.links[site], net.inducers.shape[1] > 0
+    if induced:
+        work[:] = 1
     for inducer in net.inducers[site]:
         work[inducer["target"]] += inducer["strength"] * density[inducer["source"]]
     for k in range(len(links)):
         link = links[k]
-        clearance[k] = link["attack"] / work[link["food"]]
+        clearance[k] = link["attack"] / work[link["food"]] if induced else link["attack"]
         if link["exponent"] != 1:
             clearance[k] *= search_effort(density[link["food"]], link["exponent"])
     for refuge in net.refuges[site]:
@@ -125,9 +135,10 @@ def clearances(net: Network, site: int, density: Array, clearance: Array, work: 
     for i in range(len(consumers)):
         work[i] = 1 + consumers[i]["interference"] * density[i]
     for k in range(len(links)):
-        work[links[k]["eater"]] += clearance[k] * links[k]["handling_time"] * density[links[k]["food"]]
+        eater, food = _ends(links[k])
+        work[eater] += clearance[k] * links[k]["handling_time"] * density[food]
     for k in range(len(links)):
-        clearance[k] /= work[links[k]["eater"]]
+        clearance[k] /= work[_ends(links[k])[0]]
 
 
 @inlined
@@ -137,6 +148,7 @@ def per_capita(net: Network, site: int, density: Array, clearance: Array, rate: 
     Immigration, dispersal and the regrowth of patches are left out, so a resource's entry is minus the rate mu at
     which its patches are emptied. `clearance` is filled as by `clearances`.
     """
+    short_loops()
     clearances(net, site, density, clearance, rate)
     consumers, links = net.consumers[site], net.links[site]
     for i in range(len(consumers)):
@@ -145,9 +157,9 @@ def per_capita(net: Network, site: int, density: Array, clearance: Array, rate: 
         if consumer["emigration"] > 0:
             rate[i] -= leaving_rate(net, site, i, density)
     for k in range(len(links)):
-        link = links[k]
-        rate[link["eater"]] += link["efficiency"] * clearance[k] * density[link["food"]]
-        rate[link["food"]] -= clearance[k] * density[link["eater"]]
+        eater, food = _ends(links[k])
+        rate[eater] += links[k]["efficiency"] * clearance[k] * density[food]
+        rate[food] -= clearance[k] * density[eater]
     for rival in net.rivals[site]:
         rate[rival["target"]] -= rival["strength"] * density[rival["source"]]
     for i in range(len(consumers)):

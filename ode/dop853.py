@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import DOP853
 
-from grazelab.core.jit import compiled_no_refcount, inlined, no_refcount, optimise_for_size
+from grazelab.core.jit import compiled_no_refcount, inlined, no_refcount, optimise_for_size, short_loops
 from grazelab.core.types import Floats
 from grazelab.ode.equations import Model, log_slope, scratch_for
 from grazelab.ode.schedule import Schedule, set_rates
@@ -54,10 +54,10 @@ def take_stages(
     optimise_for_size()
     stages, state = work.stages, work.state
     for stage in span:
-        row = np.uintp(stage)
+        row, second = np.uintp(stage), np.uintp(1 if stage < 5 else 3)  # later stages do not use stages 1 and 2
         for i in range(len(logs)):
-            change = 0.0
-            for earlier in range(stage):
+            change = _WEIGHTS[row, 0] * stages[0, i] if stage else 0.0
+            for earlier in range(second, row):
                 change += _WEIGHTS[row, earlier] * stages[earlier, i]
             state[i] = logs[i] + size * change
         if schedule is not None:
@@ -71,6 +71,7 @@ def excess_error(stages: Floats, size: float, tolerance: float, time_error: floa
 
     What a shift by `time_error` would change is allowed too.
     """
+    short_loops()
     worst = 0.0
     for i in range(stages.shape[1]):
         fifth = third = 0.0
@@ -88,6 +89,7 @@ def excess_error(stages: Floats, size: float, tolerance: float, time_error: floa
 @inlined
 def fit_dense_output(size: float, work: Workspace) -> None:
     """Fill the polynomials of a step from all its stages."""
+    short_loops()
     stages = work.stages
     for i in range(stages.shape[1]):
         terms, change = work.polynomials[i], 0.0
@@ -117,6 +119,7 @@ def step_from_nodes(model: Model, logs: Floats, slopes: Floats, sizes: Floats) -
 
 @compiled_no_refcount
 def _step_each(model: Model, logs: Floats, slopes: Floats, sizes: Floats, work: Workspace) -> None:
+    optimise_for_size()
     for row in range(len(sizes)):
         last = END if sizes[row] else 0
         for i in range(logs.shape[1]):

@@ -6,7 +6,7 @@ import numpy as np
 
 from grazelab.core import rates
 from grazelab.core.interaction import site_rates
-from grazelab.core.jit import inlined, no_refcount, optimise_for_size
+from grazelab.core.jit import inlined, no_refcount, optimise_for_size, short_loops
 from grazelab.core.types import Floats
 from grazelab.ode.jacobian import jacobian, log_jacobian
 from grazelab.ode.variables import Model, averaging, model_of
@@ -26,6 +26,7 @@ def log_slope(model: Model, logs: Floats, slope: Floats, scratch: Floats) -> Non
 
     An absent one is at minus infinity. Its slope is 0, or infinite if something arrives.
     """
+    short_loops()
     parts = model.parts
     sites, width = parts.shape
     value, density, rate, clearance = scratch[0], scratch[1], scratch[2], scratch[3]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled_no_refcount, inlined, no_refcount, optimise_for_size
+from grazelab.core.jit import compiled_no_refcount, inlined, no_refcount, optimise_for_size, short_loops
 from grazelab.core.types import Floats
 from grazelab.ode.dop853 import (
     END,
@@ -179,6 +179,7 @@ def _fill_empty(model: Model, logs: Floats, slope: Floats, instant: float) -> bo
 
 @inlined
 def _first_size(slope: Floats) -> float:
+    short_loops()
     fastest = 1e-3
     for i in range(len(slope)):
         fastest = max(fastest, abs(slope[i]))
@@ -188,6 +189,7 @@ def _first_size(slope: Floats) -> float:
 @inlined
 def is_unbounded(logs: Floats) -> bool:
     """Whether a density has passed the largest that is followed."""
+    short_loops()
     passed = False
     for i in range(len(logs)):
         passed |= logs[i] > LARGEST_LOG
@@ -196,5 +198,6 @@ def is_unbounded(logs: Floats) -> bool:
 
 @inlined
 def _copy(source: Floats, target: Floats) -> None:
+    short_loops()
     for i in range(len(source)):
         target[i] = source[i]

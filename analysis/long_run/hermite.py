@@ -5,7 +5,7 @@ The polynomial takes the values and slopes of the six nearest nodes, and is kept
 
 import numpy as np
 
-from grazelab.core.jit import compiled, inlined, no_refcount
+from grazelab.core.jit import compiled_no_refcount, inlined, no_refcount, optimise_for_size, short_loops
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import Nodes
 
@@ -29,7 +29,7 @@ def zero_times(nodes: Nodes, steps: Array, columns: Array, *, of_slope: bool) ->
     return times
 
 
-@compiled
+@compiled_no_refcount
 def _interpolate(
     times: Floats, logs: Floats, slopes: Floats, steps: Array, at: Floats, found: Floats, errors: Floats, fit: Floats
 ) -> None:
@@ -50,7 +50,7 @@ def _interpolate(
             found[row, column], errors[row] = total, errors[row] + abs(term)
 
 
-@compiled
+@compiled_no_refcount
 def _zero_times(
     times: Floats,
     logs: Floats,
@@ -83,6 +83,7 @@ def _zero_times(
 @no_refcount
 def _fit(times: Floats, logs: Floats, slopes: Floats, step: int, column: int, fit: Floats) -> int:
     """Fill `fit` with the knots, the nearest first, and the divided differences. Gives their number."""
+    optimise_for_size()
     count, below, above = 2 * min(_NODES, len(times)), step + 1, step
     for k in range(0, count, 2):
         if below > 0 and (k % 4 == 0 or above + 1 == len(times)):
@@ -102,6 +103,7 @@ def _fit(times: Floats, logs: Floats, slopes: Floats, step: int, column: int, fi
 @inlined
 def _evaluate(fit: Floats, count: int, time: float) -> tuple[float, float]:
     """The polynomial and its slope, by Horner's rule."""
+    short_loops()
     value = slope = 0.0
     for k in range(count - 1, -1, -1):
         value, slope = value * (time - fit[0, k]) + fit[1, k], slope * (time - fit[0, k]) + value

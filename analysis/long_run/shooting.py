@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.analysis.long_run.hermite import zero_times
-from grazelab.analysis.long_run.trajectory import Trajectory, trajectory_from
+from grazelab.analysis.long_run.trajectory import Trajectory, segments
 from grazelab.analysis.long_run.variational import sensitivities
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import Nodes, slopes_at
 from grazelab.ode.equations import Model
+from grazelab.ode.integrator import RestartState
 
 TOLERANCE = 1e-11  # of each step; Newton's method needs it whatever `ode.tolerance` is
 MOST_VARIABLES = 64  # above which an orbit is only run until it closes
@@ -189,21 +190,25 @@ def _normal(path: Trajectory, logs: Floats) -> Floats:
     """The section is normal to the flow once each logarithm is scaled by its range, which makes a thin orbit round."""
     members = np.isfinite(logs)
     ranges = _ranges(path, members)
-    normal: Floats = slopes_at(path.model, logs[None])[0, members] / (ranges / ranges.max() + 0.01) ** 2
+    slopes = path.nodes.slopes if (logs == path.nodes.logs[0]).all() else slopes_at(path.model, logs[None])
+    normal: Floats = slopes[0, members] / (ranges / ranges.max() + 0.01) ** 2
     return normal / (float(np.linalg.norm(normal)) or 1)
 
 
 def _lap(model: Model, logs: Floats, period: float, tolerance: float) -> Trajectory | None:
     """The trajectory from a state to its return to the section there, after about a period."""
-    try:
-        path = trajectory_from(model, logs, (1 + _WINDOW) * period, tolerance)
-    except RunStoppedError:
-        return None
-    found, members = crossings(path, logs, (1 - _WINDOW) * period), np.isfinite(logs)
-    if not len(found.times):
-        return None
-    distance = np.abs(found.logs[:, members] - logs[members]).max(axis=1) / extent(path)
-    return path.until(float(found.times[(distance + np.abs(found.times / period - 1)).argmin()]))
+    members = np.isfinite(logs)
+    for window in (_WINDOW / 8, _WINDOW):
+        try:
+            path = Trajectory(segments(model, RestartState(logs), (1 + window) * period, tolerance))
+        except RunStoppedError:
+            return None
+        found = crossings(path, logs, (1 - _WINDOW) * period)
+        misses = np.abs(found.logs[:, members] - logs[members]).max(axis=1) / extent(path)
+        misses += np.abs(found.times / period - 1)
+        if len(misses) and (misses.min() < window or window == _WINDOW):  # no later return could miss by less
+            return path.until(float(found.times[misses.argmin()]))
+    return None
 
 
 def _near_returns(path: Trajectory, members: Array) -> Iterator[tuple[Floats, float]]:

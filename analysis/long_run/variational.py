@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from grazelab.analysis.long_run.trajectory import Trajectory
-from grazelab.core.jit import compiled, inlined, no_refcount
+from grazelab.core.jit import compiled, inlined, no_refcount, optimise_for_size, short_loops
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import Model, log_slope, scratch_for
 
@@ -52,6 +52,7 @@ def _collocate(
     derivatives: Floats,
 ) -> None:
     """Carry the derivatives across each step, given the `states` at the stages of all."""
+    optimise_for_size()
     stages, (count, width) = len(weights), derivatives.shape
     unknowns, scratch = stages * count, scratch_for(model)
     # A row for each (stage, variable); a column for each of these too, and then for each column of the derivatives.
@@ -83,6 +84,7 @@ def _collocate(
 @inlined
 def _nudge(states: Floats, index: int, members: Array, nudged: Floats) -> None:
     """Copies of a state with each member raised and lowered in turn, and last one as it is."""
+    short_loops()
     for row in range(len(nudged)):
         for i in range(nudged.shape[1]):
             nudged[row, i] = states[index, i]
@@ -93,6 +95,7 @@ def _nudge(states: Floats, index: int, members: Array, nudged: Floats) -> None:
 
 @no_refcount
 def _fill_slopes(model: Model, logs: Floats, first: int, count: int, slopes: Floats, at: int, scratch: Floats) -> None:
+    optimise_for_size()
     for row in range(count):
         log_slope(model, logs[first + row], slopes[at + row], scratch)
 
