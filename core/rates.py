@@ -164,4 +164,4 @@ def per_capita(net: Network, site: int, density: Array, clearance: Array, rate: 
         rate[rival["target"]] -= rival["strength"] * density[rival["source"]]
     for i in range(len(consumers)):
         if consumers[i]["fixed"]:
-            rate[i] = 0
+            rate[i] = consumers[i]["growth_rate"]  # 0, unless an analysis is holding it at its density
