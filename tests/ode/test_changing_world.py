@@ -143,6 +143,15 @@ def test_a_supply_that_starts_at_a_threshold_of_a_parameter():
     assert path(web).ravel() == pytest.approx(after + np.expm1(-after), rel=1e-8, abs=0)
 
 
+def test_a_short_pulse_at_the_peak_of_a_season_is_not_passed_over():
+    web = washout(
+        {"parameter": "parameters.warmth", "period": 100, "amplitude": 1, "peak": 61}, parameters={"warmth": 1}
+    )
+    web["resources"]["x"] |= {"supply": "1e9 * max(0, warmth - 1.999)", "turnover": 1e-9}
+    angle = np.arccos(0.999)
+    assert path(web, times=[100]).item() == pytest.approx(100 / np.pi * (np.sin(angle) - 0.999 * angle), rel=1e-7)
+
+
 def test_a_short_pulse_is_not_passed_over():
     pulse = {"times": [0, 700, 700 + 2**-20, 701], "factors": [1, 2**20 + 1, 1, 1], "between": "step"}
     assert path(washout(pulse, 1), times=[701]).item() == pytest.approx(1 + np.exp(-1 + 2**-21), rel=1e-9)
