@@ -1,0 +1,49 @@
+"""Compiled functions that only other compiled functions call, and that therefore need no machine code of their own.
+
+numba optimises each function together with all that it calls, and makes machine code of the result. In a solver whose
+calls go ten deep, the innermost functions are so compiled ten times, and only the last copy is ever run.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+from numba.core import codegen, compiler
+
+from grazelab.core.jit import Function, no_refcount
+
+_NEWEST_KNOWN = (0, 68)  # this leans on numba's internals, so later releases compile in their usual way
+
+
+class _LinkedOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that is left as it is until it is linked into a caller."""
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        """The outermost caller does this once."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
+def subroutine(function: Function) -> Function:
+    """`jit.no_refcount`, but optimised only as a part of the `compiled` function that Python calls."""
+    if numba.version_info.short > _NEWEST_KNOWN:
+        return no_refcount(function)
+    return no_refcount(function, pipeline_class=_Compiler)
