@@ -48,6 +48,16 @@ class Stepper(Protocol):
         """Make a new model of the same scenario go on exactly as the one that gave this state."""
 
 
+class SnapshotCollector(Protocol):
+    """A Stepper whose snapshots cost less than pausing for them, so that it takes them as it goes."""
+
+    def expect_snapshots(self, times: Floats) -> int:
+        """Take snapshots at the first few of these rising times as `advance` passes them. Gives how many."""
+
+    def collect_snapshots(self) -> list[tuple[float, Snapshot]]:
+        """Those taken since the last call, with their times."""
+
+
 def record_times(run: Run) -> Floats:
     """From 0 to the duration, both included. The last interval is shorter if record_every does not divide it."""
     times = _multiples(run.record_every, run.duration)

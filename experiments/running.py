@@ -3,7 +3,8 @@
 import functools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import cast
 
 import h5py
 import numpy as np
@@ -15,7 +16,7 @@ from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import seeded
 from grazelab.core.space import site_count
-from grazelab.core.stepper import RunStoppedError, Snapshot, Stepper, record_times, snapshot_times
+from grazelab.core.stepper import RunStoppedError, Snapshot, SnapshotCollector, Stepper, record_times, snapshot_times
 from grazelab.core.store import header, run_file, writing
 from grazelab.core.store.snapshots import append_snapshots, snapshot_bytes
 from grazelab.core.store.spool import Spool
@@ -98,7 +99,11 @@ def record(
     if output is None:
         spool = Spool(first, len(times)) if first else None
         del first  # a large lattice has little room for copies of itself
+        collect = _collector(stepper)
         for due in _slices(stepper, recorder, times[1:], tier):
+            if spool:
+                for _, each in collect():
+                    spool.append(each)
             if due and spool and (snapshot := stepper.snapshot()):
                 spool.append(snapshot)
                 del snapshot
@@ -134,35 +139,43 @@ def _file_size(scenario: Scenario, snapshot: int) -> float:
     return 8 * len(record_times(run)) * columns + len(snapshot_times(run)) * snapshot * _COMPRESSED_SHARE
 
 
+def _collector(stepper: Stepper) -> Callable[[], list[tuple[float, Snapshot]]]:
+    """What gives the snapshots that a model took by itself, with their times."""
+    return stepper.collect_snapshots if hasattr(stepper, "collect_snapshots") else list
+
+
 def _slices(stepper: Stepper, recorder: Recorder, times: Floats, tier: Tier) -> Iterator[bool]:
-    """Finish a run. Each pause yields whether it is at one of `times`."""
+    """Finish a run. Each pause yields whether it is at one of `times` and the model has left that snapshot to us."""
     end = float(recorder.times[-1])
+    collector = cast(SnapshotCollector, stepper) if hasattr(stepper, "collect_snapshots") else None
     with progress(f"Running the {tier.upper()}", end) as advance:
         shown = 0.0
-        for index, goal in enumerate(np.append(times, end)):
-            if index == len(times) and len(recorder.records) == len(recorder.times):
-                break
-            for _ in recorder.advance(stepper, float(goal)):
+        while len(times) or len(recorder.records) < len(recorder.times):
+            count = collector.expect_snapshots(times) if collector and len(times) else min(len(times), 1)
+            goal, times = float(times[count - 1]) if count else end, times[count:]
+            for _ in recorder.advance(stepper, goal):
                 advance(recorder.now - shown)
                 shown = recorder.now
                 yield False
             advance(recorder.now - shown)
             shown = recorder.now
-            if index < len(times):
-                yield True
+            if count:
+                yield not collector
 
 
 def stream(
     stepper: Stepper, recorder: Recorder, times: Floats, tier: Tier, output: writing.Output, *, checkpoints: bool
 ) -> None:
     """Finish a run into its file, with snapshots at `times`, and keep what was computed however it ends."""
-    writer = _Writer(recorder, output)
+    writer, collect = _Writer(recorder, output), _collector(stepper)
     try:
         for due in _slices(stepper, recorder, times, tier):
+            writer.keep(collect())
             if due:
                 writer.take_snapshot(stepper)
             writer.save_if_due(stepper if checkpoints else None)
     except RunStoppedError as stop:
+        writer.keep(collect())
         writer.save(ending=str(stop))
         output.wait()
         raise RunError(
@@ -186,10 +199,14 @@ class _Writer:
     def take_snapshot(self, stepper: Stepper) -> None:
         if self._frame_bytes >= _LARGE_BYTES:
             self._output.wait()
-        if not (snapshot := stepper.snapshot()):
+        if snapshot := stepper.snapshot():
+            self.keep([(self._recorder.now, snapshot)])
+
+    def keep(self, snapshots: list[tuple[float, Snapshot]]) -> None:
+        if not snapshots:
             return
-        self._batch.append((self._recorder.now, snapshot))
-        self._frame_bytes = snapshot_bytes(snapshot)
+        self._batch += snapshots
+        self._frame_bytes = snapshot_bytes(snapshots[0][1])
         if len(self._batch) * self._frame_bytes >= _BATCH_BYTES:
             self._output.change(functools.partial(_write_snapshots, batch=self._batch))
             self._batch = []

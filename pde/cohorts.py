@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled, no_refcount
-from grazelab.core.rates import specific_growth
+from grazelab.core.jit import optimise_for_size
+from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
-from grazelab.pde.characteristics import REACHED_START, TINY, TOO_LONG, TracedCohorts, image, trace
-from grazelab.pde.jit import optimise_for_size
+from grazelab.pde.characteristics import REACHED_START, TINY, TOO_LONG, TracedCohorts, image, law_at, trace
 
 MOST_COHORTS = 1024  # for one class of one resource in one site; ordinary runs keep a few dozen
 
@@ -16,9 +15,8 @@ MOST_COHORTS = 1024  # for one class of one resource in one site; ordinary runs 
 class Patches(NamedTuple):
     """Every resource's patches at the start of a step. A `stock` is one resource in one site."""
 
-    laws: Array  # PATCH: (stock, class)
+    laws: Floats  # (stock, class, power, term), during the step; see characteristics.py
     share: Floats  # (class,)
-    ceiling: Floats  # (stock,): no patch holds more
     weight: Floats  # (stock, class, cohort), by rising biomass
     biomass: Floats  # (stock, class, cohort)
     kept: Array  # (stock, class): how many cohorts there are; 0 where all patches are alike
@@ -28,7 +26,7 @@ class Patches(NamedTuple):
     neglect: float
 
 
-@compiled
+@subroutine
 def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, span: float, upto: float) -> bool:
     """Fill `traced` with all of a stock's cohorts at the fraction `upto` of a step. False if that is too far."""
     optimise_for_size()
@@ -36,9 +34,9 @@ def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, spa
     weight, biomass, _, maps = traced
     for kind in range(len(maps)):
         maps[kind, 0], maps[kind, 1], maps[kind, 2], maps[kind, 3] = 1.0, 0.0, 0.0, 1.0
-    laws, ceiling = patches.laws[stock], patches.ceiling[stock]
+    laws = patches.laws[stock]
     born, rest, ending = trace(
-        laws, patches.share, log_mean, emptying, span, upto, ceiling, patches.panel, patches.neglect, traced
+        laws, patches.share, log_mean, emptying, span, upto, patches.panel, patches.neglect, traced
     )
     for kind in range(len(maps)):
         kept = patches.kept[stock, kind] if ending == REACHED_START else 0
@@ -49,8 +47,8 @@ def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, spa
     return ending != TOO_LONG
 
 
-@no_refcount
-def growth_of_census(patches: Patches, stock: int, mean: float) -> float:
+@subroutine
+def growth_of_census(patches: Patches, stock: int, at: float, mean: float) -> float:
     """The growth per unit of biomass of patches distributed as in the last census, scaled to have this mean.
 
     Taking only the shape from the cohorts makes any gap between their mean and the solver's die away.
@@ -63,28 +61,40 @@ def growth_of_census(patches: Patches, stock: int, mean: float) -> float:
             area += patches.share[kind] * weight[kind, k]
             held += patches.share[kind] * weight[kind, k] * biomass[kind, k]
     if held < 1e-300:
-        return growth_if_even(patches, stock, mean)
+        return growth_if_even(patches, stock, at, mean)
     scale, growth = mean * area / held, 0.0
     for kind in range(len(weight)):
-        law, part = patches.laws[stock, kind], patches.share[kind] / held
+        (_, linear, crowding, _), part = law_at(patches.laws[stock], kind, at), patches.share[kind] / held
         for k in range(patches.found[kind]):
-            rate = specific_growth(scale * biomass[kind, k], law["growth_rate"], law["capacity"], law["loss"])
-            growth += part * weight[kind, k] * biomass[kind, k] * rate
+            growth += part * weight[kind, k] * biomass[kind, k] * (linear - crowding * (scale * biomass[kind, k]))
     return growth
 
 
-@no_refcount
-def growth_if_even(patches: Patches, stock: int, mean: float) -> float:
-    """The growth per unit of biomass when every patch holds the mean."""
+@subroutine
+def growth_if_even(patches: Patches, stock: int, at: float, mean: float) -> float:
+    """The growth per unit of biomass at the fraction `at` of a step, when every patch holds the mean."""
     growth = 0.0
     for kind in range(len(patches.share)):
-        law = patches.laws[stock, kind]
-        growth += patches.share[kind] * specific_growth(mean, law["growth_rate"], law["capacity"], law["loss"])
+        _, linear, crowding, _ = law_at(patches.laws[stock], kind, at)
+        growth += patches.share[kind] * (linear - crowding * mean)
     return growth
 
 
-@no_refcount
-def keep_census(patches: Patches, stock: int) -> None:
+@subroutine
+def keep_step(patches: Patches, course: Floats, span: float) -> None:
+    """Take the cohorts of every stock from the start of a step to its end."""
+    optimise_for_size()
+    resources = len(patches.kept) // len(course)
+    for stock in range(len(patches.kept)):
+        if patches.kept[stock, 0]:
+            site, i = stock // resources, stock % resources
+            # Only a resource whose cohorts serve snapshots alone can have taken too long a step.
+            census(patches, stock, course[site, i], course[site, i - resources], span, 1.0)
+            _keep_census(patches, stock)
+
+
+@subroutine
+def _keep_census(patches: Patches, stock: int) -> None:
     """Make the last census the stock's cohorts, merging those that have converged."""
     optimise_for_size()
     weight, biomass, scratch, _ = patches.traced
@@ -99,7 +109,7 @@ def keep_census(patches: Patches, stock: int) -> None:
             patches.weight[stock, kind, k], patches.biomass[stock, kind, k] = weight[kind, k], biomass[kind, k]
 
 
-@no_refcount
+@subroutine
 def merge(weight: Floats, biomass: Floats, count: int, allowed: float, above: Floats) -> int:
     """Replace three neighbours by the two with the same first four moments, wherever that is safe. Gives the count.
 
@@ -127,7 +137,7 @@ def merge(weight: Floats, biomass: Floats, count: int, allowed: float, above: Fl
     return kept
 
 
-@no_refcount
+@subroutine
 def _merged_last_three(weight: Floats, biomass: Floats, first: int, allowed: float) -> bool:
     total, unit = weight[first] + weight[first + 1] + weight[first + 2], biomass[first]
     p, q, r = weight[first] / total, weight[first + 1] / total, weight[first + 2] / total

@@ -1,105 +1,183 @@
-"""The distributions of patch age and biomass on fixed bins, read from the recent steps without touching the run."""
+"""The distributions of patch age and biomass on fixed bins, read from the recent steps without touching the run.
+
+Characteristics do not cross, so a patch holds more than all younger patches and less than all older ones. Going back in
+time therefore meets the edges of the bins of biomass in rising order, as it does those of age.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
-from grazelab.core.stepper import Snapshot
+from grazelab.core.jit import optimise_for_size
+from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
-from grazelab.pde.characteristics import REACHED_START, TINY, new_traced_cohorts, trace
-from grazelab.pde.cohorts import Patches, census
-from grazelab.pde.patch_laws import ceiling, fastest_rate
-from grazelab.pde.time_stepping import SPAN, Steps, locate
+from grazelab.pde.characteristics import MOST_FOLDS, extend, folds_within, image, polynomial
+from grazelab.pde.cohorts import Patches
+from grazelab.pde.steps import END, SPAN, START, Steps, count_until, passed
 
-BINS = 50
-_REGROWN = 14  # e-folding times
-_PANEL = 0.25  # fine enough to interpolate linearly between cohorts
-_NEGLECT = 1e-5
-_AXES = {
-    "age_edges": ("resource", "age_edge"),
-    "age_share": ("site", "resource", "age_bin"),
-    "biomass_edges": ("resource", "biomass_edge"),
-    "biomass_share": ("site", "resource", "biomass_bin"),
-}
+_INTERVAL = 0.05  # in e-folding times: fine enough to interpolate linearly
+_FEWEST_FORCED = 8  # intervals in a step, when the laws change within it
+_NEGLECT = 1e-5  # share of patches
 
 
-def bin_edges(laws: Array, duration: float, max_age: float | None) -> tuple[Floats, Floats]:
-    """The edges of each resource's bins of age and of biomass. By default ages go on until a patch has regrown."""
-    regrown = _REGROWN / np.maximum(fastest_rate(laws).mean(axis=(0, 2)), _REGROWN / duration)
-    oldest = np.full(len(regrown), max_age) if max_age else _rounded_up(regrown)
-    fullest = ceiling(laws, duration).max(axis=0)
-    even = np.linspace(0, 1, BINS + 1)
-    return np.outer(oldest, even), np.outer(_rounded_up(np.where(fullest > TINY, fullest, 1)), even)
+class Histograms(NamedTuple):
+    """Room for both distributions at some times, and what is needed to fill it."""
+
+    times: Floats
+    age_share: Floats  # (time, site, resource, bin)
+    biomass_share: Floats
+    ages: Floats  # (resource, edge)
+    levels: Floats  # (resource, edge)
+    look_back: float  # how long before the latest step the earlier ones are kept
+    event_times: Floats  # (event,)
+    disturbances: Floats  # (event, resource, 3): the shares scoured and removed, and the biomass added
+    below: Floats  # scratch: (class, edge), the share of patches that hold less
+    reached: Floats  # scratch: (class,), the biomass of the oldest patches met so far
+    edge: Array  # scratch: (class,), the first edge above that
 
 
-def _rounded_up(values: Floats) -> Floats:
-    """The next round numbers, for the end of an axis."""
-    marks = np.array([1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10])
-    unit = 10 ** np.floor(np.log10(values))
-    return np.asarray(unit * marks[np.searchsorted(marks, values / unit * (1 - 1e-12))])
-
-
-def snapshot(patches: Patches, steps: Steps, time: float, mean: Floats, ages: Floats, levels: Floats) -> Snapshot:
-    """Both distributions at a time within the last step, when the resources' densities are `mean`."""
-    sites, resources = mean.shape
-    age_share, biomass_share = np.zeros((2, sites, resources, BINS))
-    for resource in range(resources):
-        visits = _visits(steps, resource - resources, np.maximum(time - ages[resource], 0))
-        age_share[:, resource] = -np.diff(np.minimum.accumulate(np.exp(visits - visits[:, :1]), axis=1))
-        inner = levels[resource, 1:-1]
+@subroutine
+def fill_histograms(histograms: Histograms, done: int, patches: Patches, steps: Steps, latest: int) -> int:
+    """Fill the histograms from number `done` to the end of the latest step, and give how many are then filled."""
+    optimise_for_size()
+    _, sites, resources, bins = histograms.age_share.shape
+    while done < len(histograms.times) and histograms.times[done] <= steps.clock[latest, END]:
+        time = histograms.times[done]
+        events = count_until(histograms.event_times, time)
         for site in range(sites):
-            stock = site * resources + resource
-            if patches.kept[stock, 0]:
-                courses = steps.course[:, site, resource], steps.course[:, site, resource - resources]
-                below = _share_below(patches, stock, steps.clock, *courses, time, inner)
-            else:
-                below = (mean[site, resource] < inner).astype(float)
-            biomass_share[site, resource] = np.diff(below, prepend=0, append=1)
-    fields = {"age_edges": ages, "age_share": age_share, "biomass_edges": levels, "biomass_share": biomass_share}
-    return Snapshot({name: np.array(field) + 0.0 for name, field in fields.items()}, _AXES)
+            for i in range(resources):
+                _ages(histograms, steps, latest, time, events, site, i, histograms.age_share[done, site, i])
+                followed = patches.kept[site * resources + i, 0] > 0
+                if followed:
+                    _biomasses(histograms, patches, steps, latest, time, events, site, i)
+                mean = np.exp(polynomial(steps.course[latest, site, i], passed(steps.clock, latest, time)))
+                total = 0.0
+                for edge in range(1, bins + 1):
+                    below = 1.0 if edge == bins or (not followed and mean < histograms.levels[i, edge]) else 0.0
+                    if followed and edge < bins:
+                        for kind in range(len(patches.share)):
+                            below += patches.share[kind] * histograms.below[kind, edge]
+                    below = min(max(below, total), 1.0)
+                    histograms.biomass_share[done, site, i, edge - 1], total = below - total, below
+        done += 1
+    return done
 
 
-def _visits(steps: Steps, column: int, times: Floats) -> Floats:
-    """The integral of mu from the first of the steps to each time, as (site, time)."""
-    emptying = steps.course[:, :, column]
-    integral = (emptying * steps.clock[:, SPAN, None, None] / np.arange(1, emptying.shape[2] + 1)).T
-    step, passed = locate(steps.clock, times)
-    # Counted back from the latest step, so that the sum does not depend on how many old steps are still kept.
-    since = np.cumsum(integral.sum(axis=0)[:, ::-1], axis=1)[:, ::-1]
-    return np.asarray(passed * polyval(passed, integral[:, :, step], tensor=False) - since[:, step])
+@subroutine
+def _visits(emptying: Floats, span: float, upto: float) -> float:
+    """The integral of mu over the first part of a step."""
+    total = 0.0
+    for power in range(len(emptying), 0, -1):
+        total = (total + emptying[power - 1] / power) * upto
+    return span * total
 
 
-def _share_below(
-    patches: Patches, stock: int, clock: Floats, log_mean: Floats, emptying: Floats, time: float, levels: Floats
-) -> Floats:
-    """The share of a stock's patches that hold less than each level.
+@subroutine
+def _ages(
+    histograms: Histograms, steps: Steps, step: int, time: float, events: int, site: int, i: int, share: Floats
+) -> None:
+    """Fill in the share of resource i's patches in each bin of age. `events` is how many there have been."""
+    optimise_for_size()
+    clock, column = steps.clock, i - len(histograms.ages)
+    # The integral of mu from the start of `step` until now.
+    visits = _visits(steps.course[step, site, column], clock[step, SPAN], passed(clock, step, time))
+    older = unscoured = 1.0
+    for edge in range(len(share)):
+        then = time - histograms.ages[i, edge + 1]
+        while step and then < clock[step, START]:
+            step -= 1
+            visits += _visits(steps.course[step, site, column], clock[step, SPAN], 1.0)
+        while events and then < histograms.event_times[events - 1]:
+            events -= 1
+            unscoured *= 1 - histograms.disturbances[events, i, 0]
+        before = _visits(steps.course[step, site, column], clock[step, SPAN], passed(clock, step, then))
+        still = min(unscoured * np.exp(before - visits), older)
+        share[edge], older = older - still, still
 
-    Characteristics do not cross, so a cohort holds more than all younger patches and less than all older ones. Patches
-    older than the steps that are kept are taken from the solver's own cohorts.
-    """
-    classes = len(patches.share)
-    upto = float(locate(clock, np.array([time]))[1][0])
-    census(patches, stock, log_mean[-1], emptying[-1], clock[-1, SPAN], upto)
-    traced = new_traced_cohorts(classes, _PANEL, 1)
-    traced.maps[:] = 1, 0, 0, 1
-    biomass, older, rest = [np.zeros((classes, 1))], [np.ones(1)], 1.0
-    for step in reversed(range(len(clock))):
-        course = log_mean[step], emptying[step], clock[step, SPAN], upto
-        count, unvisited, ending = trace(
-            patches.laws[stock], patches.share, *course, patches.ceiling[stock], _PANEL, _NEGLECT, traced
+
+@subroutine
+def _biomasses(
+    histograms: Histograms, patches: Patches, steps: Steps, latest: int, time: float, events: int, site: int, i: int
+) -> None:
+    """Fill `below` for resource i in a site. Patches older than the steps that are kept come from the cohorts."""
+    optimise_for_size()
+    clock, maps, levels, resources = steps.clock, patches.traced.maps, histograms.levels[i], len(histograms.levels)
+    stock, top, forced = site * resources + i, 2 * levels[-1], steps.laws.shape[1] > 0
+    for kind in range(len(maps)):
+        maps[kind, 0], maps[kind, 1], maps[kind, 2], maps[kind, 3] = 1.0, 0.0, 0.0, 1.0
+        histograms.reached[kind], histograms.edge[kind] = 0.0, 1
+    step, upto, older, folded, going = latest, passed(clock, latest, time), 1.0, 0.0, True
+    while going and step >= 0 and clock[step, END] >= clock[latest, START] - histograms.look_back:
+        span, log_mean, emptying = (
+            clock[step, SPAN],
+            steps.course[step, site, i],
+            steps.course[step, site, i - resources],
         )
-        count -= count > 0 and ending != REACHED_START
-        biomass.append(traced.biomass[:, :count].copy())
-        older.append(rest * traced.older[:count])
-        rest, upto = rest * unvisited, 1.0
-        traced.maps[:] = np.maximum(traced.maps / traced.maps[:, 2:].sum(axis=1, keepdims=True), [0, 0, 0, TINY])
-        if ending != REACHED_START or rest < _NEGLECT:
-            break
-    recent = np.column_stack([*biomass, traced.maps[:, 1] / traced.maps[:, 3]])
-    younger = 1 - np.concatenate([*older, [rest]])
-    below = np.zeros(len(levels))
-    for kind, found in enumerate(patches.found):
-        weight, held = patches.traced.weight[kind, :found], patches.traced.biomass[kind, :found]
-        of_cohorts = np.maximum(weight @ (held[:, None] < levels) / weight.sum(), 1 - rest)
-        of_trace = np.interp(levels, np.maximum.accumulate(recent[kind]), younger)
-        below += patches.share[kind] * np.where(levels <= recent[kind].max(), of_trace, of_cohorts)
-    return np.maximum.accumulate(np.clip(below, 0, 1))
+        if span * upto > 0:
+            laws = steps.laws[step, stock] if forced else patches.laws[stock]
+            folds = folds_within(laws, log_mean, emptying, span, upto)
+            intervals, done = np.floor(folds / _INTERVAL) + (_FEWEST_FORCED if forced else 1), 0
+            while going and done < intervals:
+                gap = upto / intervals
+                still = older * np.exp(-extend(maps, laws, log_mean, emptying, span, upto - done * gap, gap))
+                _cross_edges(histograms.below, histograms.reached, histograms.edge, maps, levels, older, still)
+                older, done, folded = still, done + 1, folded + folds / intervals
+                if done % 8 == 0 or done == intervals:
+                    going = older > _NEGLECT and folded < MOST_FOLDS and _unsettled(histograms.edge, maps, levels, top)
+        if step == latest:
+            _from_cohorts(histograms.below, histograms.edge, patches, stock, levels, older)
+        while span == 0 and events and histograms.event_times[events - 1] >= clock[step, START]:
+            events -= 1
+            event = histograms.disturbances[events, i]
+            for kind in range(len(maps)):
+                for row in (0, 2):
+                    maps[kind, row + 1] += maps[kind, row] * event[2]
+                    maps[kind, row] *= 1 - event[1]
+            _cross_edges(histograms.below, histograms.reached, histograms.edge, maps, levels, older, older)
+            older *= 1 - event[0]
+        step, upto = step - 1, 1.0
+    for kind in range(len(maps)):
+        fullest = image(maps, kind, top)
+        for edge in range(histograms.edge[kind], len(levels)):
+            histograms.below[kind, edge] = (
+                1.0 if levels[edge] > fullest else max(histograms.below[kind, edge], 1 - older)
+            )
+
+
+@subroutine
+def _cross_edges(
+    below: Floats, reached: Floats, edge: Array, maps: Floats, levels: Floats, older: float, still: float
+) -> None:
+    """Fill `below` at the edges passed since the last call, while the share of older patches fell to `still`."""
+    for kind in range(len(maps)):
+        low, high = reached[kind], maps[kind, 1] / maps[kind, 3]
+        while edge[kind] < len(levels) and levels[edge[kind]] <= high:
+            below[kind, edge[kind]] = 1 - older + (older - still) * (levels[edge[kind]] - low) / (high - low)
+            edge[kind] += 1
+        reached[kind] = high
+
+
+@subroutine
+def _unsettled(edge: Array, maps: Floats, levels: Floats, top: float) -> bool:
+    """Whether the older patches, which held at most `top`, could lie on either side of an edge."""
+    for kind in range(len(maps)):
+        if edge[kind] < len(levels):
+            fullest = image(maps, kind, top)
+            if levels[edge[kind]] <= fullest and image(maps, kind, 0.0) < fullest * (1 - 1e-9):
+                return True
+    return False
+
+
+@subroutine
+def _from_cohorts(below: Floats, edge: Array, patches: Patches, stock: int, levels: Floats, older: float) -> None:
+    """A coarse `below` at the edges not yet passed, when the maps reach back to the start of the latest step."""
+    optimise_for_size()
+    for kind in range(len(edge)):
+        weight, biomass, kept = patches.weight[stock, kind], patches.biomass[stock, kind], patches.kept[stock, kind]
+        total, less, k = 0.0, 0.0, 0
+        for each in range(kept):
+            total += weight[each]
+        for at in range(edge[kind], len(levels)):
+            while k < kept and image(patches.traced.maps, kind, biomass[k]) < levels[at]:
+                less, k = less + weight[k], k + 1
+            below[kind, at] = 1 - older * (1 - less / total)

@@ -9,83 +9,97 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import no_refcount
+from grazelab.core.forcing import Forcing
+from grazelab.core.jit import optimise_for_size
 from grazelab.core.network import Network
 from grazelab.core.rates import per_capita
+from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
-from grazelab.pde.characteristics import polynomial
+from grazelab.pde.characteristics import law_at, polynomial
 from grazelab.pde.cohorts import Patches, census, growth_if_even, growth_of_census
-from grazelab.pde.jit import optimise_for_size
+from grazelab.pde.drift import add_drift, linearise_drift
 from grazelab.pde.radau import System
+from grazelab.pde.steps import ABSENT
 
 
 class Community(NamedTuple):
     """The populations of every site."""
 
     net: Network
-    present: Array  # (site, population). An absent population's log density is a dummy that stays 0
-    inflow: Floats  # (site, population): immigration, or the mean inflow to a resource's patches
+    forcing: Forcing | None  # None compiles to nothing
     patchy: Array  # (site, resource): whether its growth depends on more than its mean
     density: Floats  # scratch: (population,)
     clearance: Floats  # scratch: (link,)
 
 
-@no_refcount
+@subroutine
 def interactions(community: Community, logs: Floats, rate: Floats) -> None:
     """Fill `rate` with the per-capita rates within each site, less regrowth: a resource's entry is -mu."""
     optimise_for_size()
-    net, present, inflow, _, density, clearance = community
+    net, _, _, density, clearance = community
     sites, size = logs.shape
     for site in range(sites):
         for i in range(size):
-            density[i] = np.exp(logs[site, i]) if present[site, i] else 0.0
+            density[i] = np.exp(logs[site, i])
         per_capita(net, site, density, clearance, rate[site])
         for i in range(net.patches.shape[2], size):
-            if not present[site, i]:
+            consumer = net.consumers[site, i]
+            if logs[site, i] == ABSENT:
                 rate[site, i] = 0.0
-            elif inflow[site, i] > 0:
-                rate[site, i] += inflow[site, i] / density[i]
+            elif consumer["immigration"] > 0 and consumer["settling"] == 0:
+                rate[site, i] += consumer["immigration"] / density[i]
 
 
-@no_refcount
+@subroutine
 def regrowth(
-    community: Community, patches: Patches, course: Floats, span: float, at: float, site: int, resource: int
+    patchy: Array, patches: Patches, course: Floats, span: float, at: float, site: int, resource: int
 ) -> float:
     """A resource's growth per unit of biomass at the fraction `at` of a step; NaN if the step is too long."""
     optimise_for_size()
-    stock = site * community.patchy.shape[1] + resource
-    log_mean, emptying = course[site, resource], course[site, len(community.density) + resource]
-    mean, inflow = np.exp(polynomial(log_mean, at)), community.inflow[site, resource]
+    stock = site * patchy.shape[1] + resource
+    log_mean, emptying = course[site, resource], course[site, resource - patchy.shape[1]]
+    mean, inflow = np.exp(polynomial(log_mean, at)), 0.0
+    for kind in range(len(patches.share)):
+        inflow += patches.share[kind] * law_at(patches.laws[stock], kind, at)[0]
     supplied = inflow / mean if inflow > 0 else 0.0
-    if not community.patchy[site, resource]:
-        return supplied + growth_if_even(patches, stock, mean)
+    if not patchy[site, resource]:
+        return supplied + growth_if_even(patches, stock, at, mean)
     if not census(patches, stock, log_mean, emptying, span, at):
         return np.nan
-    return supplied + growth_of_census(patches, stock, mean)
+    return supplied + growth_of_census(patches, stock, at, mean)
 
 
-@no_refcount
+@subroutine
 def complete(
-    community: Community, patches: Patches, course: Floats, span: float, at: float, logs: Floats, rate: Floats
+    community: Community,
+    patches: Patches,
+    system: System,
+    course: Floats,
+    span: float,
+    at: float,
+    logs: Floats,
+    rate: Floats,
 ) -> None:
-    """Add regrowth and dispersal to the rates from `interactions`."""
+    """Add regrowth, dispersal and drift to the rates from `interactions`."""
     optimise_for_size()
-    sites, resources = community.patchy.shape
+    net, (sites, resources) = community.net, community.patchy.shape
     for site in range(sites):
         for i in range(resources):
-            if community.present[site, i]:
-                rate[site, i] += regrowth(community, patches, course, span, at, site, i)
-            else:
+            if logs[site, i] == ABSENT:
                 rate[site, i] = 0.0
-    if community.net.dispersal > 0:
+            else:
+                rate[site, i] += regrowth(community.patchy, patches, course, span, at, site, i)
+    if system.coupled:
         for i in range(resources, logs.shape[1]):
             top, excess = _mean_over_sites(logs, i)
             for site in range(sites):
-                gap = logs[site, i] - top
-                rate[site, i] += community.net.dispersal * (excess - np.expm1(gap)) * np.exp(-gap)
+                gap, dispersal = logs[site, i] - top, net.dispersal * net.consumers[site, i]["mobility"]
+                if dispersal > 0 and logs[site, i] != ABSENT:
+                    rate[site, i] += dispersal * (excess - np.expm1(gap)) * np.exp(-gap)
+    add_drift(system.drift, net, logs, rate)
 
 
-@no_refcount
+@subroutine
 def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     """The mean as exp(top) (1 + excess), which loses nothing in deep troughs or when fast dispersal evens out sites."""
     top, excess = -np.inf, 0.0
@@ -96,7 +110,7 @@ def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     return top, excess
 
 
-@no_refcount
+@subroutine
 def linearise(
     community: Community,
     patches: Patches,
@@ -122,16 +136,16 @@ def linearise(
         interactions(community, moved, nudged)
         for site in range(sites):
             for i in range(size):
-                blocks[site, i, j] = (nudged[site, i] - rate[site, i]) * 1e6 * community.present[site, i]
+                blocks[site, i, j] = (nudged[site, i] - rate[site, i]) * 1e6 * (logs[site, i] != ABSENT)
     for site in range(sites):
         for i in range(resources):
-            if not community.present[site, i]:
+            if logs[site, i] == ABSENT:
                 continue
-            base = regrowth(community, patches, course, span, at, site, i)
+            base = regrowth(community.patchy, patches, course, span, at, site, i)
             for column, shift in ((size + i, 1e-3 * (1 / span - rate[site, i])), (i, 1e-3)):
                 constant = course[site, column, 0]
                 course[site, column, 0] += shift
-                slope = (regrowth(community, patches, course, span, at, site, i) - base) / shift
+                slope = (regrowth(community.patchy, patches, course, span, at, site, i) - base) / shift
                 course[site, column, 0] = constant
                 if column == i:
                     blocks[site, i, i] += slope
@@ -144,5 +158,7 @@ def linearise(
             for site in range(sites):
                 ratio = np.exp(logs[site, i] - top) / (1 + excess)
                 system.part[site, i] = ratio / sites
-                system.pull[site, i] = community.net.dispersal / ratio * community.present[site, i]
+                dispersal = community.net.dispersal * community.net.consumers[site, i]["mobility"]
+                system.pull[site, i] = dispersal / ratio if dispersal > 0 and logs[site, i] != ABSENT else 0.0
                 blocks[site, i, i] -= system.pull[site, i]
+    linearise_drift(system.drift, community.net, logs, blocks)

@@ -1,7 +1,10 @@
 """The laws of regrowth as the PDE needs them. `laws` are PATCH records whose last axis is the class."""
 
+from typing import Any
+
 import numpy as np
 
+from grazelab.core.jit import inlined
 from grazelab.core.network import Network
 from grazelab.core.regrowth import relaxation_rate, ungrazed_level
 from grazelab.core.types import Array, Floats
@@ -12,6 +15,21 @@ _AS_GOOD_AS_MIXED = 1e30  # no other rate can come within rounding error of this
 def laws_of(net: Network) -> Array:
     """A network's laws as (site, resource, class)."""
     return np.ascontiguousarray(net.patches.transpose(0, 2, 1))
+
+
+@inlined
+def riccati_terms(law: Any) -> tuple[Any, Any, Any, Any]:
+    """The inflow, the growth rate less the loss, the growth rate over the capacity, and the mixing.
+
+    Mixing is capped to keep it finite; no cohorts are followed where it is that fast.
+    """
+    rate = law["growth_rate"]
+    return law["inflow"], rate - law["loss"], rate / law["capacity"], np.minimum(law["mixing"], 2 * _AS_GOOD_AS_MIXED)
+
+
+def has_partial_bites(net: Network) -> bool:
+    """Whether a visit can leave some of a patch, whose biomass then does not follow from its age."""
+    return bool((net.links["bite"] < 1).any())
 
 
 def is_mixed(laws: Array) -> Array:

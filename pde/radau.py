@@ -1,7 +1,7 @@
 """Five-stage Radau IIA collocation (Hairer & Wanner 1996, section IV.8), and the linear systems of its Newton steps.
 
-Sites are coupled only through each consumer's mean, so the Jacobian is one block a site plus a term of low rank, and
-the Woodbury identity keeps the cost linear in the number of sites.
+Drift acts only downstream, so its part of the Jacobian is solved by forward substitution. Dispersal acts through each
+consumer's mean, a term of low rank, for which there is the Woodbury identity. Both keep the cost linear in the sites.
 """
 
 from typing import NamedTuple
@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from grazelab.core.jit import no_refcount
+from grazelab.core.jit import optimise_for_size
 from grazelab.core.network import Network
+from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
-from grazelab.pde.jit import optimise_for_size
+from grazelab.pde.drift import Drift, add_arrivals, pass_downstream
 
 STAGES = 5
 # Fractions of a step: its start, then the stages, of which the last is its end.
@@ -29,20 +30,25 @@ FROM_MODES = np.ascontiguousarray(_vectors[:, _kept] * np.where(SHIFTS.imag > 0,
 
 
 class System(NamedTuple):
-    """The Jacobian: blocks[s], plus pull[s, i] x part[t, i] from population i in site t to the same in site s."""
+    """The Jacobian: blocks[s], plus pull[s, i] x part[t, i] from population i in site t to the same in site s.
+
+    With drift there are also the terms in `drift`.
+    """
 
     blocks: Floats  # (site, population, population)
     pull: Floats  # (site, population)
     part: Floats  # (site, population)
     inverses: Array  # (mode, site, population, population); the coupling's comes after the last site's
     vector: Array  # (site, population): a right-hand side, and then its solution
+    spare: Array  # (site, population)
     scratch: Array  # (2, population)
     order: Array  # (population,): in which they are eliminated
     pivots: Array  # (population,)
     coupled: bool
+    drift: Drift | None
 
 
-def new_system(net: Network) -> System:
+def new_system(net: Network, drift: Drift | None) -> System:
     """Room for the systems of a network.
 
     Populations with few links are eliminated first. Zeros then stay zeros until the last few pivots, so the cost for
@@ -57,14 +63,16 @@ def new_system(net: Network) -> System:
         np.zeros((sites, size)),
         np.zeros((len(SHIFTS), sites + 1, size, size), complex),
         np.zeros((sites, size), complex),
+        np.zeros((sites, size), complex),
         np.zeros((2, size), complex),
         np.argsort(np.bincount(ends, minlength=size), kind="stable"),
         np.zeros(size, np.int64),
         net.dispersal > 0,
+        drift,
     )
 
 
-@no_refcount
+@subroutine
 def factor(system: System, span: float) -> None:
     """Prepare to solve (shift / span - Jacobian) x = b for each mode."""
     optimise_for_size()
@@ -72,24 +80,26 @@ def factor(system: System, span: float) -> None:
     for mode in range(len(SHIFTS)):
         inverses = system.inverses[mode]
         for site in range(sites + system.coupled):
-            for i in range(size):
-                for j in range(size):
+            for j in range(size):
+                if site == sites:
+                    for other in range(sites):
+                        for i in range(size):
+                            system.spare[other, i] = system.pull[other, j] if i == j else 0.0
+                    _sweep(system, inverses, system.spare)
+                for i in range(size):
                     if site < sites:
-                        entry = (i == j) / span * SHIFTS[mode] - system.blocks[site, i, j]
+                        inverses[site, i, j] = (i == j) / span * SHIFTS[mode] - system.blocks[site, i, j]
                     else:
-                        entry = (i == j) + 0j
-                        for other in range(sites):
-                            entry -= system.part[other, i] * inverses[other, i, j] * system.pull[other, j]
-                    inverses[site, i, j] = entry
+                        inverses[site, i, j] = (i == j) - system.scratch[1, i]
             invert(inverses[site], system.order, system.pivots)
 
 
-@no_refcount
+@subroutine
 def _square(number: complex) -> float:
     return number.real**2 + number.imag**2
 
 
-@no_refcount
+@subroutine
 def invert(matrix: Array, order: Array, pivots: Array) -> None:
     """Gauss-Jordan in place. A call to LAPACK would cost more than these small matrices do, and raise on a bad one."""
     optimise_for_size()
@@ -118,27 +128,40 @@ def invert(matrix: Array, order: Array, pivots: Array) -> None:
             matrix[i, k], matrix[i, pivots[k]] = matrix[i, pivots[k]], matrix[i, k]
 
 
-@no_refcount
+@subroutine
+def _sweep(system: System, inverses: Array, vector: Array) -> None:
+    """Solve in place as if nothing dispersed, site by site. Leaves the sum of part x solution in scratch[1]."""
+    optimise_for_size()
+    scratch = system.scratch
+    sites, size = vector.shape
+    for site in range(sites):
+        add_arrivals(system.drift, site, vector)
+        for j in range(size):
+            scratch[0, j], vector[site, j] = vector[site, j], 0
+        for j in range(size):
+            if scratch[0, j] != 0:
+                for i in range(size):
+                    vector[site, i] += inverses[site, i, j] * scratch[0, j]
+        for i in range(size):
+            scratch[1, i] = system.part[site, i] * vector[site, i] + (scratch[1, i] if site else 0j)
+        pass_downstream(system.drift, site, vector)
+
+
+@subroutine
 def solve(system: System, mode: int) -> None:
     """Replace the system's vector by the solution for one mode."""
     optimise_for_size()
-    vector, inverses, scratch = system.vector, system.inverses[mode], system.scratch
+    vector, inverses = system.vector, system.inverses[mode]
     sites, size = vector.shape
-    for site in range(sites):
-        for j in range(size):
-            scratch[0, j], vector[site, j] = vector[site, j], 0
-        for i in range(size):
-            for j in range(size):
-                vector[site, i] += inverses[site, i, j] * scratch[0, j]
     if system.coupled:
-        for j in range(size):
-            scratch[0, j] = scratch[1, j] = 0
-            for site in range(sites):
-                scratch[0, j] += system.part[site, j] * vector[site, j]
-        for i in range(size):
-            for j in range(size):
-                scratch[1, i] += inverses[sites, i, j] * scratch[0, j]
         for site in range(sites):
             for i in range(size):
-                for j in range(size):
-                    vector[site, i] += inverses[site, i, j] * system.pull[site, j] * scratch[1, j]
+                system.spare[site, i] = vector[site, i]
+        _sweep(system, inverses, system.spare)
+        for i in range(size):
+            mean = 0j
+            for j in range(size):
+                mean += inverses[sites, i, j] * system.scratch[1, j]
+            for site in range(sites):
+                vector[site, i] += system.pull[site, i] * mean
+    _sweep(system, inverses, vector)

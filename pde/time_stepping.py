@@ -4,83 +4,96 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled, no_refcount
-from grazelab.core.types import Array, Floats
-from grazelab.pde.characteristics import TINY, polynomial
-from grazelab.pde.cohorts import Patches, census, keep_census
+from grazelab.core.jit import compiled, optimise_for_size
+from grazelab.core.subroutines import subroutine
+from grazelab.core.types import Floats
+from grazelab.pde.characteristics import polynomial
+from grazelab.pde.cohorts import Patches, keep_step
+from grazelab.pde.distributions import Histograms, fill_histograms
 from grazelab.pde.equations import Community, complete, interactions, linearise
-from grazelab.pde.jit import optimise_for_size
+from grazelab.pde.forced_laws import fit_laws, keep_laws, misfit_of_laws, set_rates
 from grazelab.pde.radau import DERIVATIVE, FROM_MODES, NODES, SHIFTS, STAGES, TO_MODES, TO_POWERS, System, factor, solve
-
-START, SPAN, NEXT_SPAN = range(3)  # the columns of a clock
-RUNAWAY = 1e100  # a density at which a run is stopped
+from grazelab.pde.steps import END, NEXT_SPAN, RUNAWAY, SPAN, START, Records, Steps, count_until, fill_records
 
 _MOST_ITERATIONS = 12
+_MOST_GROWTH = 5.0  # of a step over the one before
 _NEWTON_TOLERANCE = 0.003  # as a part of the error allowed in a step
 _MIDDLE = 3  # the node at which the Jacobian is taken
 _CHECKS = (NODES[[1, 3]] + NODES[[2, 4]]) / 2
 
 
-class Steps(NamedTuple):
-    """Consecutive steps, each with the polynomials that give the solution within it."""
+class StepControl(NamedTuple):
+    """What decides the length of a step."""
 
-    clock: Floats  # (step, 3)
-    course: Floats  # (step, site, column, power)
-
-
-def locate(clock: Floats, times: Floats) -> tuple[Array, Floats]:
-    """The step that holds each time, and the fraction of it that has passed. A step owns its end but not its start."""
-    step = np.maximum(np.searchsorted(clock[:, START], times) - 1, 0)
-    return step, (times - clock[step, START]) / np.maximum(clock[step, SPAN], TINY)
+    tolerance: float
+    stops: Floats  # times at which a step must end, after a 0 and before an infinity
+    longest: float
+    fixed: bool  # whether errors are ignored, and only a stop shortens a step
 
 
 @compiled
 def march(
-    community: Community, patches: Patches, system: System, steps: Steps, until: float, tolerance: float, fixed: bool
-) -> tuple[int, bool]:
-    """Go on from the first of `steps`, filling the others, until one reaches `until` or there is no more room.
+    community: Community,
+    patches: Patches,
+    system: System,
+    control: StepControl,
+    steps: Steps,
+    latest: int,
+    limit: int,
+    until: float,
+    records: Records,
+    histograms: Histograms,
+) -> tuple[int, int, int, bool]:
+    """Add to `steps` after the `latest`, until one reaches `until` or has the number `limit`, and observe on the way.
 
-    The patches stay at the start of the latest step, so that any time within it can be looked at. Gives the number of
-    steps now filled, and whether it is possible to go on. With `fixed`, the step size never changes.
+    The patches stay at the start of the latest step, so that any time within it can be looked at. Gives that step's
+    number, how many records and histograms were filled, and whether it is possible to go on.
     """
     optimise_for_size()
-    sites, size = community.present.shape
-    resources = community.patchy.shape[1]
+    sites, size = system.pull.shape
     work = np.empty((3, STAGES + 1, sites, size))  # at each node: log densities, their rates, and scratch
-    for step in range(1, len(steps.clock)):
-        last, course = steps.course[step - 1], steps.course[step]
-        last_span, span = steps.clock[step - 1, SPAN], steps.clock[step - 1, NEXT_SPAN]
-        start = steps.clock[step - 1, START] + last_span
-        if start >= until:
-            return step, True
+    clock, stops, tolerance = steps.clock, control.stops, control.tolerance
+    recorded = drawn = 0
+    while True:
+        recorded = fill_records(records, recorded, steps, latest)
+        drawn = fill_histograms(histograms, drawn, patches, steps, latest)
+        start = clock[latest, END]
+        if start >= until or latest == limit:
+            return latest, recorded, drawn, True
+        last, course, last_span = steps.course[latest], steps.course[latest + 1], clock[latest, SPAN]
         for site in range(sites):
             for i in range(size):
                 if polynomial(last[site, i], 1.0) > np.log(RUNAWAY):
-                    return step, False
-                if i < resources and patches.kept[site * resources + i, 0]:
-                    # Only a resource whose cohorts serve snapshots alone can have taken too long a step.
-                    census(patches, site * resources + i, last[site, i], last[site, size + i], last_span, 1.0)
-                    keep_census(patches, site * resources + i)
-        most_growth = 5.0
+                    return latest, recorded, drawn, False
+        keep_step(patches, last, last_span)
+        following = count_until(stops, start)
+        # Just after a stop, a fast transient may need steps that are too short to move the clock.
+        elapsed, left = start - stops[following - 1], stops[following] - start
+        wanted, most_growth = min(clock[latest, NEXT_SPAN], control.longest), _MOST_GROWTH
         while True:
-            if start + span == start or span < 1e-100:
-                return step, False
-            _extrapolate(last, span / last_span if last_span else 0.0, work[0])
-            iterations = _collocate(community, patches, system, course, span, work, tolerance)
-            error = _error(community, patches, system, course, span, work, tolerance) if iterations else np.nan
+            if not (elapsed + wanted > elapsed and wanted > 1e-100):
+                return latest, recorded, drawn, False
+            span = left if left <= wanted else min(wanted, left / 2)
+            _extrapolate(last, span / last_span if span <= 2 * _MOST_GROWTH * last_span else 0.0, work[0])
+            fit_laws(community.forcing, community.net.patches, patches.laws, start, span, NODES, TO_POWERS)
+            iterations = _collocate(community, patches, system, course, start, span, work, tolerance)
+            error = _error(community, patches, system, course, start, span, work, tolerance) if iterations else np.nan
             change = 0.85 * error ** (-1 / (STAGES + 1))
-            if error <= 1 or (fixed and iterations):
+            if error <= 1 or (control.fixed and iterations):
                 break
-            if fixed:
-                return step, False
-            span *= max(change, 0.2) if error < np.inf else 0.4
+            if control.fixed:
+                return latest, recorded, drawn, False
+            wanted = span * (max(change, 0.2) if error < np.inf else 0.4)
             most_growth = 1.0
-        change = 1.0 if fixed else min(change, most_growth, max(0.8, (_MOST_ITERATIONS - 3) / iterations) ** 2)
-        steps.clock[step, START], steps.clock[step, SPAN], steps.clock[step, NEXT_SPAN] = start, span, span * change
-    return len(steps.clock), True
+        if not control.fixed and wanted <= _MOST_GROWTH * span:  # a sliver before a stop says nothing of the next step
+            wanted = span * min(change, most_growth, max(0.8, (_MOST_ITERATIONS - 3) / iterations) ** 2)
+        latest += 1
+        clock[latest, START], clock[latest, SPAN], clock[latest, NEXT_SPAN] = start, span, wanted
+        clock[latest, END] = stops[following] if span == left else start + span
+        keep_laws(community.forcing, patches.laws, steps.laws, latest)
 
 
-@no_refcount
+@subroutine
 def _extrapolate(last: Floats, ratio: float, logs: Floats) -> None:
     optimise_for_size()
     for node in range(STAGES + 1):
@@ -89,13 +102,13 @@ def _extrapolate(last: Floats, ratio: float, logs: Floats) -> None:
                 logs[node, site, i] = polynomial(last[site, i], 1 + ratio * NODES[node])
 
 
-@no_refcount
+@subroutine
 def _allowed(course: Floats, site: int, i: int, tolerance: float) -> float:
     """The error allowed in a log density. A dying population's falls without limit, and its rounding error grows."""
     return float(tolerance + 1e-12 * (abs(course[site, i, 0]) + abs(course[site, i, 1])))
 
 
-@no_refcount
+@subroutine
 def _fit(logs: Floats, rates: Floats, course: Floats) -> None:
     optimise_for_size()
     size = logs.shape[2]
@@ -110,12 +123,13 @@ def _fit(logs: Floats, rates: Floats, course: Floats) -> None:
                     course[site, column, power] += TO_POWERS[power, node] * (value - first)
 
 
-@no_refcount
+@subroutine
 def _collocate(
     community: Community,
     patches: Patches,
     system: System,
     course: Floats,
+    start: float,
     span: float,
     work: Floats,
     tolerance: float,
@@ -126,15 +140,18 @@ def _collocate(
     moved, converged = np.inf, False
     for iteration in range(_MOST_ITERATIONS + 1):
         for node in range(min(iteration, 1), STAGES + 1):
+            set_rates(community.forcing, start, span * NODES[node])
             interactions(community, logs[node], rates[node])
         _fit(logs, rates, course)
         if converged:
             return iteration
         if iteration == 0:
+            set_rates(community.forcing, start, span * NODES[_MIDDLE])
             linearise(community, patches, course, span, NODES[_MIDDLE], logs[_MIDDLE], rates[_MIDDLE], system, work[2])
             factor(system, span)
         for node in range(1, STAGES + 1):
-            complete(community, patches, course, span, NODES[node], logs[node], rates[node])
+            set_rates(community.forcing, start, span * NODES[node])
+            complete(community, patches, system, course, span, NODES[node], logs[node], rates[node])
         before, moved = moved, _correct(system, course, span, work, tolerance)
         if not moved < (before if iteration > 2 else np.inf):
             break
@@ -143,7 +160,7 @@ def _collocate(
     return 0
 
 
-@no_refcount
+@subroutine
 def _correct(system: System, course: Floats, span: float, work: Floats, tolerance: float) -> float:
     """Make one Newton correction to the stages, and give its size as a part of the error allowed."""
     optimise_for_size()
@@ -176,12 +193,13 @@ def _correct(system: System, course: Floats, span: float, work: Floats, toleranc
     return largest
 
 
-@no_refcount
+@subroutine
 def _error(
     community: Community,
     patches: Patches,
     system: System,
     course: Floats,
+    start: float,
     span: float,
     work: Floats,
     tolerance: float,
@@ -197,12 +215,15 @@ def _error(
         for site in range(sites):
             for i in range(size):
                 point[site, i] = polynomial(course[site, i], at)
+        set_rates(community.forcing, start, span * at)
+        misfit = misfit_of_laws(community.forcing, community.net.patches, patches.laws, point, span, at)
+        error = _worse(error, misfit / tolerance)
         interactions(community, point, rate)
         for site in range(sites):
             for i in range(community.patchy.shape[1]):
                 missed = polynomial(course[site, size + i], at) + rate[site, i]
                 error = _worse(error, missed / (SHIFTS[0].real / span - rate[site, i]) / tolerance)
-        complete(community, patches, course, span, at, point, rate)
+        complete(community, patches, system, course, span, at, point, rate)
         for site in range(sites):
             for i in range(size):
                 slope = 0.0
@@ -216,6 +237,6 @@ def _error(
     return error
 
 
-@no_refcount
+@subroutine
 def _worse(largest: float, value: float) -> float:
     return np.inf if np.isnan(value) else max(largest, abs(value))

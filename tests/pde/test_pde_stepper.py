@@ -33,6 +33,28 @@ def test_the_path_ignores_records_snapshots_and_restarts(name):
     np.testing.assert_equal(model.snapshot().fields, whole.snapshot().fields)
 
 
+@pytest.mark.parametrize("name", ["sites", "map"])
+def test_snapshots_taken_on_the_way_are_those_taken_at_a_pause(name, monkeypatch):
+    monkeypatch.setattr(stepper, "_BATCH_DISTRIBUTIONS", 60)
+    scenario = PATCHY[name]().with_values({"run.duration": 20, "run.record_every": 3, "run.snapshot_every": 0.8})
+    result, model = grazelab.run(scenario, tier="pde"), stepper.start(scenario, 0)
+    assert len(result.snapshot_time) == 26
+    for index, time in enumerate(result.snapshot_time):
+        model.advance(np.array([time]))
+        np.testing.assert_equal(dict(result.snapshot(index).fields), model.snapshot().fields)
+
+
+def test_a_checkpoint_of_the_first_release_goes_on():
+    scenario, later = chain("leibold-keystone", species={"N1.initial": 0}), np.array([12.0, 30.0])
+    model, resumed = stepper.start(scenario, 0), stepper.start(scenario, 0)
+    model.advance(np.array([10.0]))
+    state = model.state()
+    del state["restarted"]
+    state["clock"], state["course"][:, :, 1] = state["clock"][:, :3], 0
+    resumed.restore(state)
+    np.testing.assert_array_equal(resumed.advance(later), model.advance(later))
+
+
 def test_a_longer_run_begins_as_a_shorter_one_does():
     short, long = (grazelab.run(chain(run={"duration": end}), tier="pde").density for end in (7, 300))
     np.testing.assert_array_equal(short, long[: len(short)])
@@ -60,8 +82,7 @@ def test_distributions_under_steady_grazing(time, max_age):
     grid = np.linspace(0, 14, 4001)
     age = np.minimum(np.interp(levels, regrown(0, grid), grid, right=np.inf), time)
     below = -np.expm1(-0.5 * age) + np.exp(-0.5 * time) * (regrown(0.5, [time]) < levels - 1e-9)
-    # Beyond max_age the biomass comes from the solver's few cohorts, and is only as fine as they are.
-    assert np.cumsum(fields["biomass_share"][0, 0]) == pytest.approx(below[1:], abs=2e-4 if max_age > 2 else 0.05)
+    assert np.cumsum(fields["biomass_share"][0, 0]) == pytest.approx(below[1:], abs=2e-4)
 
 
 @pytest.mark.parametrize(

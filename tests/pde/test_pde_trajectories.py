@@ -1,3 +1,6 @@
+import warnings
+from pathlib import Path
+
 import numpy as np
 import pytest
 from boxcars import boxcars
@@ -47,6 +50,29 @@ def test_agrees_with_an_independent_cohort_method(name):
 )
 def test_linear_regrowth_and_thorough_mixing_give_the_ode(scenario):
     assert path(scenario()) == pytest.approx(path(scenario(), tier=well_mixed), rel=1e-6, abs=0)
+
+
+def test_a_fixed_population_neither_changes_nor_disperses():
+    herd = {"fixed": True, "attack_rate": 0.4, "handling_time": 0.5, "initial": 0.3}
+    sites = {"landscape.parameter": "predators.initial", "landscape.values": [0, 0.3, 2]}
+    scenario = three_sites().with_values({"predators": herd, "run.duration": 6} | sites)
+    assert path(scenario, [6])[0, :, 2] == pytest.approx([0, 0.3, 2], rel=1e-15, abs=0)
+    assert path(scenario, [6])[0] == pytest.approx(boxcars(scenario, 120), rel=5e-6)
+
+
+def test_producers_alone_grow_logistically():
+    times = np.linspace(0, 12, 13)
+    alone = grazelab.load_scenario("nisbet-fig2", {"grazers": None, "producers.immigration": 0})
+    assert path(alone, times)[:, 0, 0] == pytest.approx(2.4 / (1 + 3.8 * np.exp(-1.5 * times)), rel=1e-6)
+
+
+def test_only_the_water_of_a_map_counts(tmp_path):
+    (tmp_path / "water.csv").write_text("2,3,1,2\n3,4,2,1\n")
+    river = Path(__file__).parents[1] / "cases" / "maps" / "river.asc"
+    landscape = {"parameter": "producers.carrying_capacity"}
+    with warnings.catch_warnings(action="ignore", category=grazelab.GrazelabWarning):
+        outlined = chain(landscape=landscape | {"map": str(river), "edges": True})
+    assert path(outlined) == pytest.approx(path(chain(landscape=landscape | {"map": str(tmp_path / "water.csv")})))
 
 
 def test_stiff_mixing_follows_its_asymptote():

@@ -41,6 +41,7 @@ def reach(parameter="carrying_capacity", **producers):
     return chain("shaded-reach", landscape={"parameter": f"producers.{parameter}", "classes": 4}, producers=producers)
 
 
+MIGRANT = {"immigration": 0.1, "emigration": 0.8, "food_sensitivity": 0.5, "predator_sensitivity": 2}
 PATCHY = {
     "predators": lambda: chain("nisbet-predators", producers={"mixing": 0.5}),
     "type III, lying low": lambda: chain(
@@ -55,5 +56,9 @@ PATCHY = {
     "sites": three_sites,
     "map": reach,
     "map of growth, mixed": lambda: reach("growth_rate", mixing=1),
+    "interference": lambda: chain("nisbet-predators", grazers={"interference": 2}, predators={"interference": 0.7}),
+    "emigration in a web": lambda: two_plants().with_values(
+        {f"species.N2.{key}": value for key, value in MIGRANT.items()} | {"species.N2.eats.B.response_exponent": 2}
+    ),
     "map of decay": lambda: reach("loss_rate", growth_rate=0, immigration=1, mixing=0.2),
 }
