@@ -1,46 +1,48 @@
 """How much of each consumer one individual stands for.
 
-A hungry individual of size m searches an area of attack x m x dt in a step. The keenest searches one patch, divided by
-population_scale, which fixes the area of a patch. A population with individuals of size m then has
-density x area/m of them on a patch. Arrays here have an entry for each population, and 0 for a resource.
+A hungry individual of size m visits an area of attack x m x dt/bite_share in a step. The keenest visits one patch,
+divided by population_scale, which fixes the area of a patch. A population with individuals of size m then has
+density x area/m of them on a patch. Arrays here have an entry for each population, and 0 for a resource. `net` has the
+highest rates of the run.
 """
 
 import math
 
 import numpy as np
 
-from grazelab.core import limits, network_builder
-from grazelab.core.extremes import highest_attacks, richest_patch
+from grazelab.core import limits
+from grazelab.core.extremes import highest_attacks, highest_network, richest_patch, typical_network
 from grazelab.core.network import Network
 from grazelab.core.pilot import RECORDS, SPAN, pilot_run
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.ibm import Ibm
+from grazelab.core.traits import open_populations
 from grazelab.core.types import Floats
 
 # Individuals in a site of the default size. Immigration keeps an open population from drifting or dying out.
-OPEN, CLOSED, FOUNDERS = 50, 1000, 100
+OPEN, CLOSED, FOUNDERS, FIXED = 50, 1000, 100, 100
 _SCARCEST = 8  # of an open population that finds no food
 _AFFORDABLE = 30_000  # of all kinds, in all sites
 _FOUNDERS_WORK = 5e8  # individual-steps that a run may take for the sake of a species that starts rare
 _WORKABLE = (0.1, 1e5)  # individuals at a population_scale of 1
 _BROOD = 16  # young from one patch. More individuals than that add work, but the bites stay as few.
-_PREDATORS_REACH = 4  # patches that a chain's predator may search in a step, and not deplete its neighbourhood
+_PREDATORS_REACH = 4  # patches that an open predator may search in a step, and not deplete its neighbourhood
 _DEFAULT_PATCHES = math.prod(Ibm().size)
-_RELEASED_WEB_SCALE = 10.0
+_RELEASED_CLOSED_SCALE = 10.0
 
 
 def with_fixed_individuals(scenario: Scenario) -> Scenario:
     """A copy that states the size of each kind of individual, and ibm.population_scale."""
     if scenario.settings.ibm.compatibility:
         return scenario
-    sizes, scale = sizes_and_scale(scenario, network_builder.network(scenario))
+    sizes, scale = sizes_and_scale(scenario, highest_network(scenario))
     by_name = {name: size for name, size in zip(scenario.populations, sizes.tolist(), strict=True) if size}
     return scenario.with_values({"ibm.individual_size": by_name, "ibm.population_scale": scale})
 
 
 def patch_area(scenario: Scenario, net: Network, sizes: Floats, scale: float) -> float:
     """The area of a patch, in the unit that densities refer to."""
-    searched = float((_keenness(scenario, net, predators=False) * sizes).max())
+    searched = float((_keenness(scenario, net) * sizes).max())
     return scale * (searched or 1.0) * scenario.settings.ibm.dt
 
 
@@ -51,11 +53,14 @@ def sizes_and_scale(scenario: Scenario, net: Network) -> tuple[Floats, float]:
     absent = (sizes == 0) & (np.arange(len(sizes)) >= resources)
     common = np.where(absent, 1.0, sizes)
     if ibm.compatibility:
-        return common, ibm.population_scale or (1.0 if scenario.settings.producers else _RELEASED_WEB_SCALE)
+        all_open = len(open_populations(scenario.settings, scenario.extremes)) == len(sizes) - resources
+        return common, ibm.population_scale or (1.0 if all_open else _RELEASED_CLOSED_SCALE)
+    if len(sizes) == resources:
+        return sizes, ibm.population_scale or 1.0
     if ibm.population_scale and not absent.any():
         return sizes, ibm.population_scale
     with np.errstate(all="ignore"):  # a scenario that overflows is refused by name afterwards
-        pilot = pilot_run(net, scenario.pace)
+        pilot = pilot_run(typical_network(scenario, net), scenario.pace)
         if ibm.population_scale and _is_workable(scenario, net, common, pilot):
             return common, ibm.population_scale
         least, wanted, most = _individuals_per_patch(scenario, net, pilot)
@@ -67,18 +72,22 @@ def sizes_and_scale(scenario: Scenario, net: Network) -> tuple[Floats, float]:
             np.nan_to_num(area / wanted[absent]), 1 / limits.INDIVIDUAL_SIZE, limits.INDIVIDUAL_SIZE
         )
         scale = float(f"{area / patch_area(scenario, net, sizes, 1.0):.13g}")
-        if not (_keenness(scenario, net, predators=False) > 0).any() and not stated.any():
+        if not (_keenness(scenario, net) > 0).any() and not stated.any():
             return np.clip(sizes / scale, 0, limits.INDIVIDUAL_SIZE), ibm.population_scale or 1.0
     return sizes, ibm.population_scale or (min(scale, limits.MAGNITUDE) if scale > 1 else 1.0)
 
 
-def _keenness(scenario: Scenario, net: Network, *, predators: bool) -> Floats:
-    """Each consumer's highest attack rate or strength of competition. A chain's predators count only if asked for."""
-    keenness = np.zeros(net.consumers.shape[1])
-    np.maximum.at(keenness, net.links["eater"], highest_attacks(scenario, net))
+def _keenness(scenario: Scenario, net: Network, predators: float = 0.0, prey: Floats | float = 0.0) -> Floats:
+    """Each consumer's highest rate of visits or strength of competition, with `prey` as in `highest_attacks`.
+
+    An open population that only hunts need not fit its search into a patch, and has the weight `predators`.
+    """
+    keenness, links = np.zeros(net.consumers.shape[1]), net.links
+    hunts_only = np.isin(scenario.populations, open_populations(scenario.settings, scenario.extremes))
+    hunts_only[links["eater"][links["food"] < net.patches.shape[2]]] = False
+    np.maximum.at(keenness, links["eater"], highest_attacks(scenario, net, prey) / links["bite"])
+    keenness[hunts_only] *= predators
     np.maximum.at(keenness, net.rivals["source"], net.rivals["strength"])
-    if scenario.settings.producers:
-        keenness[2:] *= predators / _PREDATORS_REACH
     return keenness
 
 
@@ -103,16 +112,20 @@ def _individuals_per_patch(scenario: Scenario, net: Network, pilot: Floats) -> t
     They are chosen for the default lattice, so that individuals rise with ibm.size. A map's size is not a choice.
     """
     ibm, (sites, _, resources) = scenario.settings.ibm, net.patches.shape
-    patches = _DEFAULT_PATCHES if scenario.grid is None else min(scenario.grid.size, _DEFAULT_PATCHES)
+    patches = _DEFAULT_PATCHES if scenario.grid is None else min(scenario.grid.size - scenario.land, _DEFAULT_PATCHES)
     typical, mean = _typical(pilot), pilot.mean(axis=(0, 1))
     typical[:resources] = mean[:resources] = 0
-    is_closed = ~(net.consumers["immigration"] > 0).any(axis=0)
+    is_fixed = net.consumers["fixed"][0] > 0
+    is_closed = ~(net.consumers["immigration"] > 0).any(axis=0) & ~is_fixed
+    breeds = net.consumers["growth_rate"].max(axis=0) > 0
+    breeds[net.links["eater"][net.links["efficiency"] > 0]] = True
     each = np.where(typical > 0, 1 / (typical * patches), 0.0)  # for one individual
-    least = _keenness(scenario, net, predators=True) * ibm.dt
+    least = _keenness(scenario, net, 1 / _PREDATORS_REACH, typical * breeds) * ibm.dt
     most = np.maximum(np.where(typical > 0, each * _AFFORDABLE / sites, np.inf), least)
     # Patchiness can leave an open population far scarcer than in the pilot, down to immigration/emigration.
     scarcest = (net.consumers["immigration"] / net.consumers["emigration"]).max(axis=0)
     wanted = each * np.where(is_closed, CLOSED, np.clip(np.nan_to_num(_SCARCEST * typical / scarcest), OPEN, CLOSED))
+    wanted[is_fixed] = each[is_fixed] * FIXED
     wanted *= min(_AFFORDABLE / ((wanted * mean).sum() * patches * sites), 1.0)
     founders = np.where(is_closed & (typical > 0), _for_founders(scenario, pilot, sites, patches), 0.0)
     wanted = np.maximum(np.fmin(np.fmax(wanted, founders), _BROOD / _young_from_a_patch(scenario, net)), least)
@@ -145,8 +158,9 @@ def _for_predators(net: Network, wanted: Floats, most: Floats) -> Floats:
 
 
 def _young_from_a_patch(scenario: Scenario, net: Network) -> Floats:
-    """Each consumer's most young from one patch that is not well mixed, for one individual a patch at density 1."""
+    """Each consumer's most young from a bite that is not well mixed, for one individual a patch at density 1."""
     food, young = np.zeros(net.consumers.shape), np.zeros(net.consumers.shape[1])
     food[:, : net.patches.shape[2]] = np.where(np.isinf(net.patches["mixing"][:, 0]), 0, richest_patch(scenario, net))
-    np.fmax.at(young, net.links["eater"], net.links["efficiency"] * np.take_along_axis(food, net.links["food"], axis=1))
+    bites = np.take_along_axis(food, net.links["food"], axis=1) * net.links["bite"]
+    np.fmax.at(young, net.links["eater"], net.links["efficiency"] * bites)
     return young

@@ -20,8 +20,7 @@ PATCH = np.dtype(
 CONSUMER = np.dtype(
     [(name, "f8") for name in ("immigration", "growth_rate", "mortality", "initial")]
     + [(name, "f8") for name in ("emigration", "food_sensitivity", "predator_sensitivity")]
-    + [(name, "f8") for name in ("interference", "fixed", "mobility", "settling")]
-    + [("food", "i8"), ("predator", "i8")],
+    + [(name, "f8") for name in ("interference", "fixed", "mobility", "settling")],
     align=True,
 )
 # One eater and one food, sorted by eater. `bite` is the share of a patch that a visit takes.

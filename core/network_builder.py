@@ -6,7 +6,7 @@ import numpy as np
 
 from grazelab.core import space
 from grazelab.core.errors import InputError
-from grazelab.core.network import CONSUMER, DEFENCE, EFFECT, LINK, NOBODY, PATCH, REFUGE, Network, records
+from grazelab.core.network import CONSUMER, DEFENCE, EFFECT, LINK, PATCH, REFUGE, Network, records
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.settings import Settings
 from grazelab.core.schema.shorthand import Web, as_web
@@ -139,11 +139,7 @@ def _site_rows(web: Web, mobility: float) -> dict[str, list[Row]]:
         settling = 0.0 if each.drift_distance is None else 1 / each.drift_distance
         return _unless_fixed(each, vars(each) | {"settling": settling, "mobility": mobility})
 
-    nobody = {"food": NOBODY, "predator": NOBODY}
-    consumers = [nobody for _ in resources] + [consumer_row(each) | nobody for each in species.values()]
-    if list(index) == ["producers", "grazers", "predators"][: len(index)]:
-        for k in range(1, len(index)):
-            consumers[k] |= {"food": k - 1, "predator": k + 1 if k + 1 < len(index) else NOBODY}
+    consumers: list[Row] = [{} for _ in resources] + [consumer_row(each) for each in species.values()]
     return {
         "patches": _patch_laws(web),
         "consumers": consumers,

@@ -17,7 +17,7 @@ from grazelab.core.overrides import Tables, changed
 from grazelab.core.schema.fields import Section, SettingError
 from grazelab.core.schema.keys import KeyPath, join_key, split_key
 from grazelab.core.schema.settings import CHAIN, Settings, with_sizes_by_name
-from grazelab.core.schema.validation import tables_of, validated, with_value_at
+from grazelab.core.schema.validation import tables_of, validated
 from grazelab.core.types import Floats
 
 
@@ -62,8 +62,7 @@ class Scenario:
             self.extremes = extremes = variation.extremes(given, self.settings, self.grid, cell)
             self.pace = scales.pace(self.settings, extremes)
             self.derived = scales.derived_settings(self.settings, extremes, self.pace)
-            for path, value in self.derived.items():
-                self.settings = with_value_at(self.settings, path, value)
+            self.settings = scales.with_derived(self.settings, self.derived)
             self._check_size_of_output()
         except SettingError as fault:
             line = locate(fault.path)
@@ -138,7 +137,7 @@ class Scenario:
         3.0
         """
         given = changed(self._given, values, self.source)
-        given = _without_sizes_of_the_removed(given, self.populations)
+        given = _without_traits_of_the_removed(given, self.populations)
         same_map = given.get("landscape") and _map_name(given) == _map_name(self._given)
         grid = self.grid if same_map else None
         return Scenario(given, self.source, folder=self._folder, grid=grid, series=self._series)
@@ -261,11 +260,12 @@ def _pruned(tables: Tables) -> Tables:
     return {key: _pruned(value) if isinstance(value, dict) else value for key, value in tables.items() if value != {}}
 
 
-def _without_sizes_of_the_removed(given: Tables, before: tuple[str, ...]) -> Tables:
-    """A consumer that is taken out of a scenario takes its ibm.individual_size with it."""
+def _without_traits_of_the_removed(given: Tables, before: tuple[str, ...]) -> Tables:
+    """A consumer that is taken out of a scenario takes its ibm.individual_size and ibm.traits with it."""
     ibm, species = given.get("ibm"), given.get("species", {})
-    if not (isinstance(ibm, dict) and isinstance(ibm.get("individual_size"), dict) and isinstance(species, dict)):
+    if not (isinstance(ibm, dict) and isinstance(species, dict)):
         return given
     gone = set(before) - set(species) - set(CHAIN).intersection(given) - set(given.get("resources") or ())
-    sizes = {name: size for name, size in ibm["individual_size"].items() if name not in gone}
-    return given | {"ibm": ibm | {"individual_size": sizes}}
+    by_name = [key for key in ("individual_size", "traits") if isinstance(ibm.get(key), dict)]
+    kept = {key: {name: each for name, each in ibm[key].items() if name not in gone} for key in by_name}
+    return given | {"ibm": ibm | kept}

@@ -7,12 +7,14 @@ import numpy as np
 
 from grazelab.core import limits, scales
 from grazelab.core.errors import InputError, UnsupportedError
-from grazelab.core.extremes import extreme_laws, highest_attacks, richest_patch
+from grazelab.core.extremes import extreme_laws, highest_attacks, most_added, richest_patch
 from grazelab.core.network import Network
 from grazelab.core.regrowth import ungrazed_level
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
+from grazelab.core.traits import behaviours, trait_path
 from grazelab.core.types import Array
+from grazelab.ibm.banks import LONGEST_STEP, has_banks
 from grazelab.ibm.units import Units, units
 
 SMALLER_HUNTERS = (
@@ -23,10 +25,12 @@ _LARGEST = 1e150  # of a number that the kernel multiplies by another
 
 
 def check_scenario(scenario: Scenario, net: Network) -> Units:
-    """Raise InputError for what cannot be run, or else give its units."""
+    """Raise InputError for what cannot be run, or else give its units. `net` has the highest rates of the run."""
     _check_mechanisms(scenario, net)
+    _check_type_iii(scenario, net)
     _check_length(scenario, net)
     _check_chances(scenario, net)
+    _check_steps(scenario)
     _check_regrowth(scenario, net)
     with np.errstate(over="ignore", invalid="ignore"):
         unit = units(scenario, net)
@@ -50,15 +54,13 @@ def fewer_individuals(scenario: Scenario) -> str:
     return "Use a coarser map, so that there are fewer individuals."
 
 
-def catching_chances(scenario: Scenario, net: Network, unit: Units) -> Array:
+def catching_chances(scenario: Scenario, net: Network, unit: Units, *, type_iii: bool = True) -> Array:
     """For each population, the highest chance in a step that one of them catches or harms a given neighbour."""
     keenest = np.zeros(net.consumers.shape[1])
-    hunts = net.links["food"] >= net.patches.shape[2]
+    hunts = (net.links["food"] >= net.patches.shape[2]) & (type_iii | (net.links["exponent"] == 1))
     np.maximum.at(keenest, net.links["eater"][hunts], highest_attacks(scenario, net)[hunts])
     np.maximum.at(keenest, net.rivals["source"], net.rivals["strength"])
-    return np.asarray(
-        keenest * scenario.settings.ibm.dt * math.prod(unit.cells) / np.where(keenest, unit.per_density, 1)
-    )
+    return np.asarray(keenest * scenario.settings.ibm.dt / np.where(keenest, unit.per_patch * unit.cell_patches, 1))
 
 
 def _refuse(scenario: Scenario, message: str, error: type[InputError] = InputError) -> NoReturn:
@@ -70,6 +72,12 @@ def key_of(scenario: Scenario, population: int, *rest: str) -> str:
     name, settings = scenario.populations[population], scenario.settings
     section = () if settings.producers else ("resources" if name in settings.resources else "species",)
     return join_key((*section, name, *rest))
+
+
+def _key_of_link(scenario: Scenario, link: Array, key: str) -> str:
+    if scenario.settings.producers:
+        return key_of(scenario, int(link["eater"]), "attack_rate" if key == "attack" else key)
+    return key_of(scenario, int(link["eater"]), "eats", scenario.populations[int(link["food"])], key)
 
 
 def rounded_down(value: float) -> str:
@@ -97,35 +105,59 @@ def _check_mechanisms(scenario: Scenario, net: Network) -> None:
                 f"{key_of(scenario, index, fault[0])} has no form in the IBM: {fault[1]}. Remove it or use the ODE."
             )
             _refuse(scenario, message, UnsupportedError)
-    if settings.grazers and (np.isinf(richest_patch(scenario, net)[:, 0]) & (net.links["exponent"][:, 0] > 1)).any():
+
+
+def _check_type_iii(scenario: Scenario, net: Network) -> None:
+    resources = net.patches.shape[2]
+    grazing = (net.links["food"] < resources) & (net.links["exponent"] > 1)
+    if not grazing.any():
+        return
+    richest, attacks = richest_patch(scenario, net), highest_attacks(scenario, net)
+    for site, index in np.argwhere(grazing & ~(attacks <= _LARGEST)):
+        link = net.links[site, index]
+        key, food = _key_of_link(scenario, link, "response_exponent"), int(link["food"])
+        if np.isinf(richest[site, food]):
+            _refuse(
+                scenario,
+                f"{key} above 1 has no form in the IBM when patches grow without bound, since the chance of a bite "
+                f"would too. Give {key_of(scenario, food)} a loss_rate, or use the PDE or the ODE.",
+                UnsupportedError,
+            )
         _refuse(
             scenario,
-            "grazers.response_exponent above 1 has no form in the IBM when patches grow without bound, since the "
-            "chance of a bite would too. Give producers a loss_rate, or use the PDE or the ODE.",
-            UnsupportedError,
-        )
-    if not (highest_attacks(scenario, net)[:, :1] <= _LARGEST).all():
-        _refuse(
-            scenario,
-            f"grazers.response_exponent makes the attack rate overflow on the richest patch, which holds "
-            f"{richest_patch(scenario, net).max():.3g}. Lower it, or use the PDE or the ODE.",
+            f"{key} makes the attack rate overflow on the richest patch, which holds {richest[site, food]:.3g}. "
+            "Lower it, or use the PDE or the ODE.",
         )
 
 
 def _check_chances(scenario: Scenario, net: Network) -> None:
-    dt = scenario.settings.ibm.dt
-    rates = {"ibm.turn_rate": scenario.settings.ibm.turn_rate}
-    if len(net.consumers) > 1:
-        rates["landscape.dispersal"] = net.dispersal
+    settings, consumers, rates = scenario.settings, net.consumers, {}
+    for name, own in behaviours(settings, scenario.extremes).items():
+        rates[join_key(trait_path(settings, name, "turn_rate"))] = own.turn_rate
+    if len(consumers) > 1:
+        rates["landscape.dispersal"] = net.dispersal * consumers["mobility"].max()
     for name in ("emigration", "mortality", "growth_rate"):
-        highest = net.consumers[name].max(axis=0)
+        highest = consumers[name].max(axis=0)
         rates[key_of(scenario, int(highest.argmax()), name)] = highest.max()
-    key = max(rates, key=rates.__getitem__)
+    either = (consumers["emigration"] + consumers["mortality"]).max(axis=0)
+    rates[f"({key_of(scenario, int(either.argmax()), 'emigration')} + mortality)"] = either.max()
+    key, dt = max(rates, key=rates.__getitem__), settings.ibm.dt
     if rates[key] * dt > _CERTAIN:
         _refuse(
             scenario,
-            f"{key} x ibm.dt is {rates[key] * dt:.4g}, but it is a probability per step. {_shorter_step(rates[key])}.",
+            f"{key} x ibm.dt {'reaches' if settings.forcing else 'is'} {rates[key] * dt:.4g}, but it is a probability "
+            f"per step. {_shorter_step(rates[key])}.",
         )
+
+
+def _check_steps(scenario: Scenario) -> None:
+    for name, own in behaviours(scenario.settings, scenario.extremes).items() if has_banks(scenario) else ():
+        if own.step_length > LONGEST_STEP:
+            key = join_key(trait_path(scenario.settings, name, "step_length"))
+            _refuse(
+                scenario,
+                f"{key} is {own.step_length:,.12g}, but with land or edges the limit is {LONGEST_STEP:,}. Lower it.",
+            )
 
 
 def _check_regrowth(scenario: Scenario, net: Network) -> None:
@@ -141,7 +173,7 @@ def _check_regrowth(scenario: Scenario, net: Network) -> None:
     crowding = np.where(laws["growth_rate"] > 0, fullest, 0.0) / laws["capacity"]
     rates = {
         "growth_rate": laws["growth_rate"] * np.maximum(2 * crowding - 1, 1.0),
-        "loss_rate" if scenario.settings.producers else "turnover": laws["loss"],
+        "loss_rate": laws["loss"],
         "mixing": mixing,
     }
     total = np.sum(list(rates.values()), axis=0)
@@ -149,6 +181,9 @@ def _check_regrowth(scenario: Scenario, net: Network) -> None:
         worst = np.unravel_index(total.argmax(), total.shape)
         name = max(rates, key=lambda key: rates[key][worst])
         crowded = name == "growth_rate" and crowding[worst] > 1.1
+        resource = scenario.settings.resources.get(scenario.populations[worst[-1]])
+        if name == "loss_rate" and resource and resource.growth == "chemostat" and not resource.loss_rate:
+            name = "turnover"
         _refuse(
             scenario,
             f"{key_of(scenario, int(worst[-1]), name)} is too fast for ibm.dt"
@@ -177,13 +212,15 @@ def _check_length(scenario: Scenario, net: Network) -> None:
 
 
 def _check_individuals(scenario: Scenario, net: Network, unit: Units) -> None:
-    at_first = (net.consumers["initial"] + net.consumers["immigration"] * scenario.settings.ibm.dt).sum(axis=0)
-    at_first *= unit.per_density
+    arriving = net.consumers["immigration"] * scenario.settings.ibm.dt + most_added(scenario)
+    at_first = (net.consumers["initial"] + arriving).sum(axis=0) * unit.per_density
     if not at_first.sum() <= limits.INDIVIDUALS:
+        changes = scenario.settings.events or scenario.settings.forcing
         _refuse(
             scenario,
-            f"the initial densities and immigration make {np.ceil(at_first.sum()):,.12g} individuals in "
-            f"the first step, most of them {key_of(scenario, int(at_first.argmax()))}, but the limit is "
+            f"the initial densities{', events' * bool(scenario.settings.events)} and immigration make "
+            f"{np.ceil(at_first.sum()):,.12g} individuals in {'one' if changes else 'the first'} step, "
+            f"most of them {key_of(scenario, int(at_first.argmax()))}, but the limit is "
             f"{limits.INDIVIDUALS:,}. {fewer_individuals(scenario)}",
         )
     if not (unit.per_density[net.patches.shape[2] :] >= 1 / _LARGEST).all():
@@ -200,12 +237,11 @@ def _check_encounters(scenario: Scenario, net: Network, unit: Units) -> None:
             f"ibm.neighbourhood makes {total:,} cells over all sites and species, but the limit is "
             f"{limits.PATCHES:,}. Raise it.",
         )
-    # Only in a chain, since a web's patch area follows its highest attack rate. A type III chance depends on the run.
-    if (net.links["exponent"][:, 1:] == 1).all() and not (
-        chance := catching_chances(scenario, net, unit).max()
-    ) <= _CERTAIN:
+    # A patch's area follows the attack rates of all but open predators. A type III chance depends on the run.
+    if not (chances := catching_chances(scenario, net, unit, type_iii=False)).max() <= _CERTAIN:
+        hunts = net.links[(net.links["eater"] == chances.argmax()) & (net.links["food"] >= net.patches.shape[2])]
+        key = _key_of_link(scenario, hunts[hunts["attack"].argmax()], "attack") if len(hunts) else "competition"
         _refuse(
             scenario,
-            f"predators.attack_rate makes the chance of catching a neighbour {chance:.4g} in each step. "
-            + SMALLER_HUNTERS,
+            f"{key} makes the chance of catching a neighbour {chances.max():.4g} in each step. {SMALLER_HUNTERS}",
         )

@@ -1,4 +1,4 @@
-"""Animals meeting animals. The lattice is cut into equal cells, and those in one cell meet.
+"""Animals meeting animals. The lattice is cut into cells, and those in one cell meet.
 
 `cells` is (deme, cell, 2): how many members are there, and the last of them. Each member's NEIGHBOUR is the one before.
 """
@@ -6,12 +6,12 @@
 import numpy as np
 from numpy.random import Generator
 
-from grazelab.core.rates import search_effort
 from grazelab.core.types import Array
 from grazelab.ibm import storage as st
+from grazelab.ibm.banks import Banks
 from grazelab.ibm.births import give_birth
-from grazelab.ibm.feeding import effort, highest, remember, time_outside
-from grazelab.ibm.jit import jitable
+from grazelab.ibm.jit import force_inline, jitable
+from grazelab.ibm.response import attack_chance, effort, handle, highest_effort, time_outside
 from grazelab.ibm.storage import Record, float_column, padded, uint_column
 
 NUMBER, LAST = range(2)
@@ -19,12 +19,15 @@ TRIES = 32  # to find a living prey, after which a cell is taken to have none le
 
 
 @jitable
-def take_census(deme: Record, census: Array) -> None:
+def take_census(deme: Record, census: Array, banks: Banks | None) -> None:
     """Find each member's cell, and list the members of each cell if another deme will look for them."""
     x, y, cell = uint_column(deme, st.X), uint_column(deme, st.Y), uint_column(deme, st.CELL)
     across, down, in_row = np.uint32(deme["cells_across"]), np.uint32(deme["cells_down"]), deme["cells_in_row"]
     for i in range(padded(deme)):
         cell[i] = np.uint32(y[i] * down >> st.CELL_BITS) * np.uint32(in_row) + np.uint32(x[i] * across >> st.CELL_BITS)
+    if banks is not None:
+        for i in range(deme["active"]):
+            cell[i] = banks.cell[uint_column(deme, st.PATCH)[i]]
     neighbour, densest = uint_column(deme, st.NEIGHBOUR), np.uint32(0)
     for i in range(deme["active"] if deme["is_met"] else 0):
         here = cell[i]
@@ -32,6 +35,19 @@ def take_census(deme: Record, census: Array) -> None:
         census[here, NUMBER], census[here, LAST] = number, i
         densest = max(densest, number)
     deme["densest"] = densest
+    if banks is not None:
+        deme["densest"] = 0.0
+        for i in range(deme["active"]):
+            deme["densest"] = max(deme["densest"], census[cell[i], NUMBER] * banks.crowding[cell[i]])
+
+
+@force_inline
+def _neighbours(census: Array, cell: int, itself: bool, banks: Banks | None) -> float:
+    """The others in a cell, scaled to a cell with the mean area of water."""
+    number = float(np.int64(census[cell, NUMBER]) - itself)
+    if banks is not None:
+        number *= banks.crowding[cell]
+    return number
 
 
 @jitable
@@ -47,33 +63,27 @@ def clear_census(deme: Record, census: Array) -> None:
 
 
 @jitable
-def look_around(deme: Record, other: Record, census: Array) -> None:
-    """Each member finds the density of another deme in its cell."""
+def look_around(demes: Array, link: Record, census: Array, banks: Banks | None) -> None:
+    """Each member of a link's owner finds the density of its target in its cell."""
+    deme, other, itself = demes[link["owner"]], demes[link["target"]], link["owner"] == link["target"]
     cell, found = uint_column(deme, st.CELL), float_column(deme, st.FOUND)
     each = len(census) / other["per_density"]
     for i in range(deme["active"]):
-        found[i] = each * census[cell[i], NUMBER]
+        found[i] = each * _neighbours(census, cell[i], itself, banks)
 
 
 @jitable
-def watch_for_predators(demes: Array, deme: Record, cells: Array) -> None:
-    """Each member remembers the predators it meets, as it remembers food."""
-    if deme["predator"] < 0:
-        return
-    look_around(deme, demes[deme["predator"]], cells[deme["predator"]])
-    remember(deme, st.ALARM)
-
-
-@jitable
-def hunt(demes: Array, own: int, link: Record, census: Array, breeding: bool | None, rng: Generator, step: int) -> None:
+def hunt(
+    demes: Array, link: Record, census: Array, banks: Banks | None, breeding: bool | None, rng: Generator, step: int
+) -> None:
     """A hungry hunter kills at a rate in proportion to the prey in its cell. A competitor does so hungry or not.
 
     Attempts are a Poisson process along the members, at the rate of the keenest hunter in the fullest cell, and each
     is kept in proportion to its own rate. `until_kill` is the wait for the next attempt.
     """
-    deme, prey = demes[own], demes[link["target"]]
-    keenest = search_effort(highest(deme, st.ESTIMATE), link["exponent"]) if link["exponent"] != 1 else 1.0
-    chance = link["chance"] * len(census) / deme["per_density"]  # for one hunter and one of its neighbours
+    deme, prey, itself = demes[link["owner"]], demes[link["target"]], link["owner"] == link["target"]
+    keenest = highest_effort(deme, link)
+    chance = attack_chance(deme, link) * len(census) / deme["per_density"]  # for one hunter and one of its neighbours
     if keenest * chance > 1:
         keenest = 1 / chance
         deme["overrun"] |= st.CATCHING
@@ -81,15 +91,15 @@ def hunt(demes: Array, own: int, link: Record, census: Array, breeding: bool | N
     while link["until_kill"] < attempts * deme["active"]:
         member = min(int(link["until_kill"] / attempts), deme["active"] - 1)
         link["until_kill"] += rng.standard_exponential()
-        cell, itself = uint_column(deme, st.CELL)[member], link["target"] == own
-        within_reach = census[cell, NUMBER] - int(itself)
+        cell = uint_column(deme, st.CELL)[member]
+        within_reach = _neighbours(census, cell, itself, banks)
         if (
             (uint_column(deme, st.HUNGRY)[member] or link["kind"] == st.COMPETES)
             and rng.random() * keenest * prey["densest"] < effort(deme, link, member) * within_reach
             and _kill(prey, link, census, cell, member if itself else -1, rng)
         ):
             link["taken"] += 1
-            float_column(deme, st.LATENT)[member] += link["latent_steps"]
+            handle(deme, link, member, 1.0)
             if breeding is not None:
                 deme["until_birth"] -= link["offspring"]
                 give_birth(deme, member, rng, step)
@@ -105,8 +115,9 @@ def _kill(prey: Record, link: Record, census: Array, cell: int, attacker: int, r
         if ids[member] != st.DEAD and member != attacker:
             if link["prey_hides"] and rng.random() >= time_outside(prey, member):
                 return False
-            ids[member] = st.DEAD
-            prey["killed"] += 1
+            if not prey["fixed"]:  # or else another takes its place at once
+                ids[member] = st.DEAD
+                prey["killed"] += 1
             return True
     return False
 

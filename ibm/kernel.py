@@ -1,15 +1,19 @@
 """The order of events in a step.
 
-`cells` is None if no animal meets another, and `breeding` is None in a chain. numba then leaves those rules out, but
-only under a test that is false for None, which is why `is not None` stands where `else` might.
+An argument is None if a scenario has no use for it: `cells` if no animal meets another, `banks` on a torus without
+land, `forced` if no rate changes, `remembering` if no population learns its food, and `breeding` if none breeds or
+otherwise deals with its meals singly. numba then leaves those rules out, but only under a test that is false for None,
+which is why `is not None` stands where `else` might.
 """
 
 from numpy.random import Generator
 
 from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
-from grazelab.ibm import births, encounters, feeding, movement
+from grazelab.ibm import births, encounters, feeding, memory, movement, response
 from grazelab.ibm import storage as st
+from grazelab.ibm.banks import Banks
+from grazelab.ibm.forced_rates import ForcedRates, redraw_waits, set_rates
 from grazelab.ibm.lattice import Lattice, mean, regrow
 from grazelab.ibm.storage import AgentArrays
 
@@ -21,6 +25,9 @@ def advance(
     demes: Array,
     links: Array,
     cells: Array | None,
+    banks: Banks | None,
+    forced: ForcedRates | None,
+    remembering: bool | None,
     breeding: bool | None,
     rng: Generator,
     step: int,
@@ -35,46 +42,53 @@ def advance(
     """
     st.locate(agents, demes)
     sites = densities.shape[1]
-    species, resources = len(demes) // sites, len(lattice.laws) // sites
+    species = len(demes) // sites
+    resources = densities.shape[2] - species
     for record in range(len(record_steps)):
         while step < record_steps[record]:
+            if forced is not None:
+                set_rates(forced, lattice, demes, species, step)
             if step == last_step or not st.has_room(demes, sites, species, limit):
                 return step, record
+            if forced is not None:
+                redraw_waits(forced, demes, rng)
             lasts = regrow(lattice)
             for k in range(len(demes)):
                 deme = demes[k]
                 deme["due"] += deme["arrivals"]
                 if deme["due"] >= 1:
-                    movement.admit_immigrants(demes, deme, links, lattice, rng, step)
+                    movement.admit_immigrants(demes, deme, links, lattice, banks, rng, step)
                 deme["active"] = deme["count"]
                 movement.turn(deme, rng)
-                movement.move(deme)
-                feeding.serve_latency(deme)
+                movement.move(deme, banks)
+                response.serve_latency(deme)
                 if cells is not None:
-                    encounters.take_census(deme, cells[k])
+                    encounters.take_census(deme, cells[k], banks)
             step += 1
             for turn in range(len(demes)):
                 k = turn if step % 2 else len(demes) - 1 - turn  # so that no species is always first at a patch
                 deme = demes[k]
-                if cells is not None:
-                    encounters.watch_for_predators(demes, deme, cells)
                 for j in range(deme["first_link"], deme["last_link"] if deme["active"] else 0):
                     link = links[j]
-                    if breeding is not None and link["shared"]:
-                        births.share_and_breed(deme, link, lattice, rng, step)
-                    elif link["kind"] == st.GRAZES:
-                        biters = feeding.decide_to_bite(deme, link, rng)
-                        if breeding is None:
-                            feeding.graze(deme, link, lattice, biters)
-                            feeding.remember(deme, st.ESTIMATE)
-                            feeding.digest(deme, link, biters)
-                        if breeding is not None:
-                            births.graze_and_breed(deme, link, lattice, biters, rng, step)
+                    if link["kind"] == st.GRAZES:
+                        share = feeding.share_taken(link)
+                        if breeding is not None and link["shared"]:
+                            births.share_and_breed(deme, link, lattice, share, rng, step)
+                        else:
+                            biters = feeding.decide_to_bite(deme, link, rng)
+                            if remembering is not None and deme["remembers"]:
+                                feeding.graze(deme, link, lattice, biters, share)
+                                if not link["singly"]:
+                                    response.digest(deme, link, biters, share)
+                            if breeding is not None and link["singly"]:
+                                births.graze_and_breed(deme, link, lattice, biters, share, rng, step)
                     elif cells is not None:
-                        encounters.hunt(demes, k, link, cells[link["target"]], breeding, rng, step)
-                        if breeding is None:
-                            encounters.look_around(deme, demes[link["target"]], cells[link["target"]])
-                            feeding.remember(deme, st.ESTIMATE)
+                        if link["kind"] != st.WATCHES:
+                            encounters.hunt(demes, link, cells[link["target"]], banks, breeding, rng, step)
+                        if link["total"]:
+                            encounters.look_around(demes, link, cells[link["target"]], banks)
+                    if link["total"]:
+                        memory.remember(deme, link)
                 if breeding is not None:
                     births.breed_on_outside_food(deme, rng, step)
             for k in range(len(demes)):
@@ -97,8 +111,10 @@ def advance(
 
 
 @compiled
-def add_founders(lattice: Lattice, agents: AgentArrays, demes: Array, links: Array, rng: Generator, step: int) -> None:
-    """The individuals present at the start arrive as immigrants do."""
+def add_founders(
+    lattice: Lattice, agents: AgentArrays, demes: Array, links: Array, banks: Banks | None, rng: Generator, step: int
+) -> None:
+    """The individuals that are present at the start, or that an event adds, arrive as immigrants do."""
     st.locate(agents, demes)
     for k in range(len(demes)):
-        movement.admit_immigrants(demes, demes[k], links, lattice, rng, step)
+        movement.admit_immigrants(demes, demes[k], links, lattice, banks, rng, step)

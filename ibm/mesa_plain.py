@@ -273,8 +273,8 @@ class PlainModel(ScenarioModel):
 
     def _lay_out_patches(self, law: dict[str, Any]) -> None:
         landscape, grid = self.setup.settings.landscape, self.setup.grid
-        varies = grid is not None and np.ptp(grid) > 0
-        if landscape and grid is not None:
+        varies = landscape and landscape.parameter and grid is not None and np.ptp(grid) > 0
+        if landscape and landscape.parameter and grid is not None:
             law[split_key(landscape.parameter)[-1]] = (
                 grid if varies else grid.max()
             ) * landscape.scale + landscape.shift

@@ -1,6 +1,7 @@
 """What the plain Mesa model covers."""
 
 from grazelab.core.errors import UnsupportedError
+from grazelab.core.features import features
 from grazelab.core.scenario import Scenario
 
 
@@ -10,12 +11,15 @@ def check_scope(scenario: Scenario) -> None:
 
     settings = scenario.settings
     beyond = {
-        "a food web ([resources] and [species])": settings.grazers is None,
+        "a food web ([resources] and [species])": settings.producers is None,
+        "producers without [grazers]": settings.grazers is None,
         "[predators]": settings.predators is not None,
         "a [landscape] of sites": settings.landscape is not None and settings.landscape.map is None,
         "grazers.response_exponent other than 1": settings.grazers and settings.grazers.response_exponent != 1,
         "ibm.population_scale other than 1": settings.ibm.population_scale not in (None, 1),
-    }
+        "ibm.traits": settings.ibm.traits,
+        "a map of one of [parameters]": settings.landscape and settings.landscape.parameter.startswith("parameters."),
+    } | {key.split(",")[0] + " with land" * (feature == "land"): True for feature, key in features(scenario).items()}
     for feature, present in beyond.items():
         if present:
             raise UnsupportedError(

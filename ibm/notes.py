@@ -1,15 +1,19 @@
 """What the individual-based tier runs, but warns of."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from grazelab.core import scales
 from grazelab.core.errors import note
-from grazelab.core.extremes import loss_rates, richest_patch
+from grazelab.core.extremes import loss_rates, most_added, richest_patch, typical_network
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.ibm import Ibm
+from grazelab.core.schema.keys import join_key
+from grazelab.core.schema.shorthand import as_web
+from grazelab.core.traits import trait_path
 from grazelab.core.types import Floats
 from grazelab.ibm import storage as st
 from grazelab.ibm.checks import SMALLER_HUNTERS, catching_chances, key_of, rounded_down
@@ -29,13 +33,13 @@ _SURELY = 1 + 1e-9
 
 
 def note_settings(scenario: Scenario, net: Network, unit: Units) -> None:
-    """Mention what will not be run quite as it is written."""
+    """Mention what will not be run quite as it is written. `net` has the highest rates of the run."""
     _note_out_of_scale(scenario, net, unit)
     _note_lag(scenario, net, unit)
     _note_movement(scenario, net, unit)
     _note_times(scenario)
     _note_rounding(scenario, net, unit)
-    _note_unused(scenario, net)
+    _note_unused(scenario, unit)
 
 
 def note_long_step(scenario: Scenario, net: Network, densities: Floats) -> None:
@@ -64,35 +68,48 @@ def note_overrun(scenario: Scenario, overrun: int) -> None:
 
 
 def gut_delay(scenario: Scenario, net: Network, unit: Units) -> float:
-    """The handling time of a full gut, as a share of the time scale. It is 0 in a web.
+    """The longest handling time of a full gut, as a share of the time scale.
 
-    A grazer pays for its food only when its gut is full, so its response lags behind a change of food by so much.
+    An individual pays for its food only when its gut is full, so its response lags behind a change of food by so much.
     """
-    if not scenario.settings.producers:
-        return 0.0
-    gut = scenario.settings.ibm.gut_capacity * unit.per_patch[1]
-    return float(net.links["handling_time"][:, 0].max() * gut * scenario.pace)
+    return float(_gut_delays(scenario, net, unit).max())
+
+
+def _gut_delays(scenario: Scenario, net: Network, unit: Units) -> Floats:
+    handling = np.zeros(len(unit.sizes))
+    np.maximum.at(handling, net.links["eater"], net.links["handling_time"])
+    return np.asarray(handling * (unit.trait("gut_capacity") * unit.per_patch) * scenario.pace)
 
 
 def _note_out_of_scale(scenario: Scenario, net: Network, unit: Units) -> None:
     """A setting that is stated is honoured, but may have been meant for other rates or units."""
-    settings, ibm, faults = scenario.settings, scenario.settings.ibm, {}
+    ibm, faults = scenario.settings.ibm, {}
     if ibm.dt * scenario.pace > LONG_STEP * _SURELY:
-        faults["dt"] = f"is long beside the scenario's time scale of {1 / scenario.pace:.3g}"
-    if ibm.turn_rate * ibm.dt > LONG_STEP * _SURELY and np.isfinite(net.patches["mixing"]).any():
-        faults["turn_rate"] = "makes individuals turn so often that they cross their own tracks"
-    if (leaving := net.consumers["emigration"].max()) * ibm.min_residence > LONG_STAY:
-        faults["min_residence"] = f"is long beside the mean stay of {1 / leaving:.3g} where there is no food"
-    if settings.producers and (delay := gut_delay(scenario, net, unit)) > LONG_DELAY:
-        largest_meal, own = richest_patch(scenario, net).max(), scales.gut_capacity(settings)
-        if ibm.compatibility or ibm.gut_capacity > 2 * max(largest_meal, own):
-            faults["gut_capacity"] = f"takes {delay / scenario.pace:.3g} units of time to digest, so grazing lags"
+        faults["ibm.dt"] = f"is long beside the scenario's time scale of {1 / scenario.pace:.3g}"
+    for name in unit.behaviours:
+        for trait, fault in _traits_out_of_scale(scenario, net, unit, name):
+            faults.setdefault(join_key(trait_path(scenario.settings, name, trait)), fault)
     absent = "Leave it out" + (", and ibm.compatibility too" if ibm.compatibility else "")
-    for name, fault in faults.items():
+    for key, fault in faults.items():
         note(
-            f"{scenario.source}: ibm.{name} is {getattr(ibm, name):g}, which {fault}, and that biases the densities. "
+            f"{scenario.source}: {key} is {scenario[key]:g}, which {fault}, and that biases the densities. "
             f"{absent}, and it is derived from the rates."
         )
+
+
+def _traits_out_of_scale(scenario: Scenario, net: Network, unit: Units, name: str) -> Iterator[tuple[str, str]]:
+    ibm, own, index = scenario.settings.ibm, unit.behaviours[name], scenario.populations.index(name)
+    if own.turn_rate * ibm.dt > LONG_STEP * _SURELY and np.isfinite(net.patches["mixing"]).any():
+        yield "turn_rate", "makes individuals turn so often that they cross their own tracks"
+    if (leaving := net.consumers["emigration"][:, index].max()) * own.min_residence > LONG_STAY:
+        yield "min_residence", f"is long beside the mean stay of {1 / leaving:.3g} where there is no food"
+    if own.gut_capacity and (delay := _gut_delays(scenario, net, unit)[index]) > LONG_DELAY:
+        links, usual = net.links[net.links["eater"] == index], 0.0
+        if len(grazed := links[links["food"] < net.patches.shape[2]]):
+            largest_bite = (richest_patch(scenario, net).max(axis=0)[grazed["food"]] * grazed["bite"]).max()
+            usual = max(largest_bite, scales.gut_capacity(as_web(scenario.settings), name))
+        if ibm.compatibility or own.gut_capacity > 2 * usual:
+            yield "gut_capacity", f"takes {delay / scenario.pace:.3g} units of time to digest, so feeding lags"
 
 
 def _note_lag(scenario: Scenario, net: Network, unit: Units) -> None:
@@ -107,18 +124,18 @@ def _note_lag(scenario: Scenario, net: Network, unit: Units) -> None:
 
 def _note_movement(scenario: Scenario, net: Network, unit: Units) -> None:
     source, ibm = scenario.source, scenario.settings.ibm
-    if ibm.step_length < 2**0.5:
+    short = [name for name, own in unit.behaviours.items() if own.step_length < 2**0.5]
+    for key in dict.fromkeys(join_key(trait_path(scenario.settings, name, "step_length")) for name in short):
         note(
-            f"{source}: ibm.step_length is below the diagonal of a patch, so individuals may stay on a patch they have "
+            f"{source}: {key} is below the diagonal of a patch, so individuals may stay on a patch they have "
             "emptied, and then eat less than their attack rate says. Raise it to 1.5 or more."
         )
-    if min(ibm.size) < NARROW and np.isfinite(net.patches["mixing"]).any():
+    if min(ibm.size) < NARROW and np.isfinite(net.patches["mixing"]).any() and unit.behaviours:
         note(
             f"{source}: the lattice is under {NARROW} patches across, so individuals keep crossing their own tracks, "
             f"and eat less than their attack rate says. {_more_patches(scenario)}"
         )
-    side = (math.prod(ibm.size) / math.prod(unit.cells)) ** 0.5
-    if catching_chances(scenario, net, unit).max() * side > DEPLETION * ibm.step_length:
+    if (catching_chances(scenario, net, unit) * unit.cell_patches**0.5 > DEPLETION * unit.trait("step_length")).any():
         note(
             f"{source}: a predator clears much of its neighbourhood before it moves on, so it will kill less than "
             f"its attack rate says. {SMALLER_HUNTERS}"
@@ -153,7 +170,15 @@ def _note_rounding(scenario: Scenario, net: Network, unit: Units) -> None:
             f"{source}: {key_of(scenario, population, 'initial')} is {wanted[site, population]:.3g} individuals, so "
             f"the IBM starts with {np.rint(wanted[site, population]):.0f}. {more}"
         )
-    arriving = net.consumers["immigration"] * unit.per_density * scenario.settings.run.duration
+    added = most_added(scenario) * unit.per_density
+    for population in np.flatnonzero(np.abs(np.rint(added) - added) > ROUNDING * added)[:1]:
+        note(
+            f"{source}: an event adds only {added[population]:.3g} individuals of {scenario.populations[population]}, "
+            f"so the IBM rounds their number. {more}"
+        )
+    arriving = (
+        typical_network(scenario, net).consumers["immigration"] * unit.per_density * scenario.settings.run.duration
+    )
     if len(off := np.argwhere((np.abs(np.rint(arriving) - arriving) > ROUNDING * arriving) & (arriving > wanted))):
         site, population = off[0]
         note(
@@ -162,18 +187,31 @@ def _note_rounding(scenario: Scenario, net: Network, unit: Units) -> None:
         )
 
 
-def _note_unused(scenario: Scenario, net: Network) -> None:
-    settings = scenario.settings
-    unused: dict[str, str] = {}
-    if not settings.producers:
-        unused |= dict.fromkeys(("gut_capacity", "gut_overflow", "min_residence"), "in a food web")
-        if not net.refuges.size:
-            unused["memory_weight"] = "on densities in a food web without a refuge"
-    if not scales.animals_meet(settings):
-        unused["neighbourhood"] = "when no animal meets another"
-    for name, where in unused.items():
-        if getattr(settings.ibm, name) != Ibm.model_fields[name].default:
-            note(f"{scenario.source}: ibm.{name} has no effect {where}.")
+def _note_unused(scenario: Scenario, unit: Units) -> None:
+    settings, species = scenario.settings, as_web(scenario.settings).species
+    with_gut = {name for name, own in unit.behaviours.items() if own.gut_capacity}
+    users = {  # of each trait, and what the others lack
+        "gut_capacity": (with_gut, "a gut"),
+        "gut_overflow": (with_gut, "a gut"),
+        "min_residence": ({name for name, own in unit.behaviours.items() if own.is_open}, "emigration"),
+        "memory_weight": (
+            {name for name, own in unit.behaviours.items() if own.remembers or species[name].refuge},
+            "emigration, a type III response or a refuge",
+        ),
+        "step_length": (set(species), "consumers"),
+    }
+    for trait, (names, lacking) in users.items():
+        paths = {name: trait_path(settings, name, trait) for name in species}
+        for name, path in paths.items():
+            if name not in names and path != ("ibm", trait):
+                note(f"{scenario.source}: {join_key(path)} has no effect without {lacking}.")
+        is_used = ("ibm", trait) in (paths[name] for name in names)
+        if not is_used and getattr(settings.ibm, trait) != Ibm.model_fields[trait].default:
+            why = ", as ibm.traits takes its place" if names else f" without {lacking}"
+            mend = f" To give a species one, set ibm.traits.NAME.{trait}." * (trait == "gut_capacity" and not names)
+            note(f"{scenario.source}: ibm.{trait} has no effect{why}.{mend}")
+    if settings.ibm.neighbourhood and not scales.animals_meet(settings):
+        note(f"{scenario.source}: ibm.neighbourhood has no effect when no animal meets another.")
 
 
 def _more_patches(scenario: Scenario) -> str:

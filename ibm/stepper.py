@@ -1,23 +1,28 @@
 """The individual-based tier as a Stepper."""
 
 import math
+import sys
 from collections.abc import Mapping
 
 import numpy as np
 
 from grazelab.core import limits, network_builder
+from grazelab.core.environment import environment
+from grazelab.core.extremes import highest_network
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import RunStoppedError, Snapshot
 from grazelab.core.types import Array, Floats
-from grazelab.ibm import kernel, long_meals, notes, parameters, units
+from grazelab.ibm import events, kernel, long_meals, notes, parameters, units
 from grazelab.ibm import storage as st
+from grazelab.ibm.banks import banks_of
 from grazelab.ibm.checks import check_demes, check_scenario, fewer_individuals
-from grazelab.ibm.cohorts import Cohorts
-from grazelab.ibm.every_patch import EveryPatch
-from grazelab.ibm.lattice import lattice_state, new_lattice, renewed
+from grazelab.ibm.forced_rates import forced_rates
+from grazelab.ibm.lattice import disturb, lattice_state, lattice_work, new_lattice, renewed, restored
+from grazelab.ibm.snapshots import snapshot_of
 
 WORK_PER_CALL = 10**8  # individuals and patches updated between chances to act on Ctrl-C
+_SAME_TIME = 1 - 1e-12
 
 
 def check(scenario: Scenario) -> None:
@@ -26,7 +31,7 @@ def check(scenario: Scenario) -> None:
 
 
 def _checked_network(scenario: Scenario) -> Network:
-    net = network_builder.network(scenario)
+    net = highest_network(scenario)
     notes.note_settings(scenario, net, check_scenario(scenario, net))
     return net
 
@@ -36,166 +41,184 @@ def start(scenario: Scenario, seed: int, *, every_patch: bool = False) -> "Model
     return Model(scenario, _checked_network(scenario), seed, every_patch)
 
 
+class _NoRoomError(Exception):
+    """The individuals do not fit. The message completes "the IBM ..."."""
+
+
 class Model:
-    """Demes on a lattice, with their own random stream."""
+    """Demes on a lattice, with their own random stream. `net` has the highest rates of the run."""
 
     def __init__(self, scenario: Scenario, net: Network, seed: int, every_patch: bool) -> None:
-        self.scenario, self.net, self.step = scenario, net, 0
+        settings = scenario.settings
+        self.scenario, self.net, self.step, self.events_done = scenario, net, 0, 0
         self.sites, _, self.resources = net.patches.shape
         self.species = len(scenario.populations) - self.resources
         self.units = units.units(scenario, net)
-        self.lattice = new_lattice(scenario, net, every_patch)
+        self.env = env = environment(scenario) if settings.forcing or settings.events else None
+        unforced = network_builder.network(scenario) if settings.forcing else net
+        self.lattice = new_lattice(scenario, unforced, every_patch, env)
         self.demes, self.links = parameters.deme_rules(scenario, net, self.units)
         check_demes(scenario, self.demes, self.links)
+        self.forced = forced_rates(env, net, self.demes, self.links) if env and env.forced else None
+        self.banks = banks_of(scenario, self.units.cells)
+        cells = len(self.banks.crowding) if self.banks else math.prod(self.units.cells)
+        self.cells = np.zeros((len(self.demes), cells, 2), np.uint32) if self.demes["is_met"].any() else None
+        self._acting = self.links["kind"] != st.WATCHES
+        self._remembering = bool(self.demes["remembers"].any()) or None
+        self._breeding = bool(self.demes["breeds"].any() or self.links["singly"].any()) or None
         self.rng = np.random.Generator(np.random.SFC64(seed))
         for event in ("turn", "leave", "dispersal"):
             with np.errstate(over="ignore"):
                 waits = self.rng.standard_exponential(len(self.demes)) * self.demes[f"{event}_spacing"]
             self.demes[f"until_{event}"] = waits
         self.demes["until_birth"] = self.rng.standard_exponential(len(self.demes))
-        self.links["until_kill"] = self.rng.standard_exponential(len(self.links))
-        cells = math.prod(self.units.cells)
-        self.cells = np.zeros((len(self.demes), cells, 2), np.uint32) if self.demes["is_met"].any() else None
+        self.links["until_kill"][self._acting] = self.rng.standard_exponential(self._acting.sum())
         self.demes["needed"] = self.demes["due"]
         self.agents = st.reallocated(None, self.demes)
-        kernel.add_founders(self.lattice, self.agents, self.demes, self.links, self.rng, 0)
-        long_meals.occupy_founders(net, self.units, scenario.settings.ibm.dt, self.agents, self.demes, self.rng)
+        self._admit()
+        at_first = env.net_at(0.0) if env else net
+        long_meals.occupy_founders(at_first, self.units, settings.ibm.dt, self.agents, self.demes, self.rng)
         self.demes["due"] = 0.5  # so that the arrivals so far are always the nearest whole number
 
     def advance(self, times: Floats) -> Floats:
-        """Go to the step nearest each time, and give the densities as (time, site, population)."""
-        dt, began = self.scenario.settings.ibm.dt, self.step
-        steps = np.rint(np.asarray(times, float) / dt).astype(np.int64)
+        """Go to the step nearest each time, and give the densities as (time, site, population).
+
+        An event too happens at the nearest step. A record at that step shows it unless the record's time is earlier.
+        """
+        settings, times, began = self.scenario.settings, np.asarray(times, float), self.step
+        steps = self._nearest_steps(times)
         if (np.diff(steps, prepend=self.step) < 0).any():
             raise ValueError("times must rise, and none may be before the present")
         densities = np.empty((len(steps), self.sites, self.resources + self.species))
         done, warned = 0, self.demes["overrun"].any()
-        while done < len(steps):
-            steps_per_call, records_per_call = self._allowance()
-            self.step, made = kernel.advance(
-                self.lattice,
-                self.agents,
-                self.demes,
-                self.links,
-                self.cells,
-                None if self.scenario.settings.producers else True,
-                self.rng,
-                self.step,
-                self.step + steps_per_call,
-                limits.INDIVIDUALS,
-                steps[done : done + records_per_call],
-                densities[done:],
-            )
-            done += made
-            if done < len(steps):
-                self._make_way(densities[:done], steps[done] > self.step)
+        try:
+            while done < len(steps):
+                event = self.env.events.times[self.events_done :][:1] if self.env else times[:0]
+                before = int(np.searchsorted(times, event[0] * _SAME_TIME)) if len(event) else len(steps)
+                if done < before:
+                    done += self._run(steps[done:before], densities[done:])
+                elif self.step < (step := self._nearest_steps(event))[0]:
+                    self._run(step + 1, densities[done:], last_step=int(step[0]))
+                else:
+                    self._apply_event()
+                if done < len(steps):
+                    self._make_way(steps[done] > self.step)
+        except _NoRoomError as error:
+            raise self._stopped(str(error), densities[:done]) from None
+        except MemoryError:
+            what = f"filled the memory with {int(self.demes['count'].sum()):,} individuals"
+            raise self._stopped(what, densities[:done]) from None
         if self.demes["overrun"].any() and not warned:
             notes.note_overrun(self.scenario, int(np.bitwise_or.reduce(self.demes["overrun"])))
-        if began < round(self.scenario.settings.run.duration / dt) <= self.step:
-            notes.note_long_step(self.scenario, self.net, densities[-1])
+        if began < round(settings.run.duration / settings.ibm.dt) <= self.step:
+            at_last = self.env.net_at(settings.run.duration) if self.env else self.net
+            notes.note_long_step(self.scenario, at_last, densities[-1])
         return densities
 
-    def _allowance(self) -> tuple[int, int]:
-        """The steps, and the records, that one call of the kernel may take."""
-        demes, lattice = self.demes, self.lattice
-        step = int((demes["room"] * (1 + demes["last_link"] - demes["first_link"])).sum())
-        record = len(lattice.laws) * math.prod(self.scenario.settings.ibm.size)
-        if isinstance(lattice, Cohorts):
-            record = lattice.sizes.size // 2
-        if isinstance(lattice, EveryPatch) or lattice.laws["mixing"].any():
-            step += record
-        return max(WORK_PER_CALL // (step + 1), 1), max(WORK_PER_CALL // (record + 1), 1)
+    def _nearest_steps(self, times: Floats) -> Array:
+        return np.asarray(np.rint(times / self.scenario.settings.ibm.dt), np.int64)
 
-    def _make_way(self, records: Floats, steps_remain: bool) -> None:
+    def _run(self, record_steps: Array, densities: Floats, last_step: int = sys.maxsize) -> int:
+        """One call of the kernel, which may stop short. Gives the records made."""
+        demes, (step_work, record_work) = self.demes, lattice_work(self.lattice)
+        step_work += int((demes["room"] * (1 + demes["last_link"] - demes["first_link"])).sum())
+        self.step, made = kernel.advance(
+            self.lattice,
+            self.agents,
+            demes,
+            self.links,
+            self.cells,
+            self.banks,
+            self.forced,
+            self._remembering,
+            self._breeding,
+            self.rng,
+            self.step,
+            min(self.step + max(WORK_PER_CALL // (step_work + 1), 1), last_step),
+            limits.INDIVIDUALS,
+            record_steps[: max(WORK_PER_CALL // (record_work + 1), 1)],
+            densities,
+        )
+        return made
+
+    def _apply_event(self) -> None:
+        assert self.env
+        demes, resources = self.demes, self.resources
+        scour, remove, add = (amounts[self.events_done] for amounts in self.env.events[1:])
+        self.lattice = disturb(self.lattice, scour[:resources], remove[:resources], add[:resources], self.rng)
+        events.remove_share(self.agents, demes, np.tile(remove[resources:], self.sites), self.rng)
+        if add[resources:].any():
+            demes["due"] += np.tile(add[resources:], self.sites) * demes["per_density"]
+            demes["needed"] = demes["count"] + demes["due"]
+            self._check_number(demes["needed"].sum())
+            self._make_way(steps_remain=False)
+            self._admit()
+        self.events_done += 1
+
+    def _admit(self) -> None:
+        kernel.add_founders(self.lattice, self.agents, self.demes, self.links, self.banks, self.rng, self.step)
+
+    def _make_way(self, steps_remain: bool) -> None:
         """Do between calls of the kernel whatever needs new memory."""
-        individuals = int(self.demes["count"].sum())
-        try:
-            if individuals > limits.INDIVIDUALS and steps_remain:
-                raise self._stopped(f"outgrew the limit of {limits.INDIVIDUALS:,} individuals", records)
-            self.lattice = renewed(self.lattice)
-            if (self.demes["needed"] > self.demes["room"]).any():
-                self.agents = st.reallocated(self.agents, self.demes)
-        except MemoryError:
-            raise self._stopped(f"filled the memory with {individuals:,} individuals", records) from None
+        if steps_remain:
+            self._check_number(self.demes["count"].sum())
+        self.lattice = renewed(self.lattice)
+        if (self.demes["needed"] > self.demes["room"]).any():
+            self.agents = st.reallocated(self.agents, self.demes)
+
+    @staticmethod
+    def _check_number(individuals: int) -> None:
+        if individuals > limits.INDIVIDUALS:
+            raise _NoRoomError(f"outgrew the limit of {limits.INDIVIDUALS:,} individuals")
 
     def _stopped(self, what: str, records: Floats) -> RunStoppedError:
-        most = self.demes["count"].reshape(self.sites, -1).sum(axis=0).argmax()
+        counts = (self.demes["count"] + self.demes["due"]).reshape(self.sites, -1).sum(axis=0)
+        most = f", most of them {self.scenario.populations[self.resources + counts.argmax()]}" if self.species else ""
         return RunStoppedError(
-            f"{self.scenario.source}: at time {self.step * self.scenario.settings.ibm.dt:g} the IBM {what}, most of "
-            f"them {self.scenario.populations[self.resources + most]}. {fewer_individuals(self.scenario)}",
+            f"{self.scenario.source}: at time {self.step * self.scenario.settings.ibm.dt:g} the IBM {what}{most}. "
+            f"{fewer_individuals(self.scenario)}",
             records,
         )
 
     def snapshot(self) -> Snapshot:
         """All resources together, with the sites side by side, and every individual."""
-        width, height = self.scenario.settings.ibm.size
-        across = math.ceil(math.sqrt(self.sites))
-        biomass = self._tiled_biomass(across)
-        places, (uints, floats) = st.living(self.demes), self.agents
-        site, species = np.divmod(
-            np.repeat(np.arange(len(self.demes), dtype=np.int32), self.demes["count"]), self.species
-        )
-        individuals = {
-            "id": floats[st.ID, places].astype(np.int64),
-            "population": species + self.resources,
-            "site": site,
-            "x": uints[st.X, places] / st.TICKS + site % across * width,
-            "y": uints[st.Y, places] / st.TICKS + site // across * height,
-            "gut": floats[st.GUT, places],
-            "estimate": floats[st.ESTIMATE, places],
-            "sated": floats[st.LATENT, places] >= 1,
-        }
-        return Snapshot({"biomass": biomass}, {"biomass": ("y", "x")}, individuals)
-
-    def _tiled_biomass(self, across: int) -> Floats:
-        width, height = self.scenario.settings.ibm.size
-        if self.sites * self.resources == 1:  # a large lattice has no room for a second copy
-            return self.lattice.biomass(0).reshape(height, width)
-        biomass = np.zeros((math.ceil(self.sites / across) * height, across * width))
-        biomass[-height:, (self.sites % across or across) * width :] = np.nan  # tiles that no site fills
-        for field in range(self.sites * self.resources):
-            row, column = divmod(field // self.resources, across)
-            tile = biomass[row * height : (row + 1) * height, column * width : (column + 1) * width]
-            tile += self.lattice.biomass(field).reshape(height, width)
-        return biomass
+        return snapshot_of(self.scenario, self.lattice, self.agents, self.demes)
 
     def eaten(self) -> Floats:
         """The density of each population that has been eaten so far, as (site, population)."""
         grazing, hunting = (self.links[self.links["kind"] == kind] for kind in (st.GRAZES, st.HUNTS))
-        grazed = np.bincount(grazing["target"], grazing["taken"], self.sites * self.resources)
-        killed = np.bincount(hunting["target"], hunting["taken"], len(self.demes))
-        patches = math.prod(self.scenario.settings.ibm.size)
-        killed = killed / self.demes["per_density"]
-        return np.hstack([grazed.reshape(self.sites, -1) / patches, killed.reshape(self.sites, -1)])
+        grazed = np.bincount(grazing["target"], grazing["taken"], self.sites * self.resources) / self.units.patches
+        killed = np.bincount(hunting["target"], hunting["taken"], len(self.demes)) / self.demes["per_density"]
+        return np.hstack([grazed.reshape(self.sites, -1), killed.reshape(self.sites, -1)])
 
     def state(self) -> dict[str, Array]:
         """Copies of all that changes in a run."""
-        places = st.living(self.demes)
-        return {
-            "step": np.array([self.step]),
-            "stream": np.array(self.rng.bit_generator.state["state"]["state"]),
-            "words": self.agents.uints[: st.PERSISTENT_UINTS, places],
-            "reals": self.agents.floats[: st.PERSISTENT_FLOATS, places],
-        } | {name: array.copy() for name, array in self._arrays().items()}
+        places, (uint_rows, float_rows) = st.living(self.demes), st.persistent_rows(self.agents)
+        return (
+            {
+                "step": np.array([self.step]),
+                "stream": np.array(self.rng.bit_generator.state["state"]["state"]),
+                "words": self.agents.uints[np.ix_(uint_rows, places)],
+                "reals": self.agents.floats[np.ix_(float_rows, places)],
+            }
+            | ({"events_done": np.array([self.events_done])} if self.env else {})
+            | {name: array.copy() for name, array in lattice_state(self.lattice).items()}
+            | {name: self.demes[name].copy() for name in st.CHANGING_IN_DEME}
+            | {name: self.links[name][self._acting] for name in st.CHANGING_IN_LINK}
+        )
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Go on exactly as the model that gave this state."""
-        if "patches" in state and not isinstance(self.lattice, EveryPatch):
-            self.lattice = new_lattice(self.scenario, self.net, every_patch=True)
-        for name, array in self._arrays().items():
-            array[...] = state[name]
-        self.step = int(state["step"][0])
+        self.lattice = restored(self.lattice, state)
+        for name in st.CHANGING_IN_DEME:
+            self.demes[name] = state[name]
+        for name in st.CHANGING_IN_LINK:
+            self.links[name][self._acting] = state[name]
+        self.step, self.events_done = int(state["step"][0]), int(state["events_done"][0]) if self.env else 0
         stream = dict(self.rng.bit_generator.state)
         self.rng.bit_generator.state = stream | {"state": {"state": np.asarray(state["stream"], np.uint64)}}
         self.demes["needed"] = self.demes["count"]
         self.agents = st.reallocated(None, self.demes)
-        places = st.living(self.demes)
-        self.agents.uints[: st.PERSISTENT_UINTS, places] = state["words"]
-        self.agents.floats[: st.PERSISTENT_FLOATS, places] = state["reals"]
-
-    def _arrays(self) -> dict[str, Array]:
-        """Views of the changing parts of the lattice, the demes and the links."""
-        arrays = lattice_state(self.lattice)
-        for table, names in ((self.demes, st.CHANGING_IN_DEME), (self.links, st.CHANGING_IN_LINK)):
-            arrays |= {name: table[name] for name in names}
-        return arrays
+        places, (uint_rows, float_rows) = st.living(self.demes), st.persistent_rows(self.agents)
+        self.agents.uints[np.ix_(uint_rows, places)] = state["words"]
+        self.agents.floats[np.ix_(float_rows, places)] = state["reals"]

@@ -15,6 +15,7 @@ Row = Any  # a pointer to one attribute of a deme's members
 X, Y, DX, DY = range(4)
 PATCH, CELL, NEIGHBOUR, HUNGRY, BITING, BITER, BITTEN = range(4, 11)  # worked out afresh in each step
 # Rows of AgentArrays.floats. LATENT counts steps, ALARM is the estimate of predators, and ARRIVED is a step number.
+# Any rows after FOUND are further estimates: see memory.py.
 ID, ARRIVED, GUT, LATENT, ESTIMATE, ALARM = range(6)
 FOUND = 6  # worked out afresh in each step
 PERSISTENT_UINTS, PERSISTENT_FLOATS = PATCH, FOUND
@@ -34,22 +35,27 @@ def _fields(whole: str, real: str) -> np.dtype[Any]:
 
 # Rates are chances per step. `until_*` is what is left of a random wait, counted in individuals or expected events.
 DEME = _fields(
-    whole="start uints floats stride room needed "  # where it is stored
-    "count active killed densest next_id id_stride overrun "
-    "width height cells_in_row cells_across cells_down "
-    "first_link last_link predator is_met breeds discards long_meals",
-    real="per_density due arrivals step_length turn_spacing until_turn memory_weight gut_capacity "
-    "leaving leave_spacing until_leave residence food_sensitivity predator_sensitivity "
+    whole="start uints floats stride rows room needed "  # where it is stored
+    "count active killed emigrants next_id id_stride overrun "
+    "width height period_across period_down cells_in_row cells_across cells_down "
+    "first_link last_link refuge hides_from is_met fixed breeds remembers discards long_meals",
+    real="patches per_density densest due immigration arrivals settling "  # `patches` are those of water
+    "step_length turn_spacing until_turn memory_weight gut_capacity "
+    "leaving dying leave_spacing until_leave residence food_sensitivity predator_sensitivity "
     "exposure wariness fertility until_birth dispersal dispersal_spacing until_dispersal",
 )
 
 # What a deme does to the `target`: a field of the lattice, or another deme.
-GRAZES, HUNTS, COMPETES = range(3)
+GRAZES, HUNTS, COMPETES, WATCHES = range(4)
 # Where an eater must be to use a link, if it has a refuge.
 ANYWHERE, OUTSIDE, INSIDE = range(3)
+# `origin` is its flat index in the network's links or rivals, as a deme's `refuge` is in the refuges.
+# A unit taken, of biomass or of prey, makes `offspring`, and either costs `latent_steps` or fills a gut by `bulk`. With
+# a gut, `latent_steps` is the cost of a gutful. `total` is 0 if the owner learns nothing from the link. Bites are dealt
+# with `singly` unless the owner has a gut and a memory, and does not breed.
 LINK = _fields(
-    whole="owner kind target place prey_hides shared",
-    real="chance exponent latent_steps offspring until_kill taken",  # latent steps and offspring for a unit taken
+    whole="owner kind target origin place prey_hides shared singly total estimate leads",
+    real="chance exponent interference bite bulk latent_steps offspring until_kill taken",
 )
 # What can overrun in a step, as the bits of a deme's `overrun`.
 LEAVING, CATCHING, BIRTHS = 1, 2, 4
@@ -70,15 +76,26 @@ def reallocated(agents: AgentArrays | None, demes: Array) -> AgentArrays:
     starts = np.cumsum(room) - room
     # There is room to look ahead, and rows are not a power of two apart, which would make them share cache sets.
     length = int(room.sum() + AHEAD) | LANES
-    roomier = AgentArrays(aligned((BITTEN + 1, length), np.uint32), aligned((FOUND + 1, length), np.float64))
+    rows = int(demes["rows"].max(initial=FOUND + 1))
+    roomier = AgentArrays(aligned((BITTEN + 1, length), np.uint32), aligned((rows, length), np.float64))
     old = living(demes)
     demes["start"], demes["room"] = starts, room
     if agents is not None:
         new = living(demes)
-        for source, target, rows in zip(agents, roomier, (PERSISTENT_UINTS, PERSISTENT_FLOATS), strict=True):
-            for row in range(rows):
-                target[row, new] = source[row, old]
+        copy_places(agents, old, roomier, new)
     return roomier
+
+
+def persistent_rows(agents: AgentArrays) -> tuple[Array, Array]:
+    """The rows of `uints` and of `floats` that last from step to step."""
+    return np.arange(PERSISTENT_UINTS), np.delete(np.arange(len(agents.floats)), FOUND)
+
+
+def copy_places(agents: AgentArrays, old: Array, host: AgentArrays, new: Array) -> None:
+    """Put the individuals at some places in others, of the same arrays or of new ones."""
+    for source, target, rows in zip(agents, host, persistent_rows(agents), strict=True):
+        for row in rows:
+            target[row, new] = source[row, old]
 
 
 def living(demes: Array) -> Array:
@@ -113,6 +130,8 @@ def copy(deme: Record, member: int, host: Record, place: int) -> None:
     for row in range(PERSISTENT_UINTS):
         uint_column(host, row)[place] = uint_column(deme, row)[member]
     for row in range(PERSISTENT_FLOATS):
+        float_column(host, row)[place] = float_column(deme, row)[member]
+    for row in range(FOUND + 1, deme["rows"]):
         float_column(host, row)[place] = float_column(deme, row)[member]
 
 

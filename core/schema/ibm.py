@@ -12,18 +12,33 @@ AtLeastOne = Annotated[float, Field(allow_inf_nan=False, ge=1, le=limits.MAGNITU
 Size = Annotated[float, Field(allow_inf_nan=False, ge=1 / limits.INDIVIDUAL_SIZE, le=limits.INDIVIDUAL_SIZE)]
 
 
+class Traits(Section):
+    """The behaviour of one consumer's individuals. Each key takes the place of the same key of [ibm]."""
+
+    step_length: NonNegative | None = setting("Distance moved in a step", unit="patches", default=None)
+    turn_rate: NonNegative | None = setting("Rate of taking a new heading", unit="1/time", default=None)
+    gut_capacity: Positive | None = setting(
+        "Food on one patch that sates it. This gives a gut to any consumer", unit="density", default=None
+    )
+    gut_overflow: Literal["carry", "discard"] | None = setting("What becomes of food beyond that", default=None)
+    memory_weight: Annotated[Fraction, Field(gt=0)] | None = setting(
+        "Weight of the newest patch in its estimates; 1 is no memory", default=None
+    )
+    min_residence: NonNegative | None = setting("Stay before an immigrant may emigrate", unit="time", default=None)
+
+
 class Ibm(Section):
     """The lattice, and the behaviour of individuals on it."""
 
-    size: tuple[Side, Side] = setting("Side of the torus, or [width, height]", unit="patches", default=(128, 128))
+    size: tuple[Side, Side] = setting("Side of the lattice, or [width, height]", unit="patches", default=(128, 128))
     dt: Positive = derived("Length of a step", "0.01 of the time scale", released=0.01, unit="time", symbol="Delta t")
     step_length: NonNegative = setting("Distance moved in a step", unit="patches", symbol="V Delta t", default=2.2)
     turn_rate: NonNegative = derived(
         "Rate of taking a new heading", "0.1 in each time scale", released=0.1, unit="1/time", symbol="phi"
     )
     gut_capacity: Positive = derived(
-        "Food on one patch that sates a grazer",
-        "3/(attack_rate x handling_time); less if food hardly matters",
+        "Food on one patch that sates a grazer of an open population",
+        "3 bite_share/(attack_rate x handling_time); less if food hardly matters",
         released=3.0,
         unit="density",
         symbol="R",
@@ -39,6 +54,7 @@ class Ibm(Section):
         unit="time",
         symbol="T_pi",
     )
+    traits: dict[Name, Traits] = Field(default_factory=dict)
     population_scale: AtLeastOne | None = derived(
         "Multiplies the number of individuals and divides the chance that each attack succeeds",
         "enough individuals",

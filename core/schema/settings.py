@@ -113,7 +113,9 @@ class Settings(Section):
             raise SettingError(("species",), f"makes {count} populations. Keep to the limit of {limits.POPULATIONS}")
         check_web(self.resources, self.species)
         consumers = [*chain[1:], *self.species]
-        for name in self.ibm.individual_size:
-            if name not in consumers:
-                raise SettingError(("ibm", "individual_size", name), f"is not a consumer. {suggest(name, consumers)}")
+        for key in ("individual_size", "traits"):
+            for name in getattr(self.ibm, key):
+                if name not in consumers:
+                    hint = suggest(name, consumers) if consumers else "Remove it"
+                    raise SettingError(("ibm", key, name), f"is not a consumer. {hint}")
         return self

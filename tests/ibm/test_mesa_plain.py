@@ -123,6 +123,17 @@ def test_a_seed_repeats_whatever_is_observed():
         ("nisbet-fig2", {"grazers.response_exponent": 2}, "response_exponent"),
         ("nisbet-fig2", {"ibm.population_scale": 2}, "population_scale"),
         ("nisbet-fig2", {"landscape": {"parameter": "producers.immigration", "values": [1, 2]}}, "landscape"),
+        ("nisbet-fig2", {"grazers": None}, "without .grazers."),
+        ("nisbet-fig2", {"grazers.fixed": True}, "grazers.fixed"),
+        ("nisbet-fig2", {"grazers.interference": 1}, "grazers.interference"),
+        ("nisbet-fig2", {"grazers.bite_share": 0.5}, "grazers.bite_share"),
+        ("nisbet-fig2", {"ibm.traits.grazers.memory_weight": 1}, "ibm.traits"),
+        ("nisbet-fig2", {"events.spate": {"at": [1], "scour": {"producers": 1}}}, "events.spate"),
+        (
+            "nisbet-fig2",
+            {"forcing.sun": {"parameter": "grazers.emigration", "period": 9, "amplitude": 1}},
+            "forcing.sun",
+        ),
     ],
 )
 def test_what_it_has_no_rule_for_is_refused_by_name(name, changes, words):

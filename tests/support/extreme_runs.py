@@ -74,7 +74,7 @@ def overrun_is_caught():
     model = start(grazelab.load_scenario("nisbet-predators"), 0)
     model.demes["due"][0] = model.demes["room"][0]
     try:
-        kernel.add_founders(model.lattice, model.agents, model.demes, model.links, model.rng, 0)
+        kernel.add_founders(model.lattice, model.agents, model.demes, model.links, None, model.rng, 0)
     except IndexError:
         return True
     return False

@@ -109,7 +109,7 @@ def web_crowd(species, resources=None, *, ibm=None, **tables):
         SIZES[name] * harm for _, keys in species.values() for name, harm in keys.get("competition", {}).items()
     ]
     area = ibm["population_scale"] * (max(searched, default=0) or 1) * DT
-    idle = {"mortality": 0, "eats": {"R": link(0)}}
+    idle = {"mortality": 1e-300, "eats": {"R": link(0)}}
     species = {name: idle | {"initial": each * SIZES[name] / area} | keys for name, (each, keys) in species.items()}
     return Crowd(web(resources or {"R": stock(1.0)}, species, ibm=ibm, **tables), area)
 
