@@ -13,10 +13,11 @@ from grazelab.ibm.storage import Record, float_column, padded
 def remember(deme: Record, link: Record) -> None:
     """Blend what each member found into its estimates (Nisbet et al. 1997, eq. 5)."""
     found, weight = float_column(deme, st.FOUND), deme["memory_weight"]
+    members = deme["active"] if deme["breeds"] else padded(deme)  # the spare room may hold young of this step
     for apart in range(1 + (link["estimate"] != link["total"])):
         estimate = float_column(deme, link["estimate"] if apart else link["total"])
         kept = 1 - weight if apart or link["leads"] else 1.0  # a sum fades once in a step, at its first link
-        for i in range(padded(deme)):
+        for i in range(members):
             estimate[i] = weight * found[i] + kept * estimate[i]
 
 

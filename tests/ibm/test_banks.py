@@ -6,6 +6,7 @@ from ibm_cases import INF, chain, long_run_mean
 from scipy import ndimage, stats
 
 import grazelab
+from grazelab.core.errors import UnsupportedError
 from grazelab.core.load_scenario import load_scenario
 from grazelab.ibm.banks import banks_of
 from grazelab.ibm.stepper import check, start
@@ -95,5 +96,5 @@ def test_a_step_too_long_to_follow_is_refused():
 
 
 def test_the_plain_mesa_model_refuses_land(tmp_path):
-    with pytest.raises(grazelab.UnsupportedError, match=r"landscape\.map with land"):
+    with pytest.raises(UnsupportedError, match=r"landscape\.map with land"):
         grazelab.PlainModel(outlined(river(), tmp_path, {"predators": None}, edges=False))

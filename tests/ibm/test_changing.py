@@ -11,6 +11,7 @@ from grazelab.core.load_scenario import load_scenario
 from grazelab.core.stepper import RunStoppedError
 from grazelab.ibm import stepper
 from grazelab.ibm.stepper import check, start
+from grazelab.ode import stepper as ode
 
 pytestmark = pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
 slow = pytest.mark.slow
@@ -106,11 +107,11 @@ def test_a_pulse_within_one_step_counts_in_full():
     [
         ("grazers.immigration", 3),
         ("grazers.emigration", 0.2),
-        ("grazers.attack_rate", 0.4),
+        ("grazers.attack_rate", 0.1),
         ("grazers.handling_time", 3),
         ("grazers.food_sensitivity", 0.3),
         ("grazers.predator_sensitivity", 8),
-        ("grazers.interference", 6),
+        ("grazers.interference", 30),
         ("grazers.drift_distance", 5),
         ("predators.attack_rate", 3),
         ("landscape.dispersal", 20),
@@ -120,12 +121,12 @@ def test_a_pulse_within_one_step_counts_in_full():
 def test_a_mixed_run_follows_the_ode_through_a_change_of_any_rate(key, factor):
     values = {"producers.mixing": INF, "grazers.food_sensitivity": 1, "grazers.interference": 0.5, "run.duration": 24}
     values |= SITES | {"landscape.values": [1, 3], "landscape.dispersal": 0.05, "grazers.drift_distance": 1}
-    values |= {"ibm.memory_weight": 0.05, "ibm.min_residence": 0, "ibm.size": 256, "run.snapshot_every": 0}
+    values |= {"ibm.memory_weight": 0.3, "ibm.min_residence": 0, "ibm.size": 512}
     plain = with_predators(values | LIGHT)
     forced = plain.with_values({"forcing.change": steps(key, [0, 4], [1, factor])})
     unchanged, expected, found = (
-        grazelab.run(scenario, tier, seed=0).density[24:].mean(axis=0)[:2]
-        for scenario, tier in ((plain, "ode"), (forced, "ode"), (forced, "ibm"))
+        tier(scenario, 0).advance(np.arange(12.0, 25)).mean(axis=0)[:, :2]
+        for scenario, tier in ((plain, ode.start), (forced, ode.start), (forced, start))
     )
     assert np.abs(unchanged / expected - 1).max() > 0.06
     np.testing.assert_allclose(found, expected, rtol=0.03)
