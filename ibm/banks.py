@@ -1,6 +1,5 @@
 """Land, and the edges of the lattice: where the water is, and how individuals turn back from its banks."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,10 @@ from grazelab.core.types import Array, Floats
 from grazelab.ibm import storage as st
 from grazelab.ibm.jit import force_inline, jitable
 from grazelab.ibm.storage import Record, uint_column
+from grazelab.ibm.water_cells import encounter_cells
 
 LONGEST_STEP = 2**13  # patches; a step is kept as 32 bits of TICKS, with a sign
 SIGNED = 2 ** (32 - st.TICK_BITS)  # Modulo a side of so many patches, a step backwards is its two's complement.
-_WIDER = 1.25
 
 
 class Banks(NamedTuple):
@@ -41,14 +40,8 @@ def banks_of(scenario: Scenario, cells: tuple[int, int]) -> Banks | None:
     landscape, shape = scenario.settings.landscape, scenario.settings.ibm.size[::-1]
     water = np.ones(shape, bool) if scenario.grid is None else ~np.isnan(scenario.grid)
     clearance = ndimage.distance_transform_cdt(np.pad(water, 1), "chessboard")[1:-1, 1:-1]
-    wanted, across, down = water.size / math.prod(cells), float(cells[0]), float(cells[1])
-    while True:
-        cell = _joined_water(water, round(across), round(down))
-        areas = np.bincount(cell[water])
-        # Channels leave little water in a rectangle, and counts of so few animals would be noisier than in open water.
-        if (areas.astype(float) ** 2).sum() / areas.sum() >= wanted / 2 or max(across, down) == 1:
-            break
-        across, down = max(across / _WIDER, 1.0), max(down / _WIDER, 1.0)
+    cell = encounter_cells(water, cells)
+    areas = np.bincount(cell[water])
     return Banks(
         np.flatnonzero(water).astype(np.uint32),
         clearance.astype(np.uint16).ravel(),
@@ -56,19 +49,6 @@ def banks_of(scenario: Scenario, cells: tuple[int, int]) -> Banks | None:
         areas.mean() / areas,
         bool(landscape and landscape.edges),
     )
-
-
-def _joined_water(water: Array, across: int, down: int) -> Array:
-    """Number from 0 the stretches of water that are joined within a rectangle. So no animals meet across land."""
-    from scipy import ndimage
-
-    rows, columns = (
-        np.arange(side) + np.arange(side) * count // side
-        for side, count in zip(water.shape, (down, across), strict=True)
-    )
-    parted = np.zeros((rows[-1] + 1, columns[-1] + 1), bool)  # with a line of land between rectangles
-    parted[np.ix_(rows, columns)] = water
-    return np.asarray(np.maximum(ndimage.label(parted)[0][np.ix_(rows, columns)] - 1, 0))
 
 
 @jitable

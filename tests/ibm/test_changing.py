@@ -102,6 +102,14 @@ def test_a_pulse_within_one_step_counts_in_full():
 
 
 @slow
+def test_the_drift_from_above_follows_a_forced_distance():
+    still = {"grazers.emigration": 0, "grazers.initial": 0, "predators.attack_rate": 0, "landscape.sites": 3}
+    flood = {"grazers.drift_distance": 1, "forcing.flood": steps("grazers.drift_distance", [0, 10], [1, 4])}
+    grazers = start(with_predators(still | LIGHT | flood), 0).advance([10.0, 20.0])[:, :, 1]
+    np.testing.assert_allclose(grazers, [[1, 0, 0], [2, 0.75, 0.75**2]], atol=0.01)
+
+
+@slow
 @pytest.mark.parametrize(
     ("key", "factor"),
     [
@@ -112,7 +120,6 @@ def test_a_pulse_within_one_step_counts_in_full():
         ("grazers.food_sensitivity", 0.3),
         ("grazers.predator_sensitivity", 8),
         ("grazers.interference", 30),
-        ("grazers.drift_distance", 5),
         ("predators.attack_rate", 3),
         ("landscape.dispersal", 20),
         ("producers.carrying_capacity", 0.5),
