@@ -13,8 +13,11 @@ from grazelab.ode.equations import Model, jacobian, model_of
 from grazelab.ode.stepper import WellMixed
 
 
-def surplus(net: Network, mean: Floats, emptying: Floats) -> Floats:
-    """The rate of emptying that would hold each resource at its mean density, less the actual rate."""
+def surplus(net: Network, mean: Floats, emptying: Floats, density: Floats | None = None) -> Floats:
+    """The rate of emptying that would hold each resource at its mean density, less the actual rate.
+
+    Here it makes no difference who does the emptying, so `density` is not used.
+    """
     if len(net.share) == 1:
         return _regrowth(net.patches[:, 0], mean) - emptying
     parts = model_of(net).parts[0]

@@ -18,7 +18,7 @@ _CONFIRMED = 1e-3
 _LINEARISED_AS_MIXED = 1e7  # mixing this many times as fast as the rest matters less than it would cost in rounding
 
 
-def surplus(net: Network, mean: Floats, emptying: Floats) -> Floats:
+def surplus(net: Network, mean: Floats, emptying: Floats, density: Floats | None = None) -> Floats:
     """A rate that is 0 where patches emptied at these rates have these means, and positive where they would gain.
 
     All three are (row, site, resource). At a mean of 0 with no inflow it is the rate at which the resource invades.

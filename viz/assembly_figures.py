@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from grazelab.analysis.community.assembly import Assembly, leading_to
+from grazelab.core.schema.shorthand import as_web
 from grazelab.viz import style
 from grazelab.viz.plotting import draw
 
@@ -18,7 +19,8 @@ _DEAD_END = "0.65"
 @draw.register
 def draw_assembly(assembly: Assembly, *, ax: Axes | None = None) -> Axes:
     """Communities by their number of species, joined by arrivals. Those that lead to the whole web are dark."""
-    names, colours = list(assembly.scenario.settings.species), style.colours(assembly.scenario.populations)
+    species, colours = as_web(assembly.scenario.settings).species, style.colours(assembly.scenario.populations)
+    names = [name for name, each in species.items() if each.initial or not each.fixed]
     members = [[name for name in names if community[name]] for community in assembly.communities]
     sizes = np.array([len(each) for each in members])
     crowds = np.bincount(sizes)[sizes]

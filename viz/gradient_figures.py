@@ -13,7 +13,9 @@ from matplotlib.ticker import MaxNLocator
 from grazelab.analysis.bifurcation.gradient_results import Branch, Gradient
 from grazelab.analysis.long_run.results import Cycle
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.features import features
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.shorthand import as_web
 from grazelab.core.types import Floats
 from grazelab.viz import style
 from grazelab.viz.labels import key_label
@@ -35,6 +37,10 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "extremes, unresolved": {"linestyle": "", "marker": "o", "markersize": 3, "markerfacecolor": "white"},
     _PEAKS: {"linestyle": "", "marker": ".", "markersize": 1.6, "markeredgewidth": 0},
 }
+_ENDS: dict[str, tuple[int, dict[str, Any]]] = {
+    "first site": (0, {"linewidth": 0.7}),
+    "last site": (-1, {"linewidth": 1.2, "linestyle": ":"}),
+}
 _MOST_LEVELS = 5
 
 
@@ -47,7 +53,10 @@ def draw_gradient(
     richness: bool | None = None,
     log: bool = False,
 ) -> Axes:
-    """A panel for each trophic level, and in a web one for richness. On `ax`, either densities or `richness`."""
+    """A panel for each trophic level, and one for richness if several consumers breed.
+
+    On `ax`, either densities or `richness`.
+    """
     scenario = gradient.scenario
     names = [populations] if isinstance(populations, str) else list(populations or scenario.populations)
     for name in names:
@@ -58,7 +67,11 @@ def draw_gradient(
     else:
         levels = [shown for level in _levels(scenario) if (shown := [name for name in level if name in names])]
         levels = [group for level in levels for group in _own_axes(gradient, level)]
-        richness = len(scenario.settings.species) > 1 if richness is None else richness
+        breeders = sum(
+            any(link.efficiency for link in each.eats.values()) or each.growth_rate > 0
+            for each in as_web(scenario.settings).species.values()
+        )
+        richness = breeders > 1 if richness is None else richness
     rows = len(levels) + richness
     size = (8 + len(names) // 20, 1.4 + 1.9 * rows + 2 * (len(names) > 12))
     heights = [2.2 if len(level) > 12 else 1 for level in levels] + [0.7] * richness
@@ -80,6 +93,7 @@ def draw_gradient(
 def _densities(ax: Axes, gradient: Gradient, names: list[str], *, log: bool, key: bool) -> None:
     scenario = gradient.scenario
     colour, columns = style.colours(scenario.populations), [scenario.populations.index(name) for name in names]
+    stream = _is_stream(gradient)
     for name in names:
         for branch in gradient.branches:
             density = branch.densities[name]
@@ -88,6 +102,10 @@ def _densities(ax: Axes, gradient: Gradient, names: list[str], *, log: bool, key
                 density = np.where(present, density, np.nan)
             if not np.isnan(density).all():
                 _line(ax, branch, density, colour[name])
+            if branch.site_densities is not None and stream:
+                for site, looks in _ENDS.values():
+                    local = branch.site_densities[:, site, scenario.populations.index(name)]
+                    ax.plot(branch.values, np.where(np.isnan(density), np.nan, local), color=colour[name], **looks)
         _oscillations(ax, gradient, name, colour[name])
     for event in gradient.events:
         if event.kind in _EVENT_LINES:
@@ -102,6 +120,11 @@ def _densities(ax: Axes, gradient: Gradient, names: list[str], *, log: bool, key
     labels = line_labels(scenario, columns).values() if len(names) > 1 else ()
     handles = [Line2D([], [], color=colour[name], label=label) for name, label in zip(names, labels, strict=False)]
     style.legend(ax, handles + (_key(gradient) if key else []))
+
+
+def _is_stream(gradient: Gradient) -> bool:
+    with_sites = any(branch.site_densities is not None for branch in gradient.branches)
+    return with_sites and "drift_distance" in features(gradient.scenario.with_values({gradient.key: gradient.high}))
 
 
 def _oscillations(ax: Axes, gradient: Gradient, name: str, colour: str) -> None:
@@ -154,6 +177,10 @@ def _key(gradient: Gradient) -> list[Line2D]:
     handles = [Line2D([], [], color=_GREY, label="stable equilibrium")]
     if not all(branch.stable.all() for branch in gradient.branches):
         handles.append(Line2D([], [], color=_GREY, linestyle="--", label="unstable equilibrium"))
+    if _is_stream(gradient):
+        for handle in handles:
+            handle.set_label(f"{handle.get_label()},\nmean of the sites")
+        handles += [Line2D([], [], color=_GREY, label=label, **looks) for label, (_, looks) in _ENDS.items()]
     shown = {"stable cycle" if branch.stable else "unstable cycle" for branch in gradient.cycle_branches}
     for label, looks in _LOOKS.items():
         if label in shown | set(_samples(gradient)):
@@ -186,9 +213,7 @@ def _richness(ax: Axes, gradient: Gradient) -> None:
 
 def _levels(scenario: Scenario) -> list[list[str]]:
     """The populations by their shortest chain of foods. What is left over, high up or in a loop, shares a level."""
-    diets = {name: set(species.eats) for name, species in scenario.settings.species.items()}
-    if not diets:
-        return [[name] for name in scenario.populations]
+    diets = {name: set(species.eats) for name, species in as_web(scenario.settings).species.items()}
     levels = [[name for name in scenario.populations if not diets.get(name)]]
     while rest := [name for name in diets if not any(name in level for level in levels)]:
         above = [name for name in rest if diets[name] & set(levels[-1])]

@@ -50,7 +50,9 @@ def draw_scenario(
         ax.add_patch(FancyArrowPatch(places[start], places[end], arrowstyle="-|>", mutation_scale=10, **looks))
         used.add(meaning)
     for k, (name, colour) in enumerate(style.colours(names).items()):
-        ax.plot(*places[k], "s" if k < net.patches.shape[2] else "o", color=colour, markersize=sizes[k])
+        face = "white" if net.consumers["fixed"][0, k] else colour
+        marker = "s" if k < net.patches.shape[2] else "o"
+        ax.plot(*places[k], marker, color=colour, markerfacecolor=face, markeredgewidth=2, markersize=sizes[k])
         upright = {"xytext": (0, 6), "rotation": 90, "ha": "center", "va": "bottom", "fontsize": "x-small"}
         beside = {"xytext": (sizes[k] / 2 + 3, 0), "va": "center", "fontsize": "small" if crowds[k] > 3 else None}
         ax.annotate(
@@ -64,7 +66,10 @@ def draw_scenario(
     ax.set(xlim=(0, 1.05), ylim=(0.7, top + 0.3), xticks=[], yticks=range(1, top + 1), ylabel="Trophic level")
     ax.set_title(style.label(scenario.title, 60))
     ax.spines["bottom"].set_visible(False)
-    style.legend(ax, [Line2D([], [], color="0.35", ls=line, label=key) for key, line in _LINES.items() if key in used])
+    handles = [Line2D([], [], color="0.35", ls=line, label=key) for key, line in _LINES.items() if key in used]
+    if net.consumers["fixed"].any():
+        handles.append(Line2D([], [], color="0.35", ls="", marker="o", markerfacecolor="white", label="fixed density"))
+    style.legend(ax, handles)
     return ax
 
 

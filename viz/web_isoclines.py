@@ -38,7 +38,7 @@ def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | No
     )
     problem, colours = balance_of(net), list(style.colours(names).values())
     states = [state[0] for state in uninvadable_states(problem)]
-    stable = [stable_among(model_of(net), state) for state in states]
+    stable = [stable_among(model_of(problem.net), state) for state in states]
     held = max(states, key=np.count_nonzero, default=problem.scale)
     ungrazed = stable_states(problem, problem.has_inflow[0] | (np.arange(len(held)) < problem.resources))
     supply = [each.density[factors] for each in ungrazed[:1]]
@@ -94,6 +94,7 @@ def _factors(scenario: Scenario, net: Network, axes: Sequence[str] | None) -> tu
                 raise InputError(f"{scenario.source}: {name!s:.80} is not in this web. {suggest(str(name), names)}")
         factors = [names.index(name) for name in axes]
         guild = np.setdiff1d(links["eater"][np.isin(links["food"], factors[:1])], factors)
+    guild = guild[net.consumers["fixed"][0, guild] == 0]
     if len(factors) not in (2, 3) or len(set(factors)) < len(factors) or not len(guild):
         raise UnsupportedError(
             f"{scenario.source}: isoclines need two or three axes, a food and then other foods or enemies of those who "

@@ -15,9 +15,11 @@ from grazelab.analysis.bifurcation.landscape_means import end_sites, span_of
 from grazelab.analysis.steady_state.equations import Dynamics
 from grazelab.core import limits, space
 from grazelab.core.errors import InputError, UnsupportedError
+from grazelab.core.features import require_constant
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.scenario import Scenario
-from grazelab.core.schema.keys import split_key
+from grazelab.core.schema.keys import join_key, split_key
+from grazelab.core.substitution import reached_by
 from grazelab.experiments.tiers import checked_tier, tier_module, why_unfelt
 
 _POINTS = (3, 10_000)
@@ -27,8 +29,8 @@ def equilibria(scenario: ScenarioLike, tier: str = "ode") -> Equilibria:
     """Find every equilibrium, with its stability.
 
     Those in which some populations are absent are included. With several sites or a continuous range of them, only
-    uninvadable equilibria are given, as means over the landscape. A consumer that is neither born nor lost, such as a
-    herd with no immigration or emigration, is at its initial density.
+    uninvadable equilibria are given, as means over the landscape and site by site. A consumer that is `fixed`, or
+    that is neither born nor lost, is at its initial density. Forcing and events are refused.
 
     Parameters
     ----------
@@ -48,6 +50,7 @@ def equilibria(scenario: ScenarioLike, tier: str = "ode") -> Equilibria:
     0.8
     """
     scenario, dynamics = load_scenario(scenario), dynamics_of(tier)
+    require_constant(scenario, "`equilibria`")
     _check(scenario, tier)
     return find_equilibria(scenario, tier, dynamics)
 
@@ -98,7 +101,7 @@ def gradient(
     scenario
         A scenario, its file, its bundled name or its tables.
     key, low, high
-        The setting to vary, as a dotted key, and the ends of its range.
+        The setting to vary, as a dotted key such as "parameters.dilution", and the ends of its range.
     against
         A second key with its low and high end. The thresholds are then curves in the plane of the two.
     tier
@@ -124,6 +127,7 @@ def gradient(
     [('hopf', [3.0029, 0.05])]
     """
     scenario, dynamics = load_scenario(scenario).with_fixed_settings(), dynamics_of(tier)
+    require_constant(scenario, "`gradient`")
     if against is None:
         span, count = _checked_range(key, low, high), _checked_points(points)
         _check_corners(scenario, tier, {key: span})
@@ -161,7 +165,11 @@ def _check_corners(scenario: Scenario, tier: str, ranges: dict[str, tuple[float,
     for corner in corners:
         _check(corner, tier)
     for key in ranges:
-        reasons = [why_unfelt(corner, checked_tier(tier), key) for corner in corners]
+        places = reached_by(corners[0].settings, [split_key(key)])
+        reached = [join_key([str(part) for part in place]) for place in places if place[0] != "parameters"]
+        reasons = [why_unfelt(corner, checked_tier(tier), each) for corner in corners for each in reached]
+        if not reached:
+            raise InputError(f"{scenario.source}: {key} makes no difference, since no number uses it. Vary another.")
         if all(reasons):
             raise InputError(
                 f"{scenario.source}: {key} makes no difference in the {tier} tier, since {reasons[0]}. Vary another."

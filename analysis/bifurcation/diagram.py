@@ -7,7 +7,7 @@ regions. Each region is named from a search for equilibria inside it, and checke
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -18,13 +18,14 @@ from grazelab.analysis.bifurcation.turnover_curves import turnover
 from grazelab.analysis.continuation.branches import Arc, attracting, trace
 from grazelab.analysis.continuation.curves import BifurcationCurve, follow_curve, starts
 from grazelab.analysis.continuation.homotopy import uninvadable_states
-from grazelab.analysis.continuation.parameter_family import alike
-from grazelab.analysis.continuation.plane import Plane, Range, ordered
+from grazelab.analysis.continuation.networks import Networks
+from grazelab.analysis.continuation.parameter_family import Range
+from grazelab.analysis.continuation.plane import Plane, ordered
 from grazelab.analysis.steady_state.equations import Dynamics, instability, is_stable
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core import space
 from grazelab.core.errors import InputError, RunError, UnsupportedError, note
-from grazelab.core.network_builder import network
+from grazelab.core.features import features
 from grazelab.core.progress import progress
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
@@ -50,23 +51,22 @@ def map_plane(
     points: tuple[int, int],
 ) -> Diagram:
     """The diagram of a scenario over two keys whose ranges have been checked."""
-
-    def at(first: float, second: float) -> Scenario:
-        return scenario.with_values({keys[0]: first, keys[1]: second})
-
-    highest = at(ranges[0][1], ranges[1][1])
-    if span_of(highest) or (space.site_count(highest.settings) > 1 and not highest["landscape.dispersal"]):
+    corners = [scenario.with_values(dict(zip(keys, ends, strict=True))) for ends in product(*ranges)]
+    dispersal = any(each["landscape.dispersal"] for each in corners if each.settings.landscape)
+    if span_of(corners[-1]) or (space.site_count(corners[-1].settings) > 1 and not dispersal):
+        drift = features(corners[-1]).get("drift_distance")
         raise UnsupportedError(
-            f"{scenario.source}: isolated sites each have thresholds of their own, and so share no two-parameter "
-            "diagram. Remove the landscape and vary its parameter, or vary one key."
+            f"{scenario.source}: {f'the sites of a stream ({drift})' if drift else 'isolated sites'} each have "
+            "thresholds of their own, and so share no two-parameter diagram. Remove the landscape to look at one site, "
+            "or vary one key."
         )
-    plane = Plane(dynamics, lambda first, second: network(at(first, second)), ranges)
+    networks = Networks(scenario, dict(zip(keys, ranges, strict=True)))
     for axis, key in enumerate(keys):
-        sides = [[plane.network(*ordered(axis, end, other)) for end in ranges[axis]] for other in ranges[1 - axis]]
-        if all(alike(*side) for side in sides):
+        if not networks.differ_along(axis):
             raise InputError(
                 f"{scenario.source}: {key} makes no difference to the equilibria. Vary a rate of the model."
             )
+    plane = Plane(dynamics, networks)
     with np.errstate(all="ignore"):
         survey = _Survey(plane, scenario.populations, points)
         found = survey.regions()
@@ -122,7 +122,7 @@ class _Survey:
     def _follow_across(self, axis: int, other: float, span: Range | None) -> list[Arc]:
         steps, searches = (2, 2) if span else (max(int(self.points[axis] * _STEPS_PER_POINT), 10), 3)
         try:  # what is lost here shows when the regions are checked
-            arcs = trace(self.plane.line(axis, other, span), steps + 1, searches, lost=lambda value: None)
+            arcs = trace(self.plane.pieced_line(axis, other, span), steps + 1, searches, lost=lambda value: None)
         except RunError:
             return []
         for system, start in starts(self.plane, arcs, axis, other):

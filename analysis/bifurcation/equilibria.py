@@ -1,8 +1,8 @@
 """Finding the equilibria of a scenario, whatever its landscape."""
 
-import math
 from collections.abc import Callable, Sequence
-from itertools import product
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,17 @@ from grazelab.analysis.continuation.homotopy import released, uninvadable_states
 from grazelab.analysis.long_run.limit_cycles import cycle_near, obeys_the_ode
 from grazelab.analysis.long_run.results import Cycle, cycle_of
 from grazelab.analysis.long_run.uninvadable import lasting_oscillations
-from grazelab.analysis.steady_state import newton
-from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem, instability, is_stable, one_site
+from grazelab.analysis.steady_state import drift, newton
+from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem, instability, is_stable
 from grazelab.analysis.steady_state.linearity import is_linear
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core import limits, space
 from grazelab.core.errors import InputError, note
+from grazelab.core.network import Network
 from grazelab.core.network_builder import network
 from grazelab.core.progress import progress
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.shorthand import as_web
 from grazelab.core.types import Array, Floats
 
 ALTERNATIVES = (
@@ -34,18 +36,22 @@ _COMBINATIONS = 64
 def find_equilibria(scenario: Scenario, tier: str, dynamics: Dynamics) -> Equilibria:
     """All the equilibria of one site, or the uninvadable ones of several."""
     span, net = span_of(scenario), network(end_sites(scenario))
-    problem, exhaustive = SteadyStateProblem(dynamics, net).with_constants_held(), False
     if span and not coincide(*span):
         found = _continuous(scenario, Continuum(scenario, dynamics, *span, points=101, searches=9))
-    elif len(net.consumers) > 1 and not net.dispersal:
-        sites = [SteadyStateProblem(dynamics, one_site(net, site)) for site in range(len(net.consumers))]
-        found = _isolated(scenario, [site.with_constants_held() for site in sites])
+        return Equilibria(found, scenario, tier, exhaustive=False)
+    sites, problem = len(net.consumers), SteadyStateProblem(dynamics, net).with_constants_held()
+    if sites > 1 and not net.dispersal:
+        chosen = _site_by_site(scenario, dynamics, net)
+        stream = problem if len(drift.drifters(net)) else None
+        found = [_joined(scenario, tier, each, stream) for each in chosen]
+        if not stream:
+            return Equilibria(found, scenario, tier, exhaustive=False)
+        states = [np.vstack([site.density for site in each]) for each in chosen]
     else:
-        states = released(problem) if len(net.consumers) > 1 else all_states(problem, scenario.source)
+        states = released(problem) if sites > 1 else all_states(problem, scenario.source)
         found = [describe(scenario, tier, problem, state) for state in states]
-        exhaustive = len(net.consumers) == 1 and is_linear(problem)
-        return Equilibria(found, scenario, tier, exhaustive=exhaustive, search=_search(scenario, tier, problem, states))
-    return Equilibria(found, scenario, tier, exhaustive=exhaustive)
+    exhaustive = sites == 1 and is_linear(problem)
+    return Equilibria(found, scenario, tier, exhaustive=exhaustive, search=_search(scenario, tier, problem, states))
 
 
 def _search(scenario: Scenario, tier: str, problem: SteadyStateProblem, states: list[Floats]) -> CycleSearch:
@@ -90,28 +96,56 @@ def describe(scenario: Scenario, tier: str, problem: SteadyStateProblem, density
     )
 
 
-def _isolated(scenario: Scenario, sites: Sequence[SteadyStateProblem]) -> list[Equilibrium]:
-    choices = []
-    with progress("Equilibria", len(sites)) as advance:
-        for site in sites:
-            states = sorted(uninvadable_states(site), key=np.ndarray.tolist)
-            spectra = [(site, state, site.eigenvalues(state)) for state in states]
-            choices.append([each for each in spectra if instability(each[2]) % 2 == 0])
+class _Site(NamedTuple):
+    """An uninvadable steady state of one site, and the drift that it passes on."""
+
+    problem: SteadyStateProblem
+    density: Floats
+    eigenvalues: Array
+    passing: Floats
+
+
+def _site_by_site(scenario: Scenario, dynamics: Dynamics, net: Network) -> list[list[_Site]]:
+    """The combinations of the states of sites that depend at most on those upstream, or the two extreme ones."""
+
+    @lru_cache(maxsize=_COMBINATIONS)
+    def choices(site: int, arriving: tuple[float, ...]) -> list[_Site]:
+        problem = SteadyStateProblem(dynamics, drift.one_site(net, site, np.array(arriving))).with_constants_held()
+        found = [
+            _Site(problem, state, problem.eigenvalues(state), drift.passed_on(net, site, np.array(arriving), state[0]))
+            for state in sorted(uninvadable_states(problem), key=np.ndarray.tolist)
+        ]
+        return [each for each in found if instability(each.eigenvalues) % 2 == 0]
+
+    def longer(above: list[_Site]) -> list[list[_Site]]:
+        arriving = above[-1].passing if above else drift.from_upstream(net)
+        return [[*above, each] for each in choices(len(above), tuple(arriving.tolist()))]
+
+    combinations: list[list[_Site]] = [[]]
+    extremes = False
+    with progress("Equilibria", len(net.consumers)) as advance:
+        for _ in net.consumers:
+            combinations = [each for above in combinations for each in longer(above)]
+            extremes |= len(combinations) > _COMBINATIONS
+            combinations = combinations[:1] + combinations[1:][-1:] if extremes else combinations
             advance(1)
-    if math.prod(map(len, choices)) > _COMBINATIONS:
+    if extremes and combinations:
         note(ALTERNATIVES.format(scenario.populations[0]))
-        combinations = [tuple(each[pick] for each in choices) for pick in (0, -1)]
-    else:
-        combinations = list(product(*choices))
-    return [
-        _equilibrium(
-            scenario,
-            side_by_side([sample_of(site, state, state > 0, is_stable(values)) for site, state, values in chosen]),
-            np.sort_complex(np.concatenate([values for *_, values in chosen]))[::-1],
-            np.max([site.invasion(state, state > 0)[0] for site, state, _ in chosen], axis=0),
-        )
-        for chosen in combinations
-    ]
+    return combinations
+
+
+def _joined(scenario: Scenario, tier: str, sites: Sequence[_Site], stream: SteadyStateProblem | None) -> Equilibrium:
+    """The states of all the sites as one equilibrium. Only those of a `stream` can cycle together."""
+    density, tolerance = np.vstack([site.density for site in sites]), scenario[f"{tier}.tolerance"]
+    return _equilibrium(
+        scenario,
+        side_by_side(
+            [sample_of(site.problem, site.density, site.density > 0, is_stable(site.eigenvalues)) for site in sites]
+        ),
+        np.sort_complex(np.concatenate([site.eigenvalues for site in sites]))[::-1],
+        np.max([site.problem.invasion(site.density, site.density > 0)[0] for site in sites], axis=0),
+        find_cycle=(lambda: cycle_near(stream, density, scenario.populations, tolerance)) if stream else None,
+    )
 
 
 def _continuous(scenario: Scenario, continuum: Continuum) -> list[Equilibrium]:
@@ -133,14 +167,17 @@ def _equilibrium(
         raise InputError(f"{scenario.source}: isolated sites share no cycle. Remove the landscape to look at one site.")
 
     names, settings = scenario.populations, scenario.settings
-    defended = [name for name, species in settings.species.items() if species.adaptive_defence]
+    species = as_web(settings).species
+    defended = [name for name, each in species.items() if each.adaptive_defence]
+    absent = np.flatnonzero(~sample.occupancy.any(axis=0))
+    able = [i for i in absent if not (names[i] in species and species[names[i]].fixed)]
     regional, local = richness(scenario, sample)
     return Equilibrium(
         densities=dict(zip(names, sample.density.mean(axis=0).tolist(), strict=True)),
         stable=sample.stable,
         uninvadable=uninvadable,
         eigenvalues=eigenvalues,
-        invasion_rates={names[i]: float(invasion[i]) for i in np.flatnonzero(~sample.occupancy.any(axis=0))},
+        invasion_rates={names[i]: float(invasion[i]) for i in able},
         vulnerabilities=dict(zip(defended, sample.vulnerability.mean(axis=0).tolist(), strict=True)),
         richness=regional,
         local_richness=local,
@@ -151,5 +188,5 @@ def _equilibrium(
 
 def richness(scenario: Scenario, sample: Sample) -> tuple[int, float]:
     """The number of consumers present anywhere, and in the average site."""
-    consumers = sample.occupancy[:, 1 if scenario.settings.producers else len(scenario.settings.resources) :]
+    consumers = sample.occupancy[:, len(as_web(scenario.settings).resources) :]
     return int(consumers.any(axis=0).sum()), float(consumers.sum(axis=1).mean())

@@ -15,20 +15,30 @@ from grazelab.analysis.bifurcation.landscape_means import Continuum, Sample, end
 from grazelab.analysis.bifurcation.oscillations import Oscillations, Span, oscillates
 from grazelab.analysis.continuation.branches import Arc, attracting, coincide, presences, tied, trace
 from grazelab.analysis.continuation.corrector import Family
-from grazelab.analysis.continuation.parameter_family import alike, family_of, interpolated
+from grazelab.analysis.continuation.networks import Networks
+from grazelab.analysis.continuation.parameter_family import family_of
+from grazelab.analysis.continuation.stream import down_the_stream
 from grazelab.analysis.long_run.results import Cycle
+from grazelab.analysis.steady_state import drift
 from grazelab.analysis.steady_state.equations import Dynamics
 from grazelab.analysis.steady_state.subcommunities import candidates
+from grazelab.core import space
 from grazelab.core.errors import InputError, note
-from grazelab.core.network_builder import network
 from grazelab.core.phrases import listed
 from grazelab.core.progress import progress
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import split_key
+from grazelab.core.substitution import reached_by
 
 _BESIDE = 1e-7  # relative distance from a threshold at which each of its sides is looked at
 _COARSE = 9  # points of a path that is only averaged
 _FEW_SETS = 200
+_THRESHOLDS = ("transcritical", "fold", "kink")
+_NARROWEST = 1e-5  # relative width of a range that can be followed
+_NO_CYCLES = (
+    "some {} cycle. Their cycles are not computed, and who enters and leaves is judged at their equilibria. Remove the "
+    "landscape to follow the cycles of one site."
+)
 
 Means = Callable[[float], list[Sample]]
 
@@ -48,19 +58,23 @@ class Survey:
 
     def gradient(self) -> Gradient:
         """Do the work."""
-        networks = interpolated(lambda value: network(end_sites(self._at(value))), self.low, self.high)
-        first, last = networks(self.low), networks(self.high)
-        if alike(first, last):
+        networks = Networks(end_sites(self.scenario), {self.key: (self.low, self.high)})
+        if not networks.differ_along(0):
             raise InputError(
                 f"{self.scenario.source}: {self.key} makes no difference to the equilibria. Vary a rate of the model, "
                 "or in place of a landscape's own parameter, landscape.scale or landscape.shift."
             )
         cycles: list[CycleBranch] = []
-        if len(last.consumers) == 1 or last.dispersal:
-            events, branches, cycles = self._whole(family_of(self.dynamics, networks, self.low, self.high))
+        kinks, sites = networks.kinks(), len(networks(self.high).consumers)
+        whole = family_of(self.dynamics, networks, self.low, self.high, kinks)
+        if sites == 1 or any(networks(value).dispersal for value in (self.low, whole.centre, self.high)):
+            events, branches, cycles = self._whole(whole)
+        elif len(drift.drifters(networks(self.high))):
+            events, branches = self._stream(whole, networks, kinks)
         else:
+            lines = [lambda value, site=site: drift.one_site(networks(value), site) for site in range(sites)]
             events, branches = self._isolated(
-                [family_of(self.dynamics, networks, self.low, self.high, site) for site in range(len(last.consumers))]
+                [family_of(self.dynamics, line, self.low, self.high, kinks) for line in lines]
             )
         if not branches:
             note("no uninvadable equilibrium was found: something grows without bound, or has no set level.")
@@ -95,7 +109,8 @@ class Survey:
 
     def _along(self, arc: Arc, spans: list[Span], cycles: dict[float, Cycle]) -> Branch:
         """The branch of an arc. In its `spans`, richness counts those who persist in place of the equilibrium."""
-        states = dict(zip(arc.values.tolist(), map(arc.corrector.density, arc.nodes), strict=True))
+        followed = arc.values.clip(arc.corrector.family.low, arc.corrector.family.high)  # up to just short of a kink
+        states = dict(zip(followed.tolist(), map(arc.corrector.density, arc.nodes), strict=True))
         changes = [new.low for old, new in pairwise(spans) if (old.members != new.members).any()]
         values = self._with_sides(list(states), changes) if changes else list(states)
         samples = [sample_on(arc, states[value] if value in states else arc.density(value)) for value in values]
@@ -121,43 +136,66 @@ class Survey:
             for family in families:
                 sites.append(trace(family, self.points // 2 + 1, min(_searches(family), 3)))
                 advance(1)
-        self._note_ties([arc for arcs in sites for arc in arcs])
         if self.cycles and any(oscillates(arc) for arcs in sites for arc in arcs):
-            note(
-                "some isolated sites cycle. Their cycles are not computed, and who enters and leaves is judged at "
-                "their equilibria. Remove the landscape to follow the cycles of one site."
-            )
-        grid = np.linspace(self.low, self.high, self.points).tolist()
-        grid[0] = families[0].low
-        if any((span := span_of(self._at(end))) and not coincide(*span) for end in (self.low, self.high)):
-            means = cache(self._continuous_means())
-            thresholds = sorted({event.at for arcs in sites for event in self._turnover(arcs)})
-            events = list(self._regional_turnover(means, grid, thresholds))
-        else:
+            note(_NO_CYCLES.format("isolated sites"))
+        grid = self._grid(families[0])
+        ends = (self.low, families[0].centre, self.high)
+        if not any((span := span_of(self._at(end))) and not coincide(*span) for end in ends):
+            return self._of_sites([sites, sites], grid)
+        self._note_ties([arc for arcs in sites for arc in arcs])
+        means = cache(self._continuous_means())
+        thresholds = sorted({event.at for arcs in sites for event in self._turnover(arcs)})
+        events = list(self._regional_turnover(means, grid, thresholds))
+        return events, list(self._regional_branches(means, self._with_sides(grid, [event.at for event in events])))
 
-            def means_of_sites(value: float) -> list[Sample]:
-                choices = [attracting(arcs, value) for arcs in sites]
-                picks = (0, -1)[: max(map(len, choices))] if all(choices) else ()
-                return [side_by_side([sample_on(*each[pick]) for each in choices]) for pick in picks]
+    def _stream(self, whole: Family, networks: Networks, kinks: list[float]) -> tuple[list[Event], list[Branch]]:
+        """For sites that are linked only by drift."""
+        lowest = highest = down_the_stream(whole, networks, kinks, self.points // 2 + 1, 0)
+        if any(len(attracting(arcs, arc.values[[0, -1]].mean())) > 1 for arcs in lowest for arc in arcs):
+            highest = down_the_stream(whole, networks, kinks, self.points // 2 + 1, -1)
+        if self.cycles and any(oscillates(arc) for arcs in lowest + highest for arc in arcs):
+            note(_NO_CYCLES.format("sites of the stream"))
+        return self._of_sites([lowest, highest], self._grid(whole))
 
-            means = cache(means_of_sites)
-            events = list(self._turnover([arc for arcs in sites for arc in arcs]))
-            events += [event for site, arcs in enumerate(sites) for event in _bifurcations(arcs, site)]
-        values = self._with_sides(grid, [event.at for event in events])
-        return events, list(self._regional_branches(means, values))
+    def _grid(self, family: Family) -> list[float]:
+        return [family.low, *np.linspace(self.low, self.high, self.points)[1:].tolist()]
+
+    def _of_sites(self, extremes: list[list[list[Arc]]], grid: list[float]) -> tuple[list[Event], list[Branch]]:
+        """From each site's arcs, where those upstream have the least of the first population, and then the most."""
+        lowest, highest = extremes
+
+        @cache
+        def means(value: float) -> list[Sample]:
+            least = [attracting(arcs, value) for arcs in lowest]
+            most = least if highest is lowest else [attracting(arcs, value) for arcs in highest]
+            picks = [(least, 0), (most, -1)][: max(map(len, least))]
+            return [side_by_side([sample_on(*each[k]) for each in choices]) for choices, k in picks if all(choices)]
+
+        sites = lowest if highest is lowest else [one + other for one, other in zip(*extremes, strict=True)]
+        self._note_ties([arc for arcs in sites for arc in arcs])
+        events = list(self._turnover([arc for arcs in sites for arc in arcs]))
+        events += [event for site, arcs in enumerate(sites) for event in _bifurcations(arcs, site)]
+        return events, list(self._regional_branches(means, self._with_sides(grid, [event.at for event in events])))
 
     def _continuous_means(self) -> Means:
+        @cache
         def span(value: float) -> tuple[float, float]:
             ends = span_of(self._at(value))
             assert ends
             return ends
 
-        if split_key(self.key)[0] == "landscape":  # the sites stay the same, and only the part that counts moves
+        reached = reached_by(self.scenario.settings, [split_key(self.key)])
+        if len(reached) == 1 and reached[0][0] == "landscape":  # the sites stay, and only the part that counts moves
             ends = *span(self.low), *span(self.high)
             continuum = Continuum(self.scenario, self.dynamics, min(ends), max(ends), points=self.points, searches=9)
             return lambda value: continuum.means(*span(value))
-        whole = span(self.low)
-        return lambda value: Continuum(self._at(value), self.dynamics, *whole, points=_COARSE, searches=2).means(*whole)
+
+        def means(value: float) -> list[Sample]:
+            low, high = span(value)
+            wider = max(high, low + _NARROWEST * (abs(low) or 1))
+            return Continuum(self._at(value), self.dynamics, low, wider, points=_COARSE, searches=2).means(low, high)
+
+        return means
 
     def _with_sides(self, grid: list[float], thresholds: Sequence[float]) -> list[float]:
         """The grid, with a value close on either side of each threshold and none between those two."""
@@ -203,11 +241,12 @@ class Survey:
             note(ALTERNATIVES.format(self.scenario.populations[0]))
 
     def _turnover(self, arcs: Sequence[Arc]) -> Iterator[Event]:
-        located = {arc.values[end] for arc in arcs for end in (0, -1) if arc.kinds[end] in ("transcritical", "fold")}
+        located = {arc.values[end] for arc in arcs for end in (0, -1) if arc.kinds[end] in _THRESHOLDS}
+        lowest = min((arc.corrector.family.low for arc in arcs), default=self.low)
         for population, low, high in presences(arcs, len(self.scenario.populations)):
             ends: dict[Literal["enters", "leaves"], float] = {"enters": low, "leaves": high}
             for kind, at in ends.items():
-                if at in located and not coincide(at, arcs[0].corrector.family.low) and not coincide(at, self.high):
+                if at in located and lowest < at and not coincide(at, lowest) and not coincide(at, self.high):
                     yield Event(kind, at, self.scenario.populations[population])
 
     def _branch(self, values: list[float], samples: list[Sample], cycles: dict[float, Cycle]) -> Branch:
@@ -215,6 +254,7 @@ class Survey:
         regional, local = zip(*(richness(self.scenario, sample) for sample in samples), strict=True)
         densities = np.transpose([sample.density.mean(axis=0) for sample in samples])
         vulnerabilities = np.transpose([sample.vulnerability.mean(axis=0) for sample in samples])
+        sites = space.site_count(self.scenario.settings) > 1
         return Branch(
             values=np.array(values),
             densities=dict(zip(self.scenario.populations, densities, strict=True)),
@@ -223,6 +263,7 @@ class Survey:
             local_richness=np.array(local),
             vulnerabilities=dict(zip(defended, vulnerabilities, strict=True)),
             cycles=cycles,
+            site_densities=np.array([sample.density for sample in samples]) if sites else None,
         )
 
 
@@ -234,16 +275,18 @@ def _searches(family: Family) -> int:
 
 def _bifurcations(arcs: Sequence[Arc], site: int | None) -> Iterator[Event]:
     """Each fold and Hopf point once, though two arcs end at it."""
-    seen = set()
+    seen: list[float] = []
     for arc in arcs:
         for end in (0, -1):
             at, place = float(arc.values[end]), arc.nodes[end]
-            if arc.kinds[end] == "fold" and at not in seen:
+            if arc.kinds[end] not in ("fold", "hopf") or any(coincide(at, other) for other in seen):
+                continue
+            seen.append(at)
+            if arc.kinds[end] == "fold":
                 yield Event("fold", at, site=site)
-            elif arc.kinds[end] == "hopf" and at not in seen:
+            else:
                 eigenvalues = arc.corrector.problem(place).eigenvalues(arc.corrector.density(place))
                 turning = eigenvalues[eigenvalues.imag > 0]
                 yield Event(
                     "hopf", at, site=site, period=float(2 * np.pi / turning[np.abs(turning.real).argmin()].imag)
                 )
-            seen.add(at)

@@ -26,7 +26,7 @@ class Event:
     population
         The one that enters or leaves.
     site
-        Counted from 0, if sites are isolated.
+        Counted from 0, if sites are isolated or linked only by drift.
     period
         That of the oscillation at a Hopf point, or of the cycle that bifurcates.
     error
@@ -55,6 +55,8 @@ class Branch:
     cycles
         By value, what a run from beside an unstable equilibrium comes to once all that can invade have arrived. Their
         `peaks` make the orbit diagram.
+    site_densities
+        As (value, site, population), if there are several sites.
     """
 
     values: Floats
@@ -64,6 +66,7 @@ class Branch:
     local_richness: Floats
     vulnerabilities: dict[str, Floats]
     cycles: dict[float, Cycle]
+    site_densities: Floats | None = None
 
     def __repr__(self) -> str:
         kind = "stable" if self.stable.all() else "partly stable" if self.stable.any() else "not stable"

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.integrate import quad_vec
 
 from grazelab.analysis.continuation.branches import Arc, attracting, coincide, trace
-from grazelab.analysis.continuation.parameter_family import family_of, interpolated
+from grazelab.analysis.continuation.networks import Networks
+from grazelab.analysis.continuation.parameter_family import family_of
 from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem
 from grazelab.core import rates, space
-from grazelab.core.network_builder import site_network
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 
@@ -67,8 +67,11 @@ class Continuum:
     def __init__(
         self, scenario: Scenario, dynamics: Dynamics, low: float, high: float, *, points: int, searches: int
     ) -> None:
-        networks = interpolated(lambda value: site_network(space.at_value(scenario.settings, value)), low, high)
-        self._family, self._low = family_of(dynamics, networks, low, high), low
+        key = scenario["landscape.parameter"]
+        networks = Networks(
+            scenario.with_fixed_settings().with_values({"landscape": None, key: high}), {key: (low, high)}
+        )
+        self._family, self._low = family_of(dynamics, networks, low, high, networks.kinks()), low
         self.arcs = trace(self._family, points, searches)
         self._cuts = np.unique([arc.values[[0, -1]] for arc in self.arcs])
         self._mean_on = cache(_mean_on)

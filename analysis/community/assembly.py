@@ -11,6 +11,8 @@ from grazelab.analysis.community.residents import (
     balance_of,
     founder_control,
     named,
+    names_in,
+    note_left_out,
     settled,
     stable_states,
     web_of,
@@ -18,6 +20,7 @@ from grazelab.analysis.community.residents import (
 from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, ROUGH, at_rest, attractor_from, stable_among
 from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.steady_state import newton
+from grazelab.analysis.steady_state.constant_populations import is_held
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.analysis.steady_state.subcommunities import candidates
 from grazelab.core import limits
@@ -26,6 +29,7 @@ from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.phrases import listed
 from grazelab.core.progress import progress
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.shorthand import as_web
 from grazelab.core.types import Array
 from grazelab.ode.equations import model_of
 
@@ -92,7 +96,7 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     Parameters
     ----------
     scenario
-        A web in one site: a Scenario, a file, a bundled name or a dictionary.
+        A web or a chain in one site: a Scenario, a file, a bundled name or a dictionary.
 
     Returns
     -------
@@ -108,13 +112,19 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     problem, names = balance_of(web_of(scenario, "assemble")), scenario.populations
     tolerance = scenario.settings.ode.tolerance
     given = problem.has_inflow[0] | (np.arange(problem.shape[1]) < problem.resources)
-    if immigrants := [name for name, each in scenario.settings.species.items() if each.immigration]:
+    species = as_web(scenario.settings).species
+    fixed = np.isin(np.arange(problem.shape[1]), [names.index(name) for name, each in species.items() if each.fixed])
+    if immigrants := [name for name, each in species.items() if each.immigration and not each.fixed]:
         note(f"immigration keeps {listed(immigrants)} present from the start, so the orders are of the other species.")
+    if constants := names_in(names, is_held(problem.net) & given[: len(names)]):
+        note(f"nothing changes the density of {listed(constants)}, so the orders are of the other species.")
+    note_left_out(names, fixed & ~given)
+    arriving = ~given & ~fixed
     base = settled(problem, given, tolerance, thorough=False).attractor
     if base.ending != "at rest":
         raise InputError(f"{scenario.source}: the web does not come to rest before any arrival. Set immigration to 0.")
     nodes, steps = _graph(problem, base, scenario)
-    ends = {k for k, node in enumerate(nodes) if node.density[~given].all()}
+    ends = {k for k, node in enumerate(nodes) if node.density[arriving].all()}
     useful = leading_to(ends, steps)
     if (count := _count(useful, ends)) > limits.ORDERS:
         raise InputError(
@@ -137,7 +147,7 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     for step in leading_to(ends, steps):
         paths[step.target] += [[*path, step.newcomer] for path in paths[step.source]]
     orders = sorted((path for end in ends for path in paths[end]), key=lambda path: list(map(names.index, path)))
-    outcome = "assembles" if orders else _obstacle(problem, base.density.astype(bool) | ~given)
+    outcome = "assembles" if orders else _obstacle(problem, base.density.astype(bool) | arriving)
     return Assembly(scenario, orders, outcome, [named(names, node.density) for node in nodes], steps)
 
 

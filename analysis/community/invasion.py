@@ -122,8 +122,8 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     Parameters
     ----------
     scenario
-        A web in one site: a Scenario, a file, a bundled name or a dictionary. A species whose `initial` is 0 is not a
-        resident.
+        A web or a chain in one site: a Scenario, a file, a bundled name or a dictionary. A species whose `initial` is
+        0 is not a resident.
     invader
         The species that arrives.
     inoculum
@@ -144,8 +144,9 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     (1.07, '3.664e-08', {'N1': 'resident'})
     """
     scenario = load_scenario(scenario)
-    problem, names = balance_of(web_of(scenario, "invade")), scenario.populations
+    net, names = web_of(scenario, "invade"), scenario.populations
     trial = trial_for(scenario, invader, inoculum, rules)
+    problem = balance_of(net, trial.invader)
     arriving = np.arange(problem.shape[1]) == trial.invader
     pool = founders(problem) | arriving
     before = settled(problem, pool & ~arriving, trial.tolerance)

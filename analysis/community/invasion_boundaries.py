@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -11,11 +12,10 @@ import numpy as np
 from grazelab.analysis.community.invasion_scan import Scan, Section
 from grazelab.analysis.community.invasion_trial import INOCULUM, Rules, trial_for
 from grazelab.analysis.community.residents import Report, balance_of, web_of
-from grazelab.analysis.continuation.parameter_family import alike, interpolated
+from grazelab.analysis.continuation.networks import Networks
 from grazelab.core import limits
 from grazelab.core.errors import InputError, note
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
-from grazelab.core.network import Network
 from grazelab.core.progress import progress
 from grazelab.core.ranges import Span, parse_range
 from grazelab.core.scenario import Scenario
@@ -105,22 +105,19 @@ def invasion_boundaries(
             "are located between the points, so a dozen each way is usually enough."
         )
 
-    def build(changes: dict[str, float]) -> Network:
-        changed = scenario.with_values(changes)
-        trial_for(changed, invader, inoculum, None)
-        return web_of(changed, "invade")
-
-    corners = [[build(row | {key: end}) for end in (grid[0], grid[-1])] for row in (rows[0], rows[-1])]
-    for varied, pairs in zip(vary, (corners, zip(*corners, strict=True) if len(rows) > 1 else ()), strict=False):
-        if (same := [alike(*pair) for pair in pairs]) and all(same):
+    ranges = {key: (grid[0], grid[-1])} | {other: (values[0], values[-1]) for other, values in second}
+    networks = Networks(scenario, ranges)
+    for corner in product(*ranges.values()):
+        trial_for(scenario.with_values(dict(zip(ranges, corner, strict=True))), invader, inoculum, None)
+    for axis, (varied, (low, high)) in enumerate(ranges.items()):
+        if low < high and not networks.differ_along(axis):
             raise InputError(f"{scenario.source}: {varied} is not a rate of the web. Vary another.")
     if trial.thresholds:
-        trial.note_inoculum(balance_of(net), invader)
+        trial.note_inoculum(balance_of(net, trial.invader), invader)
     sections, cautions = [], set()
     with progress("Boundaries", len(rows)) as advance:
         for row in rows:
-            networks = interpolated(lambda value, row=row: build(row | {key: value}), grid[0], grid[-1])  # type: ignore[misc]
-            scan = Scan(networks, trial, grid)
+            scan = Scan(lambda value, row=row: networks(value, *row.values()), trial, grid)  # type: ignore[misc]
             sections.append(scan.section(next(iter(row.values()), None)))
             cautions |= scan.cautions
             advance(1)

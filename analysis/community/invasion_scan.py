@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from grazelab.analysis.community.invasion_trial import InvasionTrial
 from grazelab.analysis.community.residents import balance_of, competitors, founders, settled
-from grazelab.analysis.continuation.parameter_family import Networks
+from grazelab.analysis.continuation.parameter_family import Line
 from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, ROUGH, at_rest
 from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
@@ -57,10 +57,10 @@ class Section:
 class Scan:
     """The invasions of a family of networks. `cautions` collects what a user should be told of them."""
 
-    def __init__(self, networks: Networks, trial: InvasionTrial, grid: Sequence[float]) -> None:
+    def __init__(self, networks: Line, trial: InvasionTrial, grid: Sequence[float]) -> None:
         self.cautions: set[str] = set()
         self._trial, self._grid = trial, grid
-        self._problem = cache(lambda value: balance_of(networks(value)))
+        self._problem = cache(lambda value: balance_of(networks(value), trial.invader))
         self._known: dict[bytes, Attractor] = {}
         self._irregular: list[float] = []  # values at which residents neither rest nor repeat
         self._approximate = False

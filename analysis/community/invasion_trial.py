@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.analysis.community.residents import enemies, species_index
+from grazelab.analysis.community.residents import enemies, species_index, species_key
 from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, CONVERGED_TOLERANCE, ROUGH, attractor_from
 from grazelab.analysis.long_run.extrema import transient
 from grazelab.analysis.long_run.results import Attractor
@@ -16,7 +16,7 @@ from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core import limits
 from grazelab.core.errors import InputError, note, suggest
 from grazelab.core.scenario import Scenario
-from grazelab.core.schema.keys import join_key
+from grazelab.core.schema.shorthand import as_web
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import model_of
 
@@ -105,9 +105,15 @@ class InvasionTrial:
 def trial_for(scenario: Scenario, invader: str, inoculum: float, rules: Rules) -> InvasionTrial:
     """The trial that a user asks for, checked."""
     index = species_index(scenario, invader)
-    if scenario.settings.species[invader].immigration:
+    species = as_web(scenario.settings).species[invader]
+    if species.fixed:
         raise InputError(
-            f"{scenario.source}: {join_key(('species', invader, 'immigration'))} is above 0, so {invader} is never "
+            f"{scenario.source}: {species_key(scenario, invader, 'fixed')} is true, so {invader} cannot grow. "
+            f"Set it to false, or vary {species_key(scenario, invader, 'initial')} with `gradient`."
+        )
+    if species.immigration:
+        raise InputError(
+            f"{scenario.source}: {species_key(scenario, invader, 'immigration')} is above 0, so {invader} is never "
             "absent and cannot invade. Set it to 0."
         )
     if not _inside(inoculum, limits.MAGNITUDE):

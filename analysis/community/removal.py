@@ -1,6 +1,6 @@
 """`remove`: one species is taken from the web, and others may follow it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -26,6 +26,7 @@ from grazelab.analysis.long_run.extrema import transient
 from grazelab.analysis.long_run.results import Attractor, Cycle, cycle_of
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state import newton
+from grazelab.analysis.steady_state.constant_populations import is_held
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.errors import note
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
@@ -102,8 +103,8 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
     Parameters
     ----------
     scenario
-        A web in one site: a Scenario, a file, a bundled name or a dictionary. A species whose `initial` is 0 is not
-        part of it.
+        A web or a chain in one site: a Scenario, a file, a bundled name or a dictionary. A species whose `initial` is
+        0 is not part of it.
     species
         The one to remove.
 
@@ -123,10 +124,10 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
     note_left_out(names, ~founders(whole))
     before, feasible, stable = _intact(whole, names, tolerance)
     consumers, start = whole.net.consumers.copy(), before.moments[0].copy()
-    if consumers["immigration"][0, index]:
+    if consumers["immigration"][0, index] and not is_held(whole.net)[index]:
         note(f"the immigration of {species} stops when it is removed.")
     consumers["immigration"][0, index], start[index] = 0, -np.inf
-    problem = balance_of(whole.net._replace(consumers=consumers))
+    problem = replace(whole, net=whole.net._replace(consumers=consumers))
     cache, alive = TrajectoryCache(), np.isfinite(start)
     end = attractor_from(problem, start, tolerance, cache=cache).bounded()
     note_ending(end, "the remaining densities")

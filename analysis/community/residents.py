@@ -14,11 +14,15 @@ from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.analysis.steady_state.linearity import is_linear
 from grazelab.analysis.steady_state.subcommunities import candidates
+from grazelab.core import space
 from grazelab.core.errors import InputError, UnsupportedError, note, suggest
+from grazelab.core.features import require_constant
 from grazelab.core.network import Network
 from grazelab.core.network_builder import network
 from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import join_key
+from grazelab.core.schema.shorthand import as_web
 from grazelab.core.types import Array, Floats
 from grazelab.ode import steady
 from grazelab.ode.equations import model_of
@@ -64,13 +68,10 @@ class _Pool(SteadyStateProblem):
 
 
 def web_of(scenario: Scenario, analysis: str) -> Network:
-    """The network of a web in one uniform site. Anything else is refused."""
-    if scenario.settings.producers:
-        raise UnsupportedError(
-            f"{scenario.source}: {analysis} needs a food web, but [producers] makes this an open chain, whose "
-            "consumers arrive from outside and do not breed. Use `equilibria` or `gradient`, or write it as a web."
-        )
-    if scenario.settings.landscape:
+    """The network of one uniform site in a constant world. Anything else is refused."""
+    require_constant(scenario, analysis)
+    landscape = scenario.settings.landscape
+    if landscape and (landscape.parameter or space.site_count(scenario.settings) > 1):
         raise UnsupportedError(
             f"{scenario.source}: {analysis} is for one uniform site, but there is a [landscape]. Remove that table, or "
             "use `equilibria`, which gives invasion rates over a landscape."
@@ -80,11 +81,17 @@ def web_of(scenario: Scenario, analysis: str) -> Network:
 
 def species_index(scenario: Scenario, name: str) -> int:
     """The number of a species among the populations."""
-    if not isinstance(name, str) or name not in scenario.settings.species:
-        what = "is a resource, not a species" if name in list(scenario.settings.resources) else "is not a species"
-        hint = suggest(str(name), scenario.settings.species) if scenario.settings.species else "It has none."
+    resources, species = as_web(scenario.settings)
+    if not isinstance(name, str) or name not in species:
+        what = "is a resource, not a species" if name in list(resources) else "is not a species"
+        hint = suggest(str(name), species) if species else "It has none."
         raise InputError(f"{scenario.source}: {name!s:.80} {what} of this web. {hint}")
     return scenario.populations.index(name)
+
+
+def species_key(scenario: Scenario, name: str, key: str) -> str:
+    """One of a species' keys, as the scenario spells it."""
+    return join_key(("species", name, key) if name in scenario.settings.species else (name, key))
 
 
 def named(names: Sequence[str], values: Floats) -> dict[str, float]:
@@ -115,12 +122,12 @@ def note_left_out(names: Sequence[str], absent: Array) -> None:
 
 
 def competitors(net: Network, species: int) -> Array:
-    """A mask of the other populations that share a food with a species, or compete with it directly."""
+    """A mask of the others that share a food with a species, or compete with it directly, and are not fixed."""
     links, rivals = net.links[0], net.rivals[0]
     mask = np.zeros(net.consumers.shape[1], bool)
     mask[links["eater"][np.isin(links["food"], links["food"][links["eater"] == species])]] = True
     mask[rivals["source"][rivals["target"] == species]] = mask[rivals["target"][rivals["source"] == species]] = True
-    mask[species] = False
+    mask[species] = mask[net.consumers["fixed"][0] > 0] = False
     return mask
 
 
@@ -179,6 +186,6 @@ def besides(reached: Attractor, states: Sequence[Attractor]) -> list[Attractor]:
     return [each for each in states if not newton.same(each.density[None], reached.density[None])]
 
 
-def balance_of(net: Network) -> SteadyStateProblem:
-    """The steady-state equations of a well-mixed network."""
-    return SteadyStateProblem(steady, net)
+def balance_of(net: Network, invader: int | None = None) -> SteadyStateProblem:
+    """The steady-state equations of a well-mixed network, in which constant residents stay as they start."""
+    return SteadyStateProblem(steady, net).with_constants_held(but=invader)

@@ -16,7 +16,7 @@ from grazelab.core.errors import RunError
 from grazelab.core.types import Floats
 from grazelab.ode.dop853 import LARGEST_LOG
 
-Kind = Literal["plain", "fold", "hopf", "transcritical", "lost"]
+Kind = Literal["plain", "fold", "hopf", "transcritical", "kink", "lost"]
 
 _SHORTEST = 1e-8
 _KINK = 1e-5  # a step this short may turn sharply, as where one class of patches empties
@@ -156,8 +156,10 @@ def _turn(old: Corrector, coordinates: Floats, unit: int) -> tuple[Corrector, Po
     entering, problem = corrector.present[switched].all(), old.problem(coordinates)
     if entering and switched.sum() > 1:
         # The eigenvector of a rare disperser whose growth rate is zero.
-        dispersal = problem.net.dispersal
-        profile[switched] = 1 / np.maximum(1 - problem.rates(density[None])[0][switched] / dispersal, 1 / len(density))
+        owner = int(switched[0].argmax())
+        values, vectors = np.linalg.eig(problem.rare_spread(owner, density, problem.rates(density[None])[0, :, owner]))
+        shape = np.abs(vectors[:, values.real.argmax()])
+        profile[switched] = shape / shape.mean()
     point = corrector.point(corrector.coordinates(density, old.value(coordinates), profile))
     tangent = _null_vector(point)
     if entering:

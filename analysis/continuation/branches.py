@@ -1,7 +1,7 @@
 """All the uninvadable steady states of a family of models, with their stability."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from grazelab.analysis.continuation.arclength import Kind, Segment, between, follow, locate
 from grazelab.analysis.continuation.corrector import Corrector, Family, Point
 from grazelab.analysis.continuation.homotopy import uninvadable_states
+from grazelab.analysis.continuation.parameter_family import smooth_parts
 from grazelab.analysis.steady_state import newton
 from grazelab.analysis.steady_state.equations import instability, is_stable
 from grazelab.core.errors import note
@@ -83,8 +84,20 @@ def trace(family: Family, points: int, searches: int, lost: Callable[[float], No
 
     `lost` is called with each value past which a path could not be followed.
     """
+    arcs, width = [], family.high - family.low
+    for piece, part in smooth_parts(family):
+        own = 2 + round((searches - 2) * (part.high - part.low) / width)
+        for arc in _smooth_arcs(part, width / (points - 1), max(own, min(searches, 3)), lost):
+            values, kinds = arc.values.copy(), list(arc.kinds)
+            for end, followed in ((0, part.low), (-1, part.high)):
+                if values[end] == followed != piece[end]:
+                    values[end], kinds[end] = piece[end], "kink"
+            arcs.append(replace(arc, values=values, kinds=(kinds[0], kinds[1])))
+    return sorted(arcs, key=lambda arc: arc.values[0])
+
+
+def _smooth_arcs(family: Family, spacing: float, searches: int, lost: Callable[[float], None]) -> list[Arc]:
     segments: list[Segment] = []
-    spacing = (family.high - family.low) / (points - 1)
 
     def values() -> Iterator[float]:
         yield from (family.high, family.low, *family.inner_values(searches - 2))
@@ -110,7 +123,7 @@ def trace(family: Family, points: int, searches: int, lost: Callable[[float], No
         for arc in (arc for segment in segments for arc in _arcs(segment)):
             if not any(map(arc.repeats, arcs)):  # paths merge where two identical species enter
                 arcs.append(arc)
-    return sorted(arcs, key=lambda arc: arc.values[0])
+    return arcs
 
 
 def tied(corrector: Corrector, nodes: Sequence[Floats] | Floats) -> Array:

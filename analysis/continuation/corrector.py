@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.analysis.steady_state import drift
 from grazelab.analysis.steady_state.equations import DIFFERENCE, SteadyStateProblem
+from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
 
 _LINEAR_BELOW = 0.1  # of a population's scale
@@ -23,13 +25,15 @@ class Family:
     """Models that differ in one value. Its coordinate is a logarithm if the range is positive.
 
     Above `dominant` the value outweighs the model's other rates. A range that goes beyond that is wide: most of its
-    thresholds lie in a small part of it, which is given steps and searches of its own.
+    thresholds lie in a small part of it, which is given steps and searches of its own. `pieces` are the parts
+    of the range on which the models change smoothly, if that is not all of it.
     """
 
     problem: Callable[[float], SteadyStateProblem]
     low: float
     high: float
     dominant: float = np.inf
+    pieces: tuple[tuple[float, float], ...] | None = None
 
     @property
     def centre(self) -> float:
@@ -55,12 +59,9 @@ class Family:
         Such a resource can become rarer than any fixed scale, so that only its logarithm can be followed.
         """
         cannot_vanish: Array = self.typical.has_inflow.copy()
-        if (self.typical.net.links["exponent"] > 1).any():  # only in a chain, whose first link is to its one resource
-            spared = [
-                (net.links["exponent"][:, 0] > 1) & (net.patches["growth_rate"] > net.patches["loss"]).all(axis=(1, 2))
-                for net in (self.problem(self.low).net, self.problem(self.high).net)
-            ]
-            cannot_vanish[:, 0] |= np.all(spared, axis=0)
+        if (self.typical.net.links["exponent"] > 1).any():
+            spared = _spared(self.problem(self.low).net) & _spared(self.problem(self.high).net)
+            cannot_vanish[:, : self.typical.resources] |= spared
         return cannot_vanish
 
     def inner_values(self, count: int) -> list[float]:
@@ -82,6 +83,14 @@ class Family:
 
     def value(self, coordinate: float) -> float:
         return float(np.exp(coordinate)) if self.low > 0 else coordinate * (self.high - self.low) / 4
+
+
+def _spared(net: Network) -> Array:
+    """The (site, resource) mask of those that grow when rare, and that are eaten only with a type III response."""
+    eating = net.links["food"][..., None] == np.arange(net.patches.shape[2])
+    relenting = ((net.links["exponent"] > 1) | (net.links["attack"] == 0))[..., None]
+    growing = (net.patches["growth_rate"] > net.patches["loss"]).all(axis=1)
+    return np.asarray(growing & eating.any(axis=1) & (relenting | ~eating).all(axis=1))
 
 
 class Point(NamedTuple):
@@ -180,7 +189,7 @@ class Corrector:
             np.sinh(np.maximum(coordinates[self.can_vanish], 0)),
             np.cosh(coordinates[self.can_vanish]),
         )
-        return mean * self._scale, slope * self._scale
+        return (mean.T * self._scale).T, (slope.T * self._scale).T
 
     def linearised(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """The residuals of the equations, and their derivatives with respect to each coordinate."""
@@ -190,32 +199,52 @@ class Corrector:
             self.family.problem(self.family.value(coordinates[-1] + DIFFERENCE)),
         )
         density, profile = self.density(coordinates), self.profile(coordinates)[self.present]
-        # Sites share nothing but dispersal, so one owner can be moved in all of them at once.
+        # These rates leave out all that sites share, so one owner can be moved in all of them at once.
         steps = DIFFERENCE * (density + _LINEAR_BELOW * self._floor)
         moved = np.repeat(density[None], len(self._moved) + 1, axis=0)
         moved[np.arange(1, len(moved)), :, self._moved] += steps.T[self._moved]
         rates = problem.rates(moved)[:, sites, owners]
-        residual, drift = rates[0], (beside.rates(density[None])[0, sites, owners] - rates[0]) / DIFFERENCE
+        residual, by_value = rates[0], (beside.rates(density[None])[0, sites, owners] - rates[0]) / DIFFERENCE
         slopes = (rates[1:] - residual)[self._row].T / steps[self.present] * (sites[:, None] == sites)
         jacobian = np.zeros((len(coordinates) - 1, len(coordinates)))
         by_unit = (self._unit[:, None] == np.arange(count)) * profile[:, None] * self._amplitudes(coordinates)[1]
-        jacobian[: len(sites), :count], jacobian[: len(sites), -1] = slopes @ by_unit, drift
+        jacobian[: len(sites), :count], jacobian[: len(sites), -1] = slopes @ by_unit, by_value
         if len(spread):
             dispersal, arriving = problem.net.dispersal, np.expm1(-coordinates[count:-1])
             jacobian[: len(sites), count:-1] = (slopes * density[self.present])[:, spread]
             jacobian[spread, count + np.arange(len(spread))] -= dispersal / profile[spread]
             jacobian[spread, -1] += (beside.net.dispersal - dispersal) / DIFFERENCE * arriving
             jacobian[len(sites) :, count:-1] = self._averaging * profile[spread]
-        return self._with_dispersal(residual, coordinates), jacobian
+            if len(drift.drifters(problem.net)):
+                shifted = coordinates + DIFFERENCE * np.eye(len(coordinates))
+                shifted[-1] = coordinates
+                gains = self._drift(problem.net, shifted)
+                gains[-1], here = self._drift(beside.net, coordinates[None]), gains[-1].copy()
+                jacobian[: len(sites)] += (gains - here).T / DIFFERENCE
+        return self._with_movement(residual, coordinates), jacobian
 
     def residual(self, coordinates: Floats) -> Floats:
         """The residuals alone."""
         rates = self.problem(coordinates).rates(self.density(coordinates)[None])
-        return self._with_dispersal(rates[0, self._sites, self._owners], coordinates)
+        return self._with_movement(rates[0, self._sites, self._owners], coordinates)
 
-    def _with_dispersal(self, rates: Floats, coordinates: Floats) -> Floats:
+    def _with_movement(self, rates: Floats, coordinates: Floats) -> Floats:
         if not len(self._spread):
             return rates
-        profile = coordinates[len(self.units) : -1]
-        rates[self._spread] += self.problem(coordinates).net.dispersal * np.expm1(-profile)
+        net, profile = self.problem(coordinates).net, coordinates[len(self.units) : -1]
+        rates[self._spread] += net.dispersal * np.expm1(-profile)
+        if len(drift.drifters(net)):
+            rates += self._drift(net, coordinates[None])[0]
         return np.append(rates, self._averaging @ np.expm1(profile))
+
+    def _drift(self, net: Network, points: Floats) -> Floats:
+        """For each row of coordinates, the per-capita gain of those present from emigrants that drift down to them."""
+        profile = np.tile(self.present.astype(float), (len(points), 1, 1))
+        profile[:, self._sites[self._spread], self._owners[self._spread]] = np.exp(points[:, len(self.units) : -1])
+        density = profile.copy()
+        density[:, self.present] *= self._amplitudes(points.T)[0].T[:, self._unit]
+        gain = np.zeros(density.shape)
+        for i in drift.drifters(net).tolist():
+            if self.present[0, i]:
+                gain[..., i] = drift.from_sites_above(net, i, density, profile[..., i]) / profile[..., i]
+        return gain[:, self._sites, self._owners]

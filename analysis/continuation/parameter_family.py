@@ -1,45 +1,96 @@
-"""The networks of a scenario as one of its values changes."""
+"""The models that a function of one value gives, as a family to follow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from grazelab.analysis.continuation.corrector import Family
 from grazelab.analysis.steady_state.constant_populations import constant
-from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem, one_site
-from grazelab.core.errors import InputError
+from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem
 from grazelab.core.network import Network
+from grazelab.core.network_builder import TABLES
 from grazelab.core.types import Floats
 from grazelab.ode import steady
 
-PROBE = 0.382  # the share of a range at which an interpolation is checked
+INSET = 2e-6  # relative: how far short of a kink a path stops, so that its finite differences stay on one side
+_APART = 10 * INSET
 _NEAR_ZERO = 1e-9  # of the high end, or in a wide range of the dominant value
 _FIRST_EFFECT = 1e-4  # of the typical rate
 _DOMINANT = 100  # times the typical rate
 
-Networks = Callable[[float], Network]
+Line = Callable[[float], Network]
+Range = tuple[float, float]
 
 
-def family_of(dynamics: Dynamics, networks: Networks, low: float, high: float, site: int | None = None) -> Family:
-    """The family of whole networks, or of one of their sites.
+def family_of(dynamics: Dynamics, line: Line, low: float, high: float, kinks: Iterable[float] = ()) -> Family:
+    """The family of networks over a range, in which they may have some `kinks`.
 
     A range from 0 starts just above it. At 0 itself a population may lose its inflow, or sites their coupling, and the
     equations change their form.
     """
-
-    def network(value: float) -> Network:
-        return networks(value) if site is None else one_site(networks(value), site)
-
-    @lru_cache(maxsize=4)
-    def problem(value: float) -> SteadyStateProblem:
-        return SteadyStateProblem(dynamics, network(value)).with_constants_held()
-
-    dominant = _dominant(network, low, high)
-    return Family(problem, low or _NEAR_ZERO * min(high, dominant), high, dominant)
+    dominant = _dominant(line, low, high)
+    family = Family(problems(dynamics, line), low or _NEAR_ZERO * min(high, dominant), high, dominant)
+    return with_kinks(family, kinks)
 
 
-def _dominant(networks: Networks, low: float, high: float) -> float:
+def problems(dynamics: Dynamics, line: Line) -> Callable[[float], SteadyStateProblem]:
+    """The steady-state problem at each value, with the last few remembered."""
+    return lru_cache(maxsize=4)(lambda value: SteadyStateProblem(dynamics, line(value)).with_constants_held())
+
+
+def with_kinks(family: Family, kinks: Iterable[float]) -> Family:
+    """The family cut into pieces at those of some values where its networks do bend or jump."""
+    cuts = [family.low]
+    for kink in well_apart(family, kinks):
+        reach = _APART * _size(family, kink)
+        below, at, above = (_numbers(family.problem(kink + step).net) for step in (-reach, 0, reach))
+        if (np.abs(below + above - 2 * at) > 1e-2 * np.abs(above - below) + 1e-8 * np.abs(at)).any():
+            cuts.append(kink)
+    return replace(family, pieces=tuple(pairwise([*cuts, family.high]))) if cuts[1:] else family
+
+
+def well_apart(family: Family, values: Iterable[float]) -> list[float]:
+    """Some values in order, without those that are too near the one before, or an end, for a path to run between."""
+    kept = [family.low]
+    for value in sorted(values):
+        reach = _APART * _size(family, value)
+        kept += [value] * (kept[-1] + reach < value < family.high - reach)
+    return kept[1:]
+
+
+def smooth_parts(family: Family) -> Iterator[tuple[Range, Family]]:
+    """Each piece of a family, and the family to follow there.
+
+    That stops just short of a kink, and of an end at which an inflow or dispersal falls to zero.
+    """
+    for low, high in [(family.low, family.high)] if family.pieces is None else family.pieces:
+        part = replace(family, low=low, high=high, pieces=None) if family.pieces else family
+        if part.dominant <= low:
+            part = replace(part, dominant=np.inf)
+        ends = [low, high]
+        for k, inward in enumerate((1, -1)):
+            there, usual = family.problem(ends[k]), part.typical
+            same_form = (there.has_inflow == usual.has_inflow).all() and (there.dispersing == usual.dispersing).all()
+            if ends[k] not in (family.low, family.high) or not same_form:
+                ends[k] += inward * INSET * _size(family, ends[k])
+        if ends[0] < ends[1]:
+            yield (low, high), part if ends == [low, high] else replace(part, low=ends[0], high=ends[1])
+
+
+def _size(family: Family, value: float) -> float:
+    """What a small change of a value is measured against."""
+    return value if family.low > 0 else family.high - family.low
+
+
+def _numbers(net: Network) -> Floats:
+    numbers = np.concatenate([*(getattr(net, name).ravel().view(float) for name in TABLES), [net.dispersal]])
+    return np.where(np.isfinite(numbers), numbers, 0)
+
+
+def _dominant(networks: Line, low: float, high: float) -> float:
     """The value at which a setting has changed the rates by many times their size, judged from its first effects."""
     if low < 0:
         return np.inf
@@ -58,43 +109,6 @@ def _dominant(networks: Networks, low: float, high: float) -> float:
             if (effect := np.abs(rates(low + width) - start).max() / base.typical_rate) > _FIRST_EFFECT:
                 return float(low + _DOMINANT * width / effect) if effect < np.inf else np.inf
     return np.inf
-
-
-def interpolated(build: Networks, low: float, high: float) -> Networks:
-    """`build`, made fast. A setting nearly always enters the arrays linearly, so two networks give all the others."""
-    line, probe = weighted(build(low), [build(high)]), low + PROBE * (high - low)
-    if line and alike(line([PROBE]), build(probe)):
-        return lambda value: line([(value - low) / (high - low)])
-
-    def exact(value: float) -> Network:
-        try:
-            return build(value)
-        except InputError:  # a solver may step a little outside the range, where the value need not be allowed
-            return build(min(max(value, low), high))
-
-    return exact
-
-
-def weighted(base: Network, others: Sequence[Network]) -> Callable[[Sequence[float]], Network] | None:
-    """A function that adds shares of the others' differences to a network; None if their classes of patches differ."""
-    if any(len(other.share) != len(base.share) for other in others):
-        return None
-    moving: dict[str, list[tuple[str, int, Floats]]] = {}
-    for index, other in enumerate(others):
-        for name, old, new in zip(Network._fields, base, other, strict=True):
-            if isinstance(old, np.ndarray) and isinstance(new, np.ndarray):
-                for key in (key for key in old.dtype.names or () if (old[key] != new[key]).any()):
-                    moving.setdefault(name, []).append((key, index, new[key] - old[key]))
-
-    def network(shares: Sequence[float]) -> Network:
-        arrays = {name: getattr(base, name).copy() for name in moving}
-        for name, changes in moving.items():
-            for key, index, change in changes:
-                arrays[name][key] += shares[index] * change
-        added = sum(share * (other.dispersal - base.dispersal) for share, other in zip(shares, others, strict=True))
-        return base._replace(**arrays, dispersal=base.dispersal + added)
-
-    return network
 
 
 def alike(one: Network, other: Network) -> bool:

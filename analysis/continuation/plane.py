@@ -7,14 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from grazelab.analysis.continuation.corrector import Family
-from grazelab.analysis.continuation.parameter_family import PROBE, alike, family_of, weighted
+from grazelab.analysis.continuation.networks import Networks
+from grazelab.analysis.continuation.parameter_family import Range, family_of, with_kinks
 from grazelab.analysis.steady_state.equations import Dynamics, SteadyStateProblem
-from grazelab.core.errors import InputError
-from grazelab.core.network import Network
 from grazelab.core.types import Floats
-
-Range = tuple[float, float]
-PlaneNetworks = Callable[[float, float], Network]
 
 _LOGARITHMIC = 1000  # ratio of the ends from which an axis is logarithmic
 
@@ -31,11 +27,11 @@ class Plane:
     and `shares` of the two axes, as it is drawn.
     """
 
-    def __init__(self, dynamics: Dynamics, build: PlaneNetworks, ranges: tuple[Range, Range]) -> None:
-        self.ranges, self._dynamics, self.network = ranges, dynamics, _interpolated(build, ranges)
+    def __init__(self, dynamics: Dynamics, networks: Networks) -> None:
+        self.ranges, self._dynamics, self.network = networks.ranges, dynamics, networks
         self.problem = lru_cache(maxsize=8)(self._problem)
         # What is typical of either value depends on the other.
-        second = self._family(1, self._family(0, sum(ranges[1]) / 2).centre)
+        second = self._family(1, self._family(0, sum(self.ranges[1]) / 2).centre)
         self.axes = self._family(0, second.centre), second
         self.limits = np.array([[axis.coordinate(axis.low), axis.coordinate(axis.high)] for axis in self.axes])
 
@@ -50,6 +46,10 @@ class Plane:
         whole = self.axes[axis]
         family = replace(whole, problem=lambda value: self.problem(*ordered(axis, value, other)))
         return replace(family, low=span[0], high=span[1], dominant=np.inf) if span else family
+
+    def pieced_line(self, axis: int, other: float, span: Range | None = None) -> Family:
+        """The same, cut at its kinks."""
+        return with_kinks(self.line(axis, other, span), self.network.kinks(axis, (other, other)))
 
     def coordinates(self, first: float, second: float) -> Floats:
         """The coordinates of two values."""
@@ -79,24 +79,3 @@ class Plane:
 def ordered(axis: int, value: float, other: float) -> tuple[float, float]:
     """The pair that has `value` on an axis."""
     return (other, value) if axis else (value, other)
-
-
-def _interpolated(build: PlaneNetworks, ranges: tuple[Range, Range]) -> PlaneNetworks:
-    """`build`, made fast if the arrays are linear in each value, as they nearly always are."""
-    (left, right), (bottom, top) = ranges
-    blend = weighted(build(left, bottom), [build(right, bottom), build(left, top), build(right, top)])
-
-    def bilinear(first: float, second: float) -> Network:
-        across, up = (first - left) / (right - left), (second - bottom) / (top - bottom)
-        assert blend
-        return blend([across * (1 - up), up * (1 - across), across * up])
-
-    def exact(first: float, second: float) -> Network:
-        try:
-            return build(first, second)
-        except InputError:  # a solver may step a little outside the ranges, where a value need not be allowed
-            return build(min(max(first, left), right), min(max(second, bottom), top))
-
-    firsts, seconds = ((low, low + PROBE * (high - low), high) for low, high in ranges)
-    probes = [(first, second) for first in firsts for second in seconds]
-    return bilinear if blend and all(alike(bilinear(*each), build(*each)) for each in probes) else exact

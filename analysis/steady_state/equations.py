@@ -10,7 +10,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from grazelab.analysis.steady_state import drift
 from grazelab.analysis.steady_state.constant_populations import constant, held, own_eigenvalues
+from grazelab.analysis.steady_state.drift import one_site as one_site
 from grazelab.core.interaction import interaction
 from grazelab.core.network import Network
 from grazelab.core.rates import search_effort
@@ -25,8 +27,11 @@ _ROUNDING = 1e-13  # of the largest eigenvalue: a real part that cannot be told 
 class Dynamics(Protocol):
     """What a tier must supply. The modules `ode.steady` and `pde.steady` do."""
 
-    def surplus(self, net: Network, mean: Floats, emptying: Floats) -> Floats:
-        """A rate, as (row, site, resource), that is zero when a resource is at rest and positive when it would grow."""
+    def surplus(self, net: Network, mean: Floats, emptying: Floats, density: Floats | None = None) -> Floats:
+        """A rate, as (row, site, resource), that is zero when a resource is at rest and positive when it would grow.
+
+        `density` is the whole state, which tells how much of the emptying each consumer does.
+        """
 
     def eigenvalues(self, net: Network, density: Floats) -> Array:
         """The leading eigenvalues at a steady state."""
@@ -44,15 +49,17 @@ class HomotopyTerm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SteadyStateProblem:
-    """The per-capita rates that vanish at a steady state of one site, or of sites coupled by dispersal."""
+    """The per-capita rates that vanish at a steady state of one site, or of sites coupled by dispersal or drift."""
 
     dynamics: Dynamics
     net: Network
     homotopy: HomotopyTerm | None = None
 
-    def with_constants_held(self) -> "SteadyStateProblem":
-        """The problem in which a population that nothing changes is at rest only at its initial density."""
+    def with_constants_held(self, but: int | None = None) -> "SteadyStateProblem":
+        """The problem in which each population that nothing changes, `but` one, rests only at its initial density."""
         mask = constant(self.net)
+        if but is not None:
+            mask[but] = False
         return replace(self, net=held(self.net, self.typical_rate, mask)) if mask.any() else self
 
     @property
@@ -66,21 +73,33 @@ class SteadyStateProblem:
         return int(self.net.patches.shape[2])
 
     def rates(self, density: Floats) -> Floats:
-        """The rates at (row, site, owner) states, without dispersal."""
-        net, resources, immigration = self.net, self.resources, self.net.consumers["immigration"]
+        """The rates at (row, site, owner) states, without what moves from site to site."""
+        net, resources, immigration = self.net, self.resources, self._immigration
         rate = interaction(net, density)
         if resources:
-            rate[..., :resources] = self.dynamics.surplus(net, density[..., :resources].copy(), -rate[..., :resources])
+            mean = density[..., :resources].copy()
+            rate[..., :resources] = self.dynamics.surplus(net, mean, -rate[..., :resources], density)
         if immigration.any():
             count = immigration.shape[1]
             rate[..., :count] += immigration / np.where(immigration > 0, density[..., :count], 1)
         return rate + self.homotopy.rate * (self.homotopy.anchor / density - 1) if self.homotopy else rate
 
     @cached_property
+    def _immigration(self) -> Floats:
+        return drift.from_outside(self.net) if self.shape[0] > 1 else self.net.consumers["immigration"]
+
+    @cached_property
+    def dispersing(self) -> Array:
+        """A mask of the owners that disperse between the sites."""
+        mask = np.zeros(self.shape[1], bool)
+        mask[: self.net.consumers.shape[1]] = self.net.dispersal * self.net.consumers["mobility"][0] > 0
+        return mask & (self.shape[0] > 1)
+
+    @cached_property
     def units(self) -> Array:
-        """For each (site, owner), the number of what is present or absent as a whole: a consumer is in all sites."""
+        """For each (site, owner), the number of what is present or absent as a whole: a disperser is in all sites."""
         labels = np.arange(np.prod(self.shape)).reshape(self.shape)
-        labels[:, self.resources :] = labels[0, self.resources :]
+        labels[:, self.dispersing] = labels[0, self.dispersing]
         return np.unique(labels, return_inverse=True)[1].reshape(self.shape)
 
     @cached_property
@@ -88,8 +107,9 @@ class SteadyStateProblem:
         """For each (site, owner), whether it can never be zero: it arrives from outside, or is a trait."""
         has_inflow = np.ones(self.shape, bool)
         if not self.homotopy:
-            has_inflow[:, : self.net.consumers.shape[1]] = (self.net.consumers["immigration"] > 0).any(axis=0)
+            has_inflow[:, : self.net.consumers.shape[1]] = self._immigration > 0
             has_inflow[:, : self.resources] = (self.net.patches["inflow"] > 0).any(axis=1)
+            has_inflow |= self.dispersing & has_inflow.any(axis=0)
         return has_inflow
 
     @cached_property
@@ -142,11 +162,19 @@ class SteadyStateProblem:
     def invasion(self, density: Floats, present: Array) -> Floats:
         """For each (site, owner) not present, the rate at which it grows when rare; elsewhere minus infinity."""
         rate: Floats = np.where(present, -np.inf, self.rates(density[None])[0])
-        sites, absent = len(density), self.resources + np.flatnonzero(~present[0, self.resources :])
-        if sites > 1 and len(absent):
-            spreading = self.net.dispersal * (1 / sites - np.eye(sites))
-            rate[:, absent] = np.linalg.eigvalsh(spreading + rate.T[absent, None] * np.eye(sites))[:, -1]
+        for owner in np.flatnonzero(self.dispersing & ~present[0]).tolist():
+            matrix = self.rare_spread(owner, density, rate[:, owner])
+            drifting = self.net.consumers["settling"][0, owner]
+            rate[:, owner] = np.linalg.eigvals(matrix).real.max() if drifting else np.linalg.eigvalsh(matrix)[-1]
         return rate
+
+    def rare_spread(self, owner: int, density: Floats, growth: Floats) -> Floats:
+        """The (site, site) matrix by which a rare disperser changes, given its rate of `growth` in each site."""
+        sites = len(density)
+        matrix: Floats = np.diag(growth - self.net.dispersal) + self.net.dispersal / sites
+        if self.net.consumers["settling"][0, owner]:
+            matrix += drift.from_sites_above(self.net, owner, density[None], np.eye(sites)).T
+        return matrix
 
     def uninvadable(self, density: Floats) -> bool:
         """Whether nothing that is absent from a state grows when rare."""
@@ -154,7 +182,15 @@ class SteadyStateProblem:
 
     def eigenvalues(self, density: Floats) -> Array:
         """The eigenvalues at a steady state, by falling real part. One that is only the solvers' error is made zero."""
-        values = own_eigenvalues(self.net, self.dynamics.eigenvalues(self.net, density).astype(complex))
+        # Without dispersal the Jacobian is block triangular. In a stream it is also far from normal, so that rounding
+        # would move the eigenvalues of the whole matrix a long way from those of its blocks.
+        apart = len(density) > 1 and not self.net.dispersal
+        blocks = (
+            zip(drift.reaches(self.net, density), density[:, None], strict=True) if apart else [(self.net, density)]
+        )
+        values = np.concatenate(
+            [own_eigenvalues(net, self.dynamics.eigenvalues(net, state).astype(complex)) for net, state in blocks]
+        )
         values.real[np.abs(values.real) < _NEUTRAL * self.typical_rate / 10] = 0
         return np.sort_complex(values)[::-1]
 
@@ -167,9 +203,3 @@ def instability(eigenvalues: Array) -> int:
 def is_stable(eigenvalues: Array) -> bool:
     """Whether every disturbance dies away. A neutral state is not stable."""
     return bool(eigenvalues.real.max() < -_ROUNDING * np.abs(eigenvalues).max())
-
-
-def one_site(net: Network, site: int) -> Network:
-    """One site of a network, on its own."""
-    arrays = {name: value[site : site + 1] for name, value in net._asdict().items() if np.ndim(value) > 1}
-    return Network(**arrays, share=net.share, dispersal=0.0)

@@ -10,9 +10,9 @@ from grazelab.ode import steady
 # that is added later counts as nonlinear until it is named here.
 _FREE = {
     "patches": {"inflow", "growth_rate", "capacity", "loss", "mixing", "initial"},
-    "consumers": {"immigration", "growth_rate", "mortality", "initial", "food", "predator"}
-    | {"food_sensitivity", "predator_sensitivity"},  # these act only through emigration
-    "links": {"eater", "food", "attack", "efficiency", "exponent"},
+    "consumers": {"immigration", "growth_rate", "mortality", "initial", "food", "predator", "mobility", "fixed"}
+    | {"food_sensitivity", "predator_sensitivity", "settling"},  # these act only through emigration
+    "links": {"eater", "food", "attack", "efficiency", "exponent", "bite"},
     "rivals": {"target", "source", "strength"},
 }
 _DECADES = np.linspace(-12, 12, 25)

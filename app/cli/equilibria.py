@@ -9,7 +9,7 @@ from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, overrides
 from grazelab.cli.printing import print_json, print_table, say, say_written
 
 if TYPE_CHECKING:
-    from grazelab.analysis.bifurcation.equilibrium_results import Equilibrium
+    from grazelab.analysis.bifurcation.equilibrium_results import Equilibria, Equilibrium
 
 _MOST_COLUMNS = 10
 
@@ -20,7 +20,7 @@ def command(
     changes: Changes = None,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="A figure (.png, .pdf, .svg); for a chain, isoclines and production."),
+        typer.Option("--output", "-o", help="A figure (.png, .pdf, .svg); for one grazer, isoclines and production."),
     ] = None,
     force: Force = False,
     as_json: AsJson = False,
@@ -30,6 +30,7 @@ def command(
     Cycles and chaos that attract and cannot be invaded are named after them.
     """
     from grazelab.analysis.bifurcation.api import equilibria
+    from grazelab.core.features import features
     from grazelab.core.phrases import with_unit
     from grazelab.experiments.tiers import note_unfelt
 
@@ -49,10 +50,20 @@ def command(
         print_table(header, [(*each.densities.values(), _state(each)) for each in found])
     else:
         print_table(("present", "state"), [(_present(each, chosen.units), _state(each)) for each in found])
+    if not as_json and "drift_distance" in features(chosen):
+        _print_stream(found)
     say(str(found))
     if output:
         plot(found, output=output, force=force)
         say_written(output)
+
+
+def _print_stream(found: "Equilibria") -> None:
+    """Means say little of a stream, so its one equilibrium is also given site by site."""
+    if len(found) == 1 and found[0].site_densities is not None and len(found.scenario.populations) <= _MOST_COLUMNS:
+        print()
+        rows = [(site, *densities) for site, densities in enumerate(found[0].site_densities.tolist())]
+        print_table(("site", *found.scenario.populations), rows)
 
 
 def _present(equilibrium: "Equilibrium", units: dict[str, str]) -> str:

@@ -28,7 +28,9 @@ def web_from(name: str, changes: list[str] | None, output: Path | None, force: b
 
         check_figure(output, force=force)
     for key in overrides_from(changes):
-        if (path := split_key(key))[0] in ("run", "ibm", "pde") or (path[0], path[-1]) == ("resources", "mixing"):
+        if (path := split_key(key))[0] in ("run", "ibm", "pde") or (
+            path[0] in ("producers", "resources") and path[-1] == "mixing"
+        ):
             note(f"--set {key} makes no difference: this analysis follows the well-mixed equations until they settle.")
     return scenario
 

@@ -208,7 +208,8 @@ def test_the_commands_print_json(cli):
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("invade nisbet-fig2 --invader grazers", "open chain"),
+        ("invade nisbet-fig2 --invader grazers", "grazers.immigration is above 0"),
+        ("invade may-grazing --invader cattle", "species.cattle.fixed is true"),
         ("assemble leibold-heterogeneity", "[landscape]"),
         ("remove leibold-keystone --species n1", "Did you mean N1?"),
         ("remove leibold-keystone --species R", "is a resource"),

@@ -74,7 +74,7 @@ def test_nor_does_one_of_a_rate_that_sets_the_scales(source, key):
 def test_a_field_that_the_search_has_never_heard_of_is_not_linear():
     net = network(grazelab.load_scenario("leibold-keystone"))
     assert linearity.is_linear(SteadyStateProblem(steady, net))
-    consumers = append_fields(net.consumers[0], "interference", np.ones(net.consumers.shape[1]), usemask=False)
+    consumers = append_fields(net.consumers[0], "cannibalism", np.ones(net.consumers.shape[1]), usemask=False)
     assert not linearity.is_linear(SteadyStateProblem(steady, net._replace(consumers=consumers[None])))
 
 
