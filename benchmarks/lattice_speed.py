@@ -41,7 +41,8 @@ def measure(quick: bool) -> Iterator[Row]:
         smooth, habitats = _map(capacities, Path(name, "smooth.npy")), _map(capacities.round(), Path(name, "few.npy"))
         works = {
             "A season / none": (SEASON, {}, 2),
-            "After 200 events / none": (SPATES, {}, None),
+            "After 200 events / before any": (SPATES, {"events.spate": SPATE | {"at": [4999]}}, 1.2),
+            "After 200 events / a scenario with none": (SPATES, {}, None),
             "Half bites / whole ones": (BITE, {}, 3),
             "Half bites / whole ones, in a season": (BITE | SEASON, SEASON, 3),
             "Half bites / whole ones, in sites": (BITE | SITES, SITES, 3),
@@ -51,7 +52,7 @@ def measure(quick: bool) -> Iterator[Row]:
             "A season / none, on a map of two habitats": (SEASON | habitats, habitats, 2),
             "A season / none, on a continuous map": (SEASON | smooth, smooth, None),
         }
-        for work, (values, base, target) in list(works.items())[: 3 if quick else None]:
+        for work, (values, base, target) in list(works.items())[: 4 if quick else None]:
             ours, theirs = _costs(_Run(values), _Run(base), repeats=repeats)
             yield Row(f"{work}: an individual's step", ours / theirs, at_most=target, detail=_versus(ours, theirs))
         if quick:

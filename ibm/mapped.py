@@ -72,10 +72,6 @@ class Mapped(NamedTuple):
         biomass[scoured] = 0.0
         self.held[field], self.emptied[field] = biomass * kept + added, self.now[0]
 
-    def ages(self, field: int) -> Floats:
-        """Steps since each patch was last bitten or disturbed; infinite if it never was."""
-        return with_land(self.slots, np.where(self.emptied[field] == NEVER, np.inf, self.now[0] - self.emptied[field]))
-
     def _water_biomass(self, field: int) -> Floats:
         biomass = np.empty(len(self.values))
         _solve_field(self, field, biomass)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from grazelab.core.stepper import record_times
 from grazelab.core.types import Floats
-from grazelab.ibm.every_patch import EveryPatch
+from grazelab.ibm.cohorts import Cohorts
 from grazelab.ibm.stepper import start
 from grazelab.validation.claim import Check, Claim, Effort, Source
 from grazelab.validation.claims.nisbet.common import (
@@ -68,7 +68,7 @@ def patch_ages(effort: Effort) -> Ages:
         model.advance(np.array([55.0]))
         for time in range(60, 160, 5):
             records.append(model.advance(np.arange(time - 4.5, time + 0.1, 0.5)))
-            assert not isinstance(model.lattice, EveryPatch)
+            assert isinstance(model.lattice, Cohorts)
             seen.append(model.lattice.ages(0) * scenario["ibm.dt"])
         producers, grazers = np.mean(records, axis=(0, 1, 2))
         ages = np.sort(seen, axis=None)
