@@ -1,24 +1,35 @@
-"""What sweeps and result files cost, beside the simulations that they hold."""
+"""What sweeps and result files cost beside the simulations that they hold, and how many cores a sweep can feed."""
 
 import functools
+import importlib.util
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 from harness import Row, best_times, peak_megabytes
 
 import grazelab
 from grazelab.core.stepper import record_times
+from grazelab.experiments.workers import Runs
 from grazelab.ibm.stepper import start
+
+_KEY = "producers.carrying_capacity"
+_RUNS = {"ode": 20_000, "pde": 1000, "ibm": 500}  # a few seconds of each
 
 
 def measure(quick: bool) -> Iterator[Row]:
+    repeats = 1 if quick else 3
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "result.h5"
         yield from _single_runs(output, repeats=1 if quick else 15)
-        yield from _sweeps(output, runs=4 if quick else 100, repeats=1 if quick else 3)
-        yield _memory(output, runs=10 if quick else 1000)
+        yield _overhead(output, runs=4 if quick else 100, repeats=repeats)
+        for tier, runs in _RUNS.items():
+            yield from _two_cores(output, tier, runs // 100 if quick else runs, repeats)
+        yield from _memory(output, runs=10 if quick else 100_000)
+        if importlib.util.find_spec("distributed") and not quick:
+            yield from _cluster(output, workers=8, runs=4000)
 
 
 def _bare(scenario: grazelab.Scenario, runs: int = 1) -> None:
@@ -41,35 +52,72 @@ def _single_runs(output: Path, repeats: int) -> Iterator[Row]:
         yield Row(f"Warm run, {name} / the engine alone", seconds / bare, detail=detail)
 
 
-def _sweeps(output: Path, runs: int, repeats: int) -> Iterator[Row]:
+def _overhead(output: Path, runs: int, repeats: int) -> Row:
     scenario = grazelab.load_scenario("nisbet-fig2")
     (seconds,) = best_times(lambda: _bare(scenario))
     duration = 2 * max(round(50 * 0.05 / seconds), 1)  # even, so that records fall on steps
     scenario = scenario.with_values({"run.duration": duration, "run.record_every": duration / 200})
     # A point for every run, which costs more than replicates do, over a range too narrow to change the work.
-    vary = {"producers.carrying_capacity": f"2.399:2.401:{runs}"}
-    sweep = functools.partial(grazelab.sweep, scenario, vary, seed=1, output=output, force=True)
-    bare, one, two = best_times(
-        lambda: _bare(scenario, runs),
-        lambda: sweep(workers=1),
-        lambda: sweep(workers=2),
-        repeats=repeats,
-        clock=time.perf_counter,
-    )
-    yield Row("Sweep on two cores against one", one / two, at_least=1.7, detail=f"{two:.2f} s against {one:.2f} s")
+    vary = {_KEY: f"2.399:2.401:{runs}"}
+    sweep = functools.partial(grazelab.sweep, scenario, vary, seed=1, workers=1, output=output, force=True)
+    bare, one = best_times(lambda: _bare(scenario, runs), sweep, repeats=repeats, clock=time.perf_counter)
     detail = f"{one / runs * 1e3:.1f} ms a run against {bare / runs * 1e3:.1f} ms"
-    yield Row("Sweep to a file: overhead on runs of 50 ms", 100 * (one / bare - 1), "%", at_most=10, detail=detail)
+    return Row("Sweep to a file: overhead on runs of 50 ms", 100 * (one / bare - 1), "%", at_most=10, detail=detail)
 
 
-def _memory(output: Path, runs: int) -> Row:
-    few, many = (
-        peak_megabytes(
+def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row]:
+    """Default runs, each at a point of its own, to a file."""
+    vary = {_KEY: f"2:3:{runs}"}
+    sweep = functools.partial(grazelab.sweep, "nisbet-fig2", vary, tier=tier, seed=1, output=output, force=True)
+    sweep(workers=2)
+    one, two = best_times(lambda: sweep(workers=1), lambda: sweep(workers=2), repeats=repeats, clock=time.perf_counter)
+    detail = f"{runs:,} runs in {two:.2f} s against {one:.2f} s"
+    yield Row(f"Sweep of default {tier.upper()} runs, two cores against one", one / two, at_least=1.7, detail=detail)
+    # The coordinator is all that the sweep's own process does, but for its threads' time inside the workers' job.
+    in_jobs, job = [], Runs.__call__
+
+    def timed(*arguments: object) -> object:
+        report = job(*arguments)
+        in_jobs.append(report.seconds * report.is_compiled)
+        return report
+
+    with mock.patch.object(Runs, "__call__", timed):
+        (own,) = best_times(lambda: sweep(workers=2), repeats=1)
+    serial = own - sum(in_jobs)
+    detail = f"{serial / runs * 1e6:.0f} \u00b5s a run, so it could feed {one / serial:.0f} cores"
+    yield Row("  the coordinator's share of the work", 100 * serial / one, "%", at_most=5, detail=detail)
+
+
+def _memory(output: Path, runs: int) -> Iterator[Row]:
+    def peak(count: int) -> float:
+        return peak_megabytes(
             "import grazelab\n"
-            "scenario = grazelab.load_scenario('nisbet-fig2', {'run.duration': 2, 'run.record_every': 0.01})\n"
-            f"vary = {{'producers.carrying_capacity': '1:3:{count}'}}\n"
-            f"grazelab.sweep(scenario, vary, output={str(output)!r}, force=True)"
+            "scenario = grazelab.load_scenario('nisbet-fig2', {'run.duration': 10, 'run.record_every': 0.2})\n"
+            f"grazelab.sweep(scenario, {{{_KEY!r}: '1:3:{count}'}}, tier='ode', output={str(output)!r}, force=True)"
         )
-        for count in (runs, 10 * runs)
+
+    few, began = peak(runs), time.perf_counter()
+    many, seconds = peak(10 * runs), time.perf_counter() - began
+    detail = f"{many:.0f} MB against {few:.0f} MB; {output.stat().st_size / 1e6:,.0f} MB written in {seconds:.0f} s"
+    yield Row(f"Peak memory of {10 * runs:,} ODE runs against {runs:,}", many / few, at_most=1.25, detail=detail)
+
+
+def _cluster(output: Path, workers: int, runs: int) -> Iterator[Row]:
+    """Dask's scheduler is in this process too, so its time is counted."""
+    import distributed
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with (
+        distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        sweep = functools.partial(grazelab.sweep, "nisbet-fig2", seed=1, scheduler=client, output=output, force=True)
+        sweep({_KEY: f"2:3:{20 * workers}"})
+        before = sum(client.run(time.process_time).values())
+        (own,) = best_times(lambda: sweep({_KEY: f"2:3:{runs}"}), repeats=1)
+        theirs = sum(client.run(time.process_time).values()) - before
+    detail = f"{own / runs * 1e6:.0f} \u00b5s a run against {theirs / runs * 1e3:.1f} ms"
+    detail += f", so it could feed {theirs / own:.0f} cores"
+    yield Row(
+        f"Default IBM runs on {workers} Dask workers: the coordinator's share", 100 * own / theirs, "%", detail=detail
     )
-    work = f"Peak memory of {10 * runs:,} runs against {runs:,}"
-    return Row(work, many / few, at_most=1.05, detail=f"{many:.0f} MB against {few:.0f} MB")

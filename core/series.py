@@ -165,7 +165,8 @@ def _other_header(sheet: Sheet) -> int:
 def _without_footnotes(table: Table) -> Table:
     """Leave out the rows that are only words, such as a remark or a repeated header. They hold no time and no value."""
     cells = table.columns[0].sheet.rows
-    words = [row for row in table.rows if not any(map(_is_datum, cells[row])) and any(map(is_word, cells[row]))]
+    unnumbered = (row for row in table.rows if not any(map(is_number, cells[row])))
+    words = [row for row in unnumbered if not any(map(parse_date, cells[row])) and any(map(is_word, cells[row]))]
     if not words or len(words) == len(table.rows):
         return table
     dropped = set(words)

@@ -229,7 +229,7 @@ def outcomes_of(pool: Pool, begun: SweepResult) -> Iterator[Outcomes | None]:
     """Do the runs that are not finished, yielding their outcomes as they come in, or else None five times a second."""
     waiting, replicates = np.flatnonzero(~begun.finished), begun.seeds.shape[1]
     sites = 0 if begun.site_density is None else begun.site_density.shape[3]
-    job = Runs(begun.scenario, begun.tier, replicates, len(begun.time), sites)
+    job = Runs(begun.scenario, begun.tier, begun.seeds.shape, begun.time, sites)
 
     def batch_of(runs: Array) -> Batch:
         values = {key: column[runs // replicates] for key, column in begun.parameters.items()}

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,6 +17,12 @@ from grazelab.experiments.batches import Batch, Report
 from grazelab.experiments.tiers import tier_module
 from grazelab.experiments.time_slicing import Recorder
 
+if TYPE_CHECKING:
+    from grazelab.ode.batch import BatchSolver
+
+_MANY_RUNS = 100  # below which the solver for many points would save less time than it takes to load
+_idle_solvers: "WeakKeyDictionary[Runs, list[BatchSolver | None]]" = WeakKeyDictionary()  # no two threads may share one
+
 
 @dataclass(frozen=True, eq=False)
 class Runs:
@@ -22,17 +30,18 @@ class Runs:
 
     scenario: Scenario
     tier: Tier
-    replicates: int
-    times: int
+    shape: tuple[int, ...]  # the sweep's points and replicates
+    times: Floats
     sites: int  # the most that any point keeps apart
 
     def __call__(self, batch: Batch, stopped: Callable[[], bool]) -> Report:
         began, outcomes = time.thread_time(), self.blank(batch)
+        unsolved = self._solve_together(batch, outcomes)
         point, changed = None, self.scenario
-        for row in range(len(batch)):
+        for row in unsolved:
             recorder = None
             try:
-                if batch.values and (wanted := batch.numbers[row] // self.replicates) != point:
+                if batch.values and (wanted := batch.numbers[row] // self.shape[1]) != point:
                     changed, point = self.scenario.with_values(values_at(batch.values, row)), wanted
                 recorder = Recorder(changed)
                 stepper = tier_module(self.tier).start(changed, batch.seeds.item(row))
@@ -46,13 +55,41 @@ class Runs:
                 return Report(None, 0.0)
             if recorder:
                 _keep(outcomes, slice(row, row + 1), recorder.records[None])
-        return Report(outcomes, time.thread_time() - began, outcomes.bytes)
+        return Report(outcomes, time.thread_time() - began, outcomes.bytes, is_compiled=not unsolved)
 
     def blank(self, batch: Batch) -> Outcomes:
         """The outcomes of runs that have no records yet."""
-        shape, populations = (len(batch), self.times), len(self.scenario.populations)
+        shape, populations = (len(batch), len(self.times)), len(self.scenario.populations)
         by_site = np.full((*shape, self.sites, populations), np.nan) if self.sites else None
         return Outcomes(batch.numbers, np.full((*shape, populations), np.nan), by_site, {})
+
+    def _solve_together(self, batch: Batch, outcomes: Outcomes) -> list[int]:
+        """Do in one compiled call the runs that allow it, with the same numbers. Gives the rows that are left."""
+        idle = _idle_solvers.setdefault(self, [])
+        try:
+            solver = idle.pop()
+        except IndexError:
+            solver = self._new_solver(batch)
+        unsolved = list(range(len(batch)))
+        if solver:
+            records, status = solver.solve(np.column_stack(list(batch.values.values())))
+            unsolved = np.flatnonzero(status).tolist()  # stiff rows, and those whose failure is to be explained
+            records[unsolved] = np.nan
+            _keep(outcomes, slice(None), records)
+        idle.append(solver)
+        return unsolved
+
+    def _new_solver(self, batch: Batch) -> "BatchSolver | None":
+        are_numbers = batch.values and all(column.dtype.kind in "fi" for column in batch.values.values())
+        if self.tier != "ode" or self.shape[0] < _MANY_RUNS or not are_numbers:
+            return None
+        from grazelab.core.environment import NotTraceable
+        from grazelab.ode.batch import BatchSolver
+
+        try:
+            return BatchSolver(self.scenario, list(batch.values), self.times)
+        except (NotTraceable, GrazelabError):  # the tier may refuse the scenario itself, though none of the points
+            return None
 
 
 def _keep(outcomes: Outcomes, rows: slice, records: Floats) -> None:
