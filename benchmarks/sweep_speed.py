@@ -73,7 +73,7 @@ def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row
     one, two = best_times(lambda: sweep(workers=1), lambda: sweep(workers=2), repeats=repeats, clock=time.perf_counter)
     detail = f"{runs:,} runs in {two:.2f} s against {one:.2f} s"
     yield Row(f"Sweep of default {tier.upper()} runs, two cores against one", one / two, at_least=1.7, detail=detail)
-    # The coordinator is all that the sweep's own process does, but for its threads' time inside the workers' job.
+    # The coordinator is all that the sweep's own process does, but for the compiled batches of its threads.
     in_jobs, job = [], Runs.__call__
 
     def timed(*arguments: object) -> object:
@@ -81,11 +81,13 @@ def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row
         in_jobs.append(report.seconds * report.is_compiled)
         return report
 
-    with mock.patch.object(Runs, "__call__", timed):
-        (own,) = best_times(lambda: sweep(workers=2), repeats=1)
-    serial = own - sum(in_jobs)
-    detail = f"{serial / runs * 1e6:.0f} \u00b5s a run, so it could feed {one / serial:.0f} cores"
-    yield Row("  the coordinator's share of the work", 100 * serial / one, "%", at_most=5, detail=detail)
+    for kept, options in (("in memory", {"output": None}), ("to a file", {})):
+        in_jobs.clear()
+        with mock.patch.object(Runs, "__call__", timed):
+            (own,) = best_times(functools.partial(sweep, workers=2, **options), repeats=1)
+        serial = own - sum(in_jobs)
+        detail = f"{serial / runs * 1e6:.0f} \u00b5s a run, so it could feed {one / serial:.0f} cores"
+        yield Row(f"  the coordinator's share of the work, {kept}", 100 * serial / one, "%", at_most=5, detail=detail)
 
 
 def _memory(output: Path, runs: int) -> Iterator[Row]:
@@ -99,7 +101,8 @@ def _memory(output: Path, runs: int) -> Iterator[Row]:
     few, began = peak(runs), time.perf_counter()
     many, seconds = peak(10 * runs), time.perf_counter() - began
     detail = f"{many:.0f} MB against {few:.0f} MB; {output.stat().st_size / 1e6:,.0f} MB written in {seconds:.0f} s"
-    yield Row(f"Peak memory of {10 * runs:,} ODE runs against {runs:,}", many / few, at_most=1.25, detail=detail)
+    work = f"Memory for each more run, from {runs:,} ODE runs to {10 * runs:,}"  # its densities alone are 816 bytes
+    yield Row(work, (many - few) * 2**20 / (9 * runs), "B", at_most=100, detail=detail)
 
 
 def _cluster(output: Path, workers: int, runs: int) -> Iterator[Row]:

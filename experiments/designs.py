@@ -153,7 +153,9 @@ def _keys(given: Iterable[str]) -> list[str]:
 
 
 def _column(key: str, given: Iterable[Any]) -> Array:
-    values = [plain(value) for value in given]
+    if isinstance(given, np.ndarray) and given.dtype == float and given.ndim == 1 and len(given):
+        return np.array(given)
+    values = [value if type(value) is float else plain(value) for value in given]
     if not values:
         raise InputError(f"{key}: has no values to try. Give at least one.")
     numeric = all(type(value) is float or (type(value) is int and abs(value) < 2**63) for value in values)

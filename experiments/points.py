@@ -15,6 +15,7 @@ from grazelab.core.sweep_result import values_at
 from grazelab.core.types import Array, Tier
 from grazelab.experiments.batches import Batch, Pool, Report, results_of
 from grazelab.experiments.designs import Design
+from grazelab.experiments.extreme_points import extreme_points
 from grazelab.experiments.tiers import tier_module, why_unfelt
 
 _FIRST_POINTS = 16  # are checked at once, so that a mistake in all of them does not wait for a cluster's workers
@@ -98,6 +99,12 @@ def _batch(plan: Design, points: Array) -> Batch:
 def _findings(job: _Checks, plan: Design, pool: Pool) -> Iterator[tuple[Array, _Findings]]:
     """Check here until the rest is seen to be worth handing out."""
     waiting, size = np.arange(plan.points), 1  # the first point may include importing the tier
+    # Only the ODE has no limits of its own on the rates, and is so quick that checking each point would be felt.
+    if job.tier == "ode" and (extremes := extreme_points(job.base, plan)) is not None:
+        found = job(_batch(plan, extremes), lambda: False).result
+        if found.refused is None:
+            yield waiting, found
+            return
     while len(waiting):
         points, waiting = waiting[:size], waiting[size:]
         report = job(_batch(plan, points), lambda: False)

@@ -33,7 +33,7 @@ from grazelab.experiments.tiers import checked_tier
 from grazelab.experiments.workers import Runs
 
 _DEADLY = "Every worker that tried this run died, perhaps for lack of memory."
-_HELD_BYTES = 2**20  # of finished runs, before they are written whether or not a commit is due
+_HELD_BYTES = 2**22  # of finished runs, before they are written whether or not a commit is due
 
 
 def sweep(
@@ -199,7 +199,7 @@ def finish_sweep(output: writing.Output, pool: Pool, begun: SweepResult) -> Swee
         outcomes = held.copy()
 
         def write(file: h5py.File) -> None:
-            sweep_file.write_densities(file, outcomes)
+            sweep_file.write_densities(file, outcomes, output.write_through)
             output.commit(file)  # first, so that no reader finds a run finished before its densities are there
             sweep_file.write_statuses(file, outcomes)
             output.commit(file)

@@ -102,6 +102,14 @@ class Journalled(_Overlaid):
         self._size = max(self._size, self._position)
         return len(data)
 
+    def write_through(self, start: int, data: memoryview) -> None:
+        """Write in place, with no journal, bytes that mean nothing until a later commit says that they do."""
+        if self._pages:  # which would be laid over them
+            self.seek(start)
+            self.write(data)
+        else:
+            _write(self._disk, start, data)
+
     def truncate(self, size: int | None = None) -> int:
         self._size = self._position if size is None else size
         return self._size

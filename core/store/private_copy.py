@@ -14,7 +14,7 @@ from grazelab.core.outputs import free_bytes
 from grazelab.core.types import Array, Floats
 
 _MEMORY_BYTES = 2**23  # larger arrays are mapped from a temporary file
-_BLOCK_BYTES = 2**20
+_BLOCK_BYTES = 2**21  # more than the reads that a reader keeps checksums of
 
 
 def blocks(shape: tuple[int, ...], most: int) -> Iterator[tuple[slice, slice]]:

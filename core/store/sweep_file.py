@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import h5py
@@ -71,31 +71,21 @@ def keep_densities(density: Floats, site_density: Floats | None, outcomes: Outco
             whole.reshape(-1, *whole.shape[2:])[outcomes.runs] = values
 
 
-def write_densities(file: h5py.File, outcomes: Sequence[Outcomes]) -> None:
-    """Put runs into a file. h5py's indexing would cost as much as a run of the ODE does."""
+def write_densities(file: h5py.File, outcomes: Sequence[Outcomes], write_at: Callable[[int, memoryview], None]) -> None:
+    """Put runs into a file, by the offsets of their bytes: HDF5 and the journal would cost a sixth of an ODE run."""
     for name in ("density", "site_density"):
         if (variable := file.get(name)) is None:
             continue
+        offset = variable.id.get_offset() if variable.dtype == np.float64 and not file.userblock_size else None
         for each in outcomes:
-            for rows, corner, size in _rectangles(each.runs, variable.shape[1]):
-                values, block = getattr(each, name)[rows], variable.id.get_space()
-                shape = (*size, *values.shape[1:])
-                block.select_hyperslab(corner + (0,) * (values.ndim - 1), shape)
-                variable.id.write(h5py.h5s.create_simple(shape), block, values.reshape(shape))
-
-
-def _rectangles(runs: Array, replicates: int) -> Iterator[tuple[slice, tuple[int, int], tuple[int, int]]]:
-    """Rising runs as few blocks of (point, replicate): which of the runs each holds, its corner and its size."""
-    breaks = (np.flatnonzero(np.diff(runs) != 1) + 1).tolist()
-    for start, end in itertools.pairwise([0, *breaks, len(runs)]):
-        while start < end:
-            point, replicate = divmod(runs.item(start), replicates)
-            if replicate or end - start < replicates:
-                size = 1, min(end - start, replicates - replicate)
-            else:
-                size = (end - start) // replicates, replicates
-            yield slice(start, start + size[0] * size[1]), (point, replicate), size
-            start += size[0] * size[1]
+            values = getattr(each, name)
+            if offset is None:  # another program has repacked the file
+                for run, records in zip(each.runs.tolist(), values, strict=True):
+                    variable[divmod(run, variable.shape[1])] = records
+                continue
+            gaps = (np.flatnonzero(np.diff(each.runs) != 1) + 1).tolist()
+            for start, end in itertools.pairwise([0, *gaps, len(values)]):
+                write_at(offset + each.runs.item(start) * values[0].nbytes, values[start:end].data.cast("B"))
 
 
 def write_statuses(file: h5py.File, outcomes: Sequence[Outcomes]) -> None:

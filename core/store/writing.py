@@ -97,6 +97,10 @@ class Output(Source):
         file.flush()
         self._journal.commit()
 
+    def write_through(self, start: int, data: memoryview) -> None:
+        """Fill space that was set aside. It reaches the disk before the next commit. Also from within such work."""
+        self._journal.write_through(start, data)
+
     def wait(self) -> None:
         """Wait for the work in hand, and raise its error if it failed."""
         if self._latest:

@@ -68,8 +68,10 @@ def test_a_stiff_point_is_left_to_the_full_solver(started):
 
 
 def test_a_point_that_explodes_fails_with_its_cause(started):
-    alone = grazelab.load_scenario({"species": {"weed": {"initial": 1, "growth_rate": 1}}, "run": {"duration": 50}})
+    alone = grazelab.load_scenario(
+        {"species": {"weed": {"initial": 1, "growth_rate": 1, "mortality": 0}}, "run": {"duration": 50}}
+    )
     with pytest.warns(grazelab.GrazelabWarning, match="1 of 3 runs failed"):
         study = grazelab.sweep(alone, {"species.weed.growth_rate": [0.1, 20, 0.2]}, tier="ode")
-    assert "weed" in study.failures[1, 0]
+    assert "without bound" in study.failures[1, 0]
     np.testing.assert_allclose(study["weed"][[0, 2], 0, -1], np.exp([5, 10]), rtol=1e-8)

@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pandas
 import pytest
@@ -191,3 +192,15 @@ def test_a_key_is_refused_only_if_no_point_feels_it():
         with pytest.raises(grazelab.InputError, match=words):
             grazelab.sweep(short, vary, tier="ode")
     assert grazelab.sweep(short, capacities | {"producers.growth_rate": [0, 1]}, tier="ode").complete
+
+
+def test_a_sweep_that_was_repacked_in_chunks_resumes(toy, tmp_path, monkeypatch):
+    whole = grazelab.sweep(SMALL, {K: [1, 2, 3]}, replicates=2, seed=1)
+    toy_tier.install(monkeypatch, lambda model: 1 / (model.scenario[K] - 2))
+    with pytest.warns(grazelab.GrazelabWarning, match="2 of 6 runs failed"):
+        grazelab.sweep(SMALL, {K: [1, 2, 3]}, replicates=2, seed=1, output=tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        file.move("density", "old")
+        file.create_dataset("density", data=file["old"], compression="gzip").attrs["coordinates"] = K
+    toy_tier.install(monkeypatch)
+    np.testing.assert_array_equal(grazelab.resume(tmp_path / "a.h5").density, whole.density)
