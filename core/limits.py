@@ -16,6 +16,7 @@ SWEEP_RUNS = 10**6
 MAGNITUDE = 1e12  # of any rate or density
 INDIVIDUAL_SIZE = 1e100  # wide, since it is a ratio of rates and densities
 PDE_DISTRIBUTIONS = 2**14  # sites x classes x resources
+BITTEN_DISTRIBUTIONS = 2**12  # the same, with partial bites
 PDE_JACOBIAN = 2**23  # sites x populations squared
 PDE_STEPS = 10**8
 SUBSETS = 20_000  # sets of populations that `equilibria` solves

@@ -21,7 +21,10 @@ _MOST_RANGE = 8.0  # e-folds of a+ / |a-| that the expansion spans before an exp
 
 
 class LinearResponse(NamedTuple):
-    """x' = decay x + by_emptying d(mu) + by_mean d(mean), and then d(mean) = output . x."""
+    """x' = decay x + by_emptying d(mu) + by_mean d(mean), and then d(mean) = output . x.
+
+    If there are several rates mu, `by_emptying` has a column for each.
+    """
 
     decay: Floats
     by_emptying: Floats

@@ -1,0 +1,1 @@
+"""The PDE tier when consumers take only a share of a patch."""
