@@ -30,6 +30,7 @@ nav:
       - two-parameters.md
       - webs.md
       - landscapes.md
+      - streams.md
       - mesa.md
       - figures.md
       - viewer.md
