@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from grazelab.core.schema.consumer import Consumer, bite_share, is_fixed, predator_sensitivity, response_exponent
+from grazelab.core.schema.consumer import Consumer, is_fixed, predator_sensitivity, response_exponent
 from grazelab.core.schema.fields import (
     Finite,
     Label,
@@ -60,4 +60,3 @@ class Grazers(Predators):
     """Consumers that graze the patches they visit. They arrive, leave and are eaten, and do not breed."""
 
     predator_sensitivity: Real = predator_sensitivity()
-    bite_share: Finite = bite_share()

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from grazelab.core import limits
-from grazelab.core.schema.fields import Label, NonNegative, Section, setting, unit_label
+from grazelab.core.schema.fields import Finite, Label, NonNegative, Section, setting, unit_label
 
 
 class Consumer(Section):
@@ -17,6 +17,13 @@ class Consumer(Section):
         "Times its own density, this joins the denominator of its functional response (Beddington-DeAngelis)",
         unit="1/density",
         default=0.0,
+    )
+    bite_share: Finite = setting(
+        "Of a resource: the share of a patch that a visit takes. Visits are more frequent, so attack rates stay",
+        symbol="B",
+        default=1.0,
+        ge=1e-6,
+        le=1,
     )
     fixed: bool = setting("It stays at its initial density", default=False)
     drift_distance: Annotated[float, Field(allow_inf_nan=False, ge=1, le=limits.MAGNITUDE)] | None = setting(
@@ -39,14 +46,3 @@ def response_exponent() -> Any:
 def predator_sensitivity() -> Any:
     """Declare the key that makes emigration respond to predators."""
     return setting("How leaving rises with predators; below 0, it lies low", unit="1/density", symbol="nu", default=0.0)
-
-
-def bite_share() -> Any:
-    """Declare the key for partial bites."""
-    return setting(
-        "The share of a patch that one visit takes. Visits are as much more frequent, so the attack rate stays",
-        symbol="B",
-        default=1.0,
-        ge=1e-6,
-        le=1,
-    )

@@ -103,6 +103,8 @@ class Settings(Section):
             raise SettingError(("parameters",), f"has {len(self.parameters):,}, but the limit is {limits.PARAMETERS:,}")
         if self.predators and self.producers and not self.grazers:
             raise SettingError(("predators",), "have nothing to eat. Add [grazers], or remove [predators]")
+        if self.predators and self.predators.bite_share < 1:
+            raise SettingError(("predators", "bite_share"), "is a share of a patch, but they graze none. Remove it")
         if not web and not self.producers:
             raise SettingError(
                 (),

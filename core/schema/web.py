@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from grazelab.core.errors import suggest
-from grazelab.core.schema.consumer import Consumer, bite_share, is_fixed, predator_sensitivity, response_exponent
+from grazelab.core.schema.consumer import Consumer, is_fixed, predator_sensitivity, response_exponent
 from grazelab.core.schema.fields import (
     Finite,
     Fraction,
@@ -121,7 +121,6 @@ class Species(Consumer):
         "How fast leaving falls with the sum of its foods", unit="1/density", symbol="alpha", default=0.0
     )
     predator_sensitivity: Real = predator_sensitivity()
-    bite_share: Finite = bite_share()
     growth_rate: NonNegative = setting(
         "Birth rate from food outside the web, for Lotka-Volterra competitors", unit="1/time", default=0.0
     )
@@ -156,7 +155,7 @@ def check_web(resources: dict[str, Resource], species: dict[str, Species]) -> No
             _check_known(("resources", name, "induced_defence", eater), eater, eaters, f"a species that eats {name}")
     for name, consumer in species.items():
         where = ("species", name)
-        if not (consumer.eats or consumer.growth_rate or consumer.immigration or consumer.fixed):
+        if not (consumer.eats or consumer.fixed or {"growth_rate", "immigration"} & consumer.model_fields_set):
             raise SettingError(where, "has no food. Add eats.FOOD = { attack = ..., efficiency = ... }")
         for food in consumer.eats:
             _check_known((*where, "eats", food), food, [*resources, *species], "a resource or species of this web")

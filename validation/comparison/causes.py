@@ -8,6 +8,7 @@ import numpy as np
 from grazelab.core import network_builder, rates
 from grazelab.core.phrases import listed
 from grazelab.core.schema.shorthand import as_web
+from grazelab.core.traits import behaviours
 from grazelab.validation.comparison.clauses import MOST_NAMED, changes, clear, contrast, number
 from grazelab.validation.comparison.controls import ENCOUNTERS, MEMORY, NUMBERS, PATCHINESS, STEP, TOGETHER, Control
 from grazelab.validation.comparison.ensembles import Difference
@@ -157,8 +158,10 @@ def _could_hide(differences: Sequence[Difference], share: float, evidence: Evide
 def _judgement(evidence: Evidence) -> str:
     """How far individuals' estimates stray, and what that does to their leaving."""
     settings, lattice = evidence.scenario.settings, evidence.lattice
+    weights = {own.memory_weight for own in behaviours(settings, evidence.scenario.extremes).values()}
+    steps = " to ".join(dict.fromkeys(number(1 / weight) for weight in (max(weights), min(weights))))
     text = (
-        f"Each individual judges its surroundings from about its last {number(1 / settings.ibm.memory_weight)} steps, "
+        f"Each individual judges its surroundings from about its last {steps} steps, "
         "where the PDE and ODE use the true means."
     )
     if not (settings.grazers and lattice and len(lattice.snapshot_time) > 1 and evidence.measures.sites == 1):

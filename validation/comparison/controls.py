@@ -7,14 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from grazelab.core import network_builder, space
+from grazelab.core import space
 from grazelab.core.errors import GrazelabError, RunError
+from grazelab.core.extremes import highest_network
 from grazelab.core.notes import keeping_notes
 from grazelab.core.overrides import changed
 from grazelab.core.result import Densities
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
 from grazelab.core.sweep_result import SweepResult
+from grazelab.core.traits import behaviours, trait_path
 from grazelab.experiments.running import run
 from grazelab.experiments.sweeping import sweep
 from grazelab.ibm.notes import gut_delay
@@ -59,7 +61,7 @@ class Control:
 
 def work(scenario: Scenario, like: Densities) -> float:
     """Roughly the individual-steps in one IBM run whose densities are like those of another run."""
-    settings, net = scenario.settings, network_builder.network(scenario)
+    settings, net = scenario.settings, highest_network(scenario)
     each_step = ((like.density @ units(scenario, net).per_density).mean() + 50) * space.site_count(settings)
     if scenario.grid is not None and net.patches["mixing"].any():
         each_step += scenario.grid.size / 4
@@ -129,26 +131,36 @@ def _mixed(scenario: Scenario) -> Control:
 
 def _plans(scenario: Scenario, zoom: int) -> Iterator[list[Control]]:
     """For each way in which the IBM departs from the PDE here, the controls to try, the most telling first."""
-    ibm, net = scenario.settings.ibm, network_builder.network(scenario)
-    consumers, is_chain = net.consumers, scenario.settings.producers is not None
+    settings, ibm, net = scenario.settings, scenario.settings.ibm, highest_network(scenario)
+    traits = behaviours(settings, scenario.extremes)
+
+    def each(trait: str, new: Callable[[Any], Any]) -> dict[str, Any]:
+        """A trait changed for every consumer that has it, under whichever key gives it."""
+        had = {name: old for name, own in traits.items() if (old := getattr(own, trait))}
+        return {join_key(trait_path(settings, name, trait)): new(old) for name, old in had.items()}
+
+    consumers, rules = net.consumers, []
+    is_eaten = np.isin(np.arange(consumers.shape[1]), net.links["food"])
+    responding = (consumers["food_sensitivity"] > 0) | ((consumers["predator_sensitivity"] != 0) & is_eaten)
     leaving = consumers["emigration"] > 0
-    alarmed = (consumers["predator_sensitivity"] != 0) & bool(scenario.settings.predators)
-    rules = []
-    if (leaving & ((consumers["food_sensitivity"] > 0) | alarmed)).any() or net.refuges.size:
-        rules.append(Control(MEMORY, "a memory ten times as long", {"ibm.memory_weight": ibm.memory_weight / 10}))
-    if leaving.any() and ibm.min_residence:
-        rules.append(Control("Minimum stay", "immigrants free to leave at once", {"ibm.min_residence": 0}))
-    if is_chain and ibm.gut_overflow == "discard":
-        rules.append(Control("Wasted food", "food beyond a full gut kept", {"ibm.gut_overflow": "carry"}))
+    if (leaving & responding).any() or net.refuges.size or (net.links["exponent"] != 1).any():
+        rules.append(Control(MEMORY, "a memory ten times as long", each("memory_weight", lambda old: old / 10)))
+    if leaving.any() and (stays := each("min_residence", lambda _: 0)):
+        rules.append(Control("Minimum stay", "immigrants free to leave at once", stays))
+    carrying = each("gut_overflow", lambda _: "carry")
+    if any(own.gut_capacity and own.gut_overflow == "discard" for own in traits.values()):
+        rules.append(Control("Wasted food", "food beyond a full gut kept", carrying))
     if (delay := gut_delay(scenario, net, units(scenario, net))) > 10 * _SHORT_DELAY:
-        small = {"ibm.gut_capacity": ibm.gut_capacity * _SHORT_DELAY / delay, "ibm.gut_overflow": "carry"}
+        small = each("gut_capacity", lambda old: old * _SHORT_DELAY / delay) | carrying
         rules.append(Control("Large guts", "guts so small that food is handled as it is eaten", small))
     side = max(ibm.size)
-    roaming = {"ibm.step_length": max(round(0.38 * side, 1), ibm.step_length)}
+    stride = round(0.38 * side, 1)
+    roaming = {join_key(trait_path(settings, name, "step_length")): stride for name in traits}
+    roaming |= each("step_length", lambda old: max(stride, old))
     if net.rivals.size or (net.links["food"] >= net.patches.shape[2]).any():
         action = "long strides, and animals meeting anywhere in their site"
         rules.append(Control(ENCOUNTERS, action, roaming | {"ibm.neighbourhood": 4 * side}))
-    elif roaming["ibm.step_length"] > 2 * ibm.step_length:
+    elif any(stride > 2 * own.step_length for own in traits.values()):
         rules.append(Control("Local movement", "long strides across the lattice", roaming))
     yield from ([rule] for rule in rules)
     smaller = [Control(NUMBERS, "a quarter of the area and individuals", zoom=0.5)]
