@@ -26,7 +26,7 @@ _FULLEST = limits.MAGNITUDE**2  # no patch holds more, whatever the forcing: the
 REACHED_START, FORGOTTEN, TOO_LONG = range(3)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(PANEL_NODES)
-_GAPS = np.diff(np.concatenate([[-1], _NODES, [1]])) / 2
+GAPS = np.diff(np.concatenate([[-1], _NODES, [1]])) / 2  # between the ends and the nodes of a panel
 _OFFSET = np.sqrt(0.15)  # of the outer nodes of the three-point Gauss rule
 
 Law = tuple[float, float, float, float]  # inflow, growth rate less loss, growth rate over capacity, mixing
@@ -177,7 +177,7 @@ def trace(
     count, visits, held, at, ending = 0, 0.0, 0.0, upto, TOO_LONG
     for done in range(1, int(MOST_FOLDS / panel) + 2):
         for node in range(PANEL_NODES + 1):
-            gap = width * _GAPS[node]
+            gap = width * GAPS[node]
             visits += extend(maps, laws, log_mean, emptying, span, at, gap)
             at -= gap
             if node < PANEL_NODES:

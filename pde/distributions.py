@@ -11,12 +11,12 @@ import numpy as np
 from grazelab.core.jit import optimise_for_size
 from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
-from grazelab.pde.characteristics import MOST_FOLDS, extend, folds_within, image, polynomial
+from grazelab.pde.characteristics import GAPS, MOST_FOLDS, PANEL_NODES, extend, folds_within, image, polynomial
 from grazelab.pde.cohorts import Patches
 from grazelab.pde.steps import END, SPAN, START, Steps, count_until, passed
 
-_INTERVAL = 0.05  # in e-folding times: fine enough to interpolate linearly
-_FEWEST_FORCED = 8  # intervals in a step, when the laws change within it
+_PANEL = 0.25  # in e-folding times: fine enough to interpolate linearly between its nodes
+_FEWEST_FORCED = 2  # panels in a step, when the laws change within it
 _NEGLECT = 1e-5  # share of patches
 
 
@@ -102,11 +102,13 @@ def _biomasses(
     """Fill `below` for resource i in a site. Patches older than the steps that are kept come from the cohorts."""
     optimise_for_size()
     clock, maps, levels, resources = steps.clock, patches.traced.maps, histograms.levels[i], len(histograms.levels)
+    below, reached, edge = histograms.below, histograms.reached, histograms.edge
     stock, top, forced = site * resources + i, 2 * levels[-1], steps.laws.shape[1] > 0
     for kind in range(len(maps)):
         maps[kind, 0], maps[kind, 1], maps[kind, 2], maps[kind, 3] = 1.0, 0.0, 0.0, 1.0
-        histograms.reached[kind], histograms.edge[kind] = 0.0, 1
+        reached[kind], edge[kind] = 0.0, 1
     step, upto, older, folded, going = latest, passed(clock, latest, time), 1.0, 0.0, True
+    crossed = 1.0  # what `older` was when edges were last looked for
     while going and step >= 0 and clock[step, END] >= clock[latest, START] - histograms.look_back:
         span, log_mean, emptying = (
             clock[step, SPAN],
@@ -116,45 +118,48 @@ def _biomasses(
         if span * upto > 0:
             laws = steps.laws[step, stock] if forced else patches.laws[stock]
             folds = folds_within(laws, log_mean, emptying, span, upto)
-            intervals, done = np.floor(folds / _INTERVAL) + (_FEWEST_FORCED if forced else 1), 0
-            while going and done < intervals:
-                gap = upto / intervals
-                still = older * np.exp(-extend(maps, laws, log_mean, emptying, span, upto - done * gap, gap))
-                _cross_edges(histograms.below, histograms.reached, histograms.edge, maps, levels, older, still)
-                older, done, folded = still, done + 1, folded + folds / intervals
-                if done % 8 == 0 or done == intervals:
-                    going = older > _NEGLECT and folded < MOST_FOLDS and _unsettled(histograms.edge, maps, levels, top)
+            panels, done, at = np.floor(folds / _PANEL) + (_FEWEST_FORCED if forced else 1), 0, upto
+            while going and done < panels:
+                for node in range(PANEL_NODES + 1):
+                    gap = upto / panels * GAPS[node]
+                    older *= np.exp(-extend(maps, laws, log_mean, emptying, span, at, gap))
+                    at -= gap
+                    if node < PANEL_NODES:
+                        crossed = _cross_edges(below, reached, edge, maps, levels, crossed, older)
+                done, folded = done + 1, folded + folds / panels
+                going = older > _NEGLECT and folded < MOST_FOLDS and _unsettled(edge, maps, levels, top)
         if step == latest:
-            _from_cohorts(histograms.below, histograms.edge, patches, stock, levels, older)
+            _from_cohorts(below, edge, patches, stock, levels, older)
         while span == 0 and events and histograms.event_times[events - 1] >= clock[step, START]:
             events -= 1
             event = histograms.disturbances[events, i]
+            _cross_edges(below, reached, edge, maps, levels, crossed, older)
             for kind in range(len(maps)):
                 for row in (0, 2):
                     maps[kind, row + 1] += maps[kind, row] * event[2]
                     maps[kind, row] *= 1 - event[1]
-            _cross_edges(histograms.below, histograms.reached, histograms.edge, maps, levels, older, older)
-            older *= 1 - event[0]
+            _cross_edges(below, reached, edge, maps, levels, older, older)
+            crossed = older = older * (1 - event[0])
         step, upto = step - 1, 1.0
+    _cross_edges(below, reached, edge, maps, levels, crossed, older)
     for kind in range(len(maps)):
         fullest = image(maps, kind, top)
-        for edge in range(histograms.edge[kind], len(levels)):
-            histograms.below[kind, edge] = (
-                1.0 if levels[edge] > fullest else max(histograms.below[kind, edge], 1 - older)
-            )
+        for k in range(edge[kind], len(levels)):
+            below[kind, k] = 1.0 if levels[k] > fullest else max(below[kind, k], 1 - older)
 
 
 @subroutine
 def _cross_edges(
     below: Floats, reached: Floats, edge: Array, maps: Floats, levels: Floats, older: float, still: float
-) -> None:
-    """Fill `below` at the edges passed since the last call, while the share of older patches fell to `still`."""
+) -> float:
+    """Fill `below` at the edges passed while the share of older patches fell to `still`, and give that share."""
     for kind in range(len(maps)):
         low, high = reached[kind], maps[kind, 1] / maps[kind, 3]
         while edge[kind] < len(levels) and levels[edge[kind]] <= high:
             below[kind, edge[kind]] = 1 - older + (older - still) * (levels[edge[kind]] - low) / (high - low)
             edge[kind] += 1
         reached[kind] = high
+    return still
 
 
 @subroutine
