@@ -126,16 +126,8 @@ class BatchSolver:
         most = effort.surely_explicit if self._most_steps is None else int(self._most_steps) + len(env.stops)
         self._shape = (len(self._times), *env.net.consumers.shape)
         nodes = empty_nodes(model, effort.segment_steps)
-        self._arguments = (
-            model,
-            schedule,
-            env.forcing,
-            nodes,
-            workspace_for(model),
-            changing_patches(env),
-            self._times,
-            max(most, 0),
-        )
+        work, changing = workspace_for(model), changing_patches(env)
+        self._arguments = (model, schedule, env.forcing, nodes, work, changing, self._times, max(most, 0))
         # Working out the types of these nested tuples anew would take longer than a small model does.
         types = typeof((*self._arguments, 0.0, np.empty((1, 1)), np.empty((1, 1, 1, 1)), np.empty(1, np.int64)))
         dispatcher: Any = _solve_rows

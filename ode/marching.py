@@ -173,7 +173,8 @@ def _fill_empty(model: Model, logs: Floats, slope: Floats, instant: float) -> bo
             part, i = model.parts[site, k], site * width + k
             fed = part["inflow"] + part["exchange"] + site * part["settling"] > 0
             if fed and slope[i] * instant > 2 and logs[i] <= LARGEST_LOG:
-                logs[i], raised = max(logs[i] + min(np.log(slope[i] * instant), _OVERFLOW), lowest), True
+                floor = -2 * _OVERFLOW if part["inflow"] > 0 else lowest  # surely below what arrives
+                logs[i], raised = max(logs[i] + min(np.log(slope[i] * instant), _OVERFLOW), floor), True
     return raised
 
 

@@ -14,7 +14,14 @@ from grazelab.analysis.long_run.extrema import turns
 from grazelab.analysis.long_run.lyapunov import Motion, irregular_motion
 from grazelab.analysis.long_run.rare_growth import by_owner, groups_of, growth_on_orbit, unfed
 from grazelab.analysis.long_run.results import Attractor
-from grazelab.analysis.long_run.trajectory import Trajectory, column_bounds, owner_means, segments, work_of
+from grazelab.analysis.long_run.trajectory import (
+    Trajectory,
+    column_bounds,
+    free_to_move,
+    owner_means,
+    segments,
+    work_of,
+)
 from grazelab.analysis.long_run.trajectory_cache import TrajectoryCache
 from grazelab.analysis.steady_state.equations import SteadyStateProblem, is_stable
 from grazelab.core.types import Array, Floats
@@ -89,7 +96,7 @@ def attractor_from(
     """
     model, noise = model_of(problem.net), 100 * tolerance
     start, owners = RestartState(logs), model.parts["owner"].ravel()
-    alive, fed, scale = np.isfinite(logs), problem.has_inflow[0, owners], np.log(problem.scale)[owners]
+    alive, fed, scale = np.isfinite(logs), _fed(problem, model), np.log(problem.scale)[owners]
     until, steps, before = _FIRST_STRETCH / problem.typical_rate, 0, np.full((2, len(logs)), np.nan)
     narrowing: list[float] = []  # the ends of the latest stretches that each lay within the range of the one before
     depths = [_BOTTOMLESS]  # the record troughs that a population turned back from
@@ -156,6 +163,11 @@ def stable_among(model: Model, density: Floats) -> bool:
     return not members.any() or is_stable(np.linalg.eigvals(matrix))
 
 
+def _fed(problem: SteadyStateProblem, model: Model) -> Array:
+    """A mask of the variables that can never be zero."""
+    return problem.has_inflow[:, model.parts["owner"][0]].ravel()
+
+
 def _stretch(
     model: Model, start: RestartState, until: float, tolerance: float, cache: TrajectoryCache | None
 ) -> _Stretch:
@@ -177,7 +189,7 @@ def _stable_near(
     problem: SteadyStateProblem, model: Model, logs: Floats, members: Array, alive: Array
 ) -> Attractor | None:
     """The steady state of some members by Newton's method, if it is stable and nothing else alive can grow in it."""
-    if (problem.has_inflow[0, model.parts["owner"].ravel()] & alive & ~members).any():
+    if (_fed(problem, model) & alive & ~members).any():
         return None
     if (unfed(model, ~members) != ~members).any():
         return None
@@ -190,10 +202,11 @@ def _stable_near(
             return None
         logs[members] += np.clip(step, -1, 1)
         if np.abs(step).max(initial=0) < 1e-8:
-            if members.any() and not is_stable(values := np.linalg.eigvals(slopes)):
+            if members.any() and not is_stable(np.linalg.eigvals(slopes)):
                 return None
-            growth = _growth_at_rest(model, logs)
-            rest = _rest_at(model, logs, growth)._replace(lyapunov=float(values.real.max()) if members.any() else None)
+            growth, free = _growth_at_rest(model, logs), free_to_move(model)[members]
+            exponent = float(np.linalg.eigvals(slopes[np.ix_(free, free)]).real.max()) if free.any() else None
+            rest = _rest_at(model, logs, growth)._replace(lyapunov=exponent)
             return rest if (growth[alive] <= problem.neutral).all() else None
     return None
 

@@ -62,6 +62,7 @@ def long_run_behaviour(scenario: ScenarioLike, tier: str = "ode") -> LongRun:
 
 def _from_the_start(problem: SteadyStateProblem, tolerance: float) -> Attractor:
     if obeys_the_ode(problem):
+        problem = problem.with_constants_held()
         model = model_of(problem.net)
         start = logs_of(model, model.parts["initial"])
         return attractor_from(problem, start, min(tolerance, 1e-8), BASIN_TOLERANCE).bounded()

@@ -54,7 +54,7 @@ def sampled_attractor(problem: SteadyStateProblem, stepper: Stepper, tolerance: 
         window = _recorded(stepper, now + wait, _LAPS * lap * 2 ** (count // 3))
         now, logs = float(window.times[-1]), window.logs()
         wait, extremes = max(2 * wait, now / 2), np.array([logs.min(axis=0), logs.max(axis=0)])
-        gone = (window.density.max(axis=(0, 1)) < _GONE * problem.scale) & ~problem.has_inflow[0]
+        gone = (window.density.max(axis=(0, 1)) < _GONE * problem.scale) & ~problem.has_inflow.any(axis=0)
         members = np.tile(~gone, problem.shape[0])
         width, change = np.diff(extremes, axis=0)[0, members], np.abs(extremes - before)[:, members].max(axis=0)
         before, allowed = extremes, settled * np.maximum(width, 0.3)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.analysis.long_run.hermite import zero_times
-from grazelab.analysis.long_run.trajectory import Trajectory, segments
+from grazelab.analysis.long_run.trajectory import Trajectory, free_to_move, segments
 from grazelab.analysis.long_run.variational import sensitivities
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Array, Floats
@@ -73,8 +73,9 @@ class Orbit:
         """The Floquet multipliers by falling modulus, without the 1 that a shift along the orbit always has."""
         if self.derivatives is None:
             return None
-        section = np.linalg.svd(self.path.nodes.slopes[:1, self.members])[2][1:]
-        values = np.linalg.eigvals(section @ self.derivatives[:, : len(self.derivatives)] @ section.T).astype(complex)
+        free = np.flatnonzero(free_to_move(self.path.model)[self.members])
+        section = np.linalg.svd(self.path.nodes.slopes[:1, self.members][:, free])[2][1:]
+        values = np.linalg.eigvals(section @ self.derivatives[free][:, free] @ section.T).astype(complex)
         return values[np.lexsort((-values.imag, -np.abs(values)))]
 
     @property

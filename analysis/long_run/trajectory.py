@@ -10,6 +10,7 @@ from itertools import groupby
 import numpy as np
 
 from grazelab.analysis.long_run.hermite import interpolate
+from grazelab.analysis.steady_state.constant_populations import is_held
 from grazelab.core.types import Array, Floats
 from grazelab.ode.dop853 import Nodes
 from grazelab.ode.equations import Model, averaging
@@ -144,6 +145,12 @@ def owner_means(model: Model, values: Floats) -> Floats:
     """Each population's density and each trait, as a mean over sites and classes, from the variables' values."""
     means: Floats = values.reshape(model.parts.shape).mean(axis=0) @ averaging(model)
     return means
+
+
+def free_to_move(model: Model) -> Array:
+    """A mask of the variables that are not held at a constant density, and so have a part in stability."""
+    held = np.append(is_held(model.net), np.zeros(model.net.defences.shape[1], bool))
+    return np.asarray(~held[model.parts["owner"].ravel()])
 
 
 def _concatenated(pieces: list[SolutionSegment]) -> Nodes:
