@@ -74,6 +74,7 @@ def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row
     detail = f"{runs:,} runs in {two:.2f} s against {one:.2f} s"
     yield Row(f"Sweep of default {tier.upper()} runs, two cores against one", one / two, at_least=1.7, detail=detail)
     # The coordinator is all that the sweep's own process does, but for the compiled batches of its threads.
+    (work,) = best_times(lambda: sweep(workers=1), repeats=1)
     in_jobs, job = [], Runs.__call__
 
     def timed(*arguments: object) -> object:
@@ -86,8 +87,8 @@ def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row
         with mock.patch.object(Runs, "__call__", timed):
             (own,) = best_times(functools.partial(sweep, workers=2, **options), repeats=1)
         serial = own - sum(in_jobs)
-        detail = f"{serial / runs * 1e6:.0f} \u00b5s a run, so it could feed {one / serial:.0f} cores"
-        yield Row(f"  the coordinator's share of the work, {kept}", 100 * serial / one, "%", at_most=5, detail=detail)
+        detail = f"{serial / runs * 1e6:.0f} \u00b5s a run, so it could feed {work / serial:.0f} cores"
+        yield Row(f"  the coordinator's share of the work, {kept}", 100 * serial / work, "%", at_most=5, detail=detail)
 
 
 def _memory(output: Path, runs: int) -> Iterator[Row]:

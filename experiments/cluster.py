@@ -1,5 +1,6 @@
 """A sweep's runs on Dask. Scenario, map and results all travel as messages, so no file system need be shared."""
 
+import asyncio
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
@@ -39,7 +40,7 @@ def dask_pool(tier: Tier, scheduler: Any) -> Iterator[Pool]:
         else:
             raise InputError(f"scheduler is {scheduler!r:.60}, but must be an address or an open Dask Client.")
         cluster = _Cluster(client, tier)
-        stack.callback(cluster.executor.shutdown, wait=False)
+        stack.callback(cluster.cancel)
         yield cluster
 
 
@@ -47,7 +48,7 @@ class _Cluster:
     def __init__(self, client: Any, tier: Tier) -> None:
         self._client, self._tier = client, tier
         self._job: Job | None = None
-        self.executor = client.get_executor(pure=False)
+        self._running: set[Future[Any]] = set()
         self._threads, self._counted = -1, -float(_RECOUNT_SECONDS)
         self._checked = [software(tier)]
 
@@ -58,12 +59,24 @@ class _Cluster:
         with self._connected():
             if job is not self._job:  # a task, unlike scattered data, is computed again if the workers that hold it die
                 self._job, self._sent = job, self._client.submit(_itself, _Opaque(job), pure=False)
-            future: Future[Any] = self.executor.submit(_compute, self._sent, self._tier, _Opaque(batch))
+            task = self._client.submit(_compute, self._sent, self._tier, _Opaque(batch), pure=False)
+            future = asyncio.run_coroutine_threadsafe(self._fetch(task), self._client.loop.asyncio_loop)
+        self._running.add(future)
         return future
+
+    async def _fetch(self, task: Any) -> Any:
+        """Dask's own executor would wait for ever on a task that finishes, is lost with its worker, and then fails."""
+        return await self._client.gather(task, asynchronous=True)
+
+    def cancel(self) -> None:
+        """Let go of the tasks that have not been reported, so that the scheduler drops them."""
+        for future in self._running:
+            future.cancel()
 
     def report(self, future: Future[Any]) -> Report | None:
         from distributed import KilledWorker
 
+        self._running.discard(future)
         with self._connected():
             try:
                 answer: tuple[Report, list[Note], dict[str, str]] = future.result()
