@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from grazelab.core.errors import InputError, RunError, note
@@ -48,7 +48,7 @@ class _Cluster:
     def __init__(self, client: Any, tier: Tier) -> None:
         self._client, self._tier = client, tier
         self._job: Job | None = None
-        self._running: set[Future[Any]] = set()
+        self._running: dict[Future[Any], Any] = {}  # with the task of each
         self._threads, self._counted = -1, -float(_RECOUNT_SECONDS)
         self._checked = [software(tier)]
 
@@ -61,7 +61,7 @@ class _Cluster:
                 self._job, self._sent = job, self._client.submit(_itself, _Opaque(job), pure=False)
             task = self._client.submit(_compute, self._sent, self._tier, _Opaque(batch), pure=False)
             future = asyncio.run_coroutine_threadsafe(self._fetch(task), self._client.loop.asyncio_loop)
-        self._running.add(future)
+        self._running[future] = task
         return future
 
     async def _fetch(self, task: Any) -> Any:
@@ -70,13 +70,14 @@ class _Cluster:
 
     def cancel(self) -> None:
         """Let go of the tasks that have not been reported, so that the scheduler drops them."""
-        for future in self._running:
-            future.cancel()
+        if self._running and self._client.status == "running":
+            with suppress(Exception):  # the scheduler may be gone
+                self._client.cancel(list(self._running.values()))
 
     def report(self, future: Future[Any]) -> Report | None:
         from distributed import KilledWorker
 
-        self._running.discard(future)
+        del self._running[future]
         with self._connected():
             try:
                 answer: tuple[Report, list[Note], dict[str, str]] = future.result()

@@ -102,7 +102,7 @@ class Sensitivity:
     >>> import grazelab
     >>> ranges = {"grazers.immigration": (0.1, 0.3), "grazers.emigration": (0.8, 1.2)}
     >>> found = grazelab.sensitivity("nisbet-fig2", ranges, method="morris", seed=1)
-    >>> found["grazers", "grazers.emigration"].mu < 0
+    >>> found["producers", "grazers.emigration"].mu > 0
     True
     """
 
