@@ -82,11 +82,15 @@ def window_text(evidence: Evidence) -> str:
     return f"time {time_text(evidence.scenario, window.start, window.end)}{periods}"
 
 
-def recovery_text(recovery: Recovery) -> str:
-    """A time to recover, or why there is none."""
-    if recovery.outcome == "does not recover":
+def recovery_text(recovery: Recovery, *, first: bool = False) -> str:
+    """The time until a population is back for good, or until it `first` is."""
+    soonest, latest = (recovery.first_return,) * 2 if first else (recovery.earliest, recovery.latest)
+    if soonest is None:
         return f"over {number(recovery.calm)}"
-    return number(recovery.time) if recovery.time else recovery.outcome
+    if not soonest:
+        return "not displaced" if recovery.latest == 0 else "not clearly displaced"
+    ends = dict.fromkeys([number(soonest), "more" if latest is None else number(latest)])
+    return (" or " if latest is None else " to ").join(ends)
 
 
 def _trajectories(evidence: Evidence) -> list[str]:
@@ -113,19 +117,22 @@ def _trajectories(evidence: Evidence) -> list[str]:
 
 def _recoveries(evidence: Evidence) -> list[str]:
     """The time to recover, in each tier, of the first few populations that the event displaces."""
-    displaced = [each.population for each in evidence.recoveries if each.time != 0 and each.outcome != "too noisy"]
+    displaced = [each.population for each in evidence.recoveries if each.earliest != 0]
     names = [name for name in evidence.scenario.populations if name in displaced][:MOST_NAMED]
     if not names:
         return []
-    times = {
-        name: listed([f"{recovery_text(e)} in the {e.model}" for e in evidence.recoveries if e.population == name])
-        for name in names
-    }
-    unit = f" ({unit})" if (unit := evidence.scenario.time_unit) else ""
-    return [
-        f"After the event at time {evidence.recoveries[0].event_time:g}, the time{unit} to come back within "
-        f"{RECOVERED:.0%} of an undisturbed run is: {'; '.join(f'for {name}, {text}' for name, text in times.items())}."
+    sentences = [
+        f"Recovery is a return to within {RECOVERED:.0%} of an undisturbed run, timed from the event at "
+        f"{time_text(evidence.scenario, evidence.recoveries[0].event_time)}."
     ]
+    for name in names:
+        own = [each for each in evidence.recoveries if each.population == name]
+        first, last = (
+            listed([f"{recovery_text(each, first=first)} in the {each.model}" for each in own])
+            for first in (True, False)
+        )
+        sentences.append(f"For {name}, the first return takes {first}; the last takes {last}.")
+    return [" ".join(sentences)]
 
 
 def _long_run(evidence: Evidence) -> list[str]:

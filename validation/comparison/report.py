@@ -109,14 +109,22 @@ def _through_time(evidence: Evidence) -> list[Html]:
             table(["", *(f"{after} against {before}" for before, after in pairs)], rows),
             _quiet("The root mean square of the difference over the whole run, as a share of the mean density."),
         ]
-    if times := {(each.model, each.population): recovery_text(each) for each in evidence.recoveries}:
+    if times := {(each.model, each.population): each for each in evidence.recoveries}:
         models, first = list(dict.fromkeys(model for model, _ in times)), evidence.recoveries[0]
         parts += [
             tag("h2", f"Recovery from the event at time {time_text(evidence.scenario, first.event_time)}"),
-            table(["", *models], ([tag("b", name), *(times[model, name] for model in models)] for name in names)),
+            table(
+                ["", "", *models],
+                (
+                    [tag("b", name), kind, *(recovery_text(times[model, name], first=soon) for model in models)]
+                    for name in names
+                    for kind, soon in (("first back", True), ("back for good", False))
+                ),
+            ),
             _quiet(
                 f"The time until a population is back within {RECOVERED:.0%} of the same tier run without any events. "
-                "This event is the one with the longest calm after it."
+                "This event is the one with the longest calm after it. A range means that chance may hide a swing; "
+                "more replicates narrow it."
             ),
         ]
     return parts

@@ -8,7 +8,7 @@ import numpy as np
 from grazelab.core import drivers
 from grazelab.core.result import time_weights
 from grazelab.core.scenario import Scenario
-from grazelab.core.types import Floats
+from grazelab.core.types import Array, Floats
 from grazelab.validation.comparison.ensembles import Ensemble
 from grazelab.validation.comparison.long_run_means import Series
 
@@ -50,19 +50,20 @@ class Recovery:
         The tier, and what recovers. With sites, it is the mean over them.
     event_time, calm
         The event that is followed by the longest calm, and how long that lasts.
-    time
-        From the event until it is back for good; 0 if it is never clearly that far off. None if it is not back
-        within the calm, or if chance hides when.
-    outcome
-        "recovers", "not displaced", "does not recover" or "too noisy".
+    first_return
+        From the event until it first comes back that near, perhaps on its way to an overshoot.
+    earliest, latest
+        Until it is back for good. They differ in a random model, where chance may hide a late swing. Any of the three
+        is None if it does not come within the calm, and 0 if the population is never that far off.
     """
 
     model: str
     population: str
     event_time: float
     calm: float
-    time: float | None
-    outcome: str
+    first_return: float | None
+    earliest: float | None
+    latest: float | None
 
 
 def gaps_between(before: Ensemble, after: Ensemble, populations: Sequence[str]) -> list[TrajectoryGap]:
@@ -99,22 +100,24 @@ def recoveries(scenario: Scenario, models: Mapping[str, Ensemble], calm: Mapping
         time = time[(time >= start) & ((time < end) | (end == scenario.settings.run.duration))]
         for name in scenario.populations:
             (hit, noise), (spared, more_noise) = (_course(m.series[name], time) for m in (models[label], undisturbed))
-            excess = np.abs(hit - spared) - RECOVERED * spared
-            back, outcome = _return(time, excess, _CLEARLY * np.sqrt(noise + more_noise), RECOVERED * spared)
-            found.append(Recovery(label, name, start, end - start, back and float(back - start), outcome))
+            gap, allowed, doubt = hit - spared, RECOVERED * spared, _CLEARLY * np.sqrt(noise + more_noise)
+            excess = np.abs(gap) - allowed
+            clearly, perhaps = np.flatnonzero(excess > doubt), np.flatnonzero(excess > -doubt)
+            side = np.sign(gap[clearly[0]]) if len(clearly) else 1
+            first = _return(time - start, side * gap - allowed, clearly[:1])
+            earliest, latest = (_return(time - start, excess, off[-1:]) for off in (clearly, perhaps))
+            found.append(Recovery(label, name, start, end - start, first, earliest, latest))
     return found
 
 
-def _return(time: Floats, excess: Floats, doubt: Floats, allowed: Floats) -> tuple[float | None, str]:
-    """The time at which an excess falls to 0, after it was last clearly above."""
-    if np.median(doubt - 2 * allowed) > 0:
-        return None, "too noisy"
-    if not len(beyond := np.flatnonzero(excess > doubt)):
-        return 0.0, "not displaced"
-    if not len(within := np.flatnonzero(excess[beyond[-1] :] <= 0)):
-        return None, "does not recover"
-    k = beyond[-1] + within[0]
-    return float(np.interp(0, excess[[k, k - 1]], time[[k, k - 1]])), "recovers"
+def _return(time: Floats, excess: Floats, off: Array) -> float | None:
+    """The time at which an excess falls to 0, from the record in `off`; 0 if there is no such record."""
+    if not len(off):
+        return 0.0
+    if not len(within := np.flatnonzero(excess[off[0] + 1 :] <= 0)):
+        return None
+    k = off[0] + 1 + within[0]
+    return float(np.interp(0, excess[[k, k - 1]], time[[k, k - 1]]) if excess[k - 1] > 0 else time[k])
 
 
 def _course(series: Series, time: Floats) -> tuple[Floats, Floats]:
