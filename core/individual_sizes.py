@@ -14,6 +14,7 @@ from grazelab.core import limits
 from grazelab.core.extremes import highest_attacks, highest_network, richest_patch, typical_network
 from grazelab.core.network import Network
 from grazelab.core.pilot import RECORDS, SPAN, pilot_run
+from grazelab.core.scales import animals_meet
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.ibm import Ibm
 from grazelab.core.traits import open_populations
@@ -27,6 +28,7 @@ _FOUNDERS_WORK = 5e8  # individual-steps that a run may take for the sake of a s
 _WORKABLE = (0.1, 1e5)  # individuals at a population_scale of 1
 _BROOD = 16  # young from one patch. More individuals than that add work, but the bites stay as few.
 _PREDATORS_REACH = 4  # patches that an open predator may search in a step, and not deplete its neighbourhood
+_IN_CHANNELS = 8  # times as many individuals again, if each patch of water has a side on a bank
 _DEFAULT_PATCHES = math.prod(Ibm().size)
 _RELEASED_CLOSED_SCALE = 10.0
 
@@ -112,7 +114,7 @@ def _individuals_per_patch(scenario: Scenario, net: Network, pilot: Floats) -> t
     They are chosen for the default lattice, so that individuals rise with ibm.size. A map's size is not a choice.
     """
     ibm, (sites, _, resources) = scenario.settings.ibm, net.patches.shape
-    patches = _DEFAULT_PATCHES if scenario.grid is None else min(scenario.grid.size - scenario.land, _DEFAULT_PATCHES)
+    patches = _DEFAULT_PATCHES if scenario.grid is None else _patches_of_map(scenario, scenario.grid)
     typical, mean = _typical(pilot), pilot.mean(axis=(0, 1))
     typical[:resources] = mean[:resources] = 0
     is_fixed = net.consumers["fixed"][0] > 0
@@ -136,7 +138,19 @@ def _individuals_per_patch(scenario: Scenario, net: Network, pilot: Floats) -> t
     return least, wanted, np.maximum(most, wanted)
 
 
-def _for_founders(scenario: Scenario, pilot: Floats, sites: int, patches: int) -> Floats:
+def _patches_of_map(scenario: Scenario, grid: Floats) -> float:
+    """The patches of a map that are to hold enough individuals.
+
+    Animals in a channel stay near the same few others for long, so it takes more of them to meet at the mean rate.
+    """
+    water, narrowness = ~np.isnan(grid), 0.0
+    if scenario.land and animals_meet(scenario.settings):
+        shores = sum(np.count_nonzero(np.diff(water, axis=axis)) for axis in (0, 1))
+        narrowness = min(shores / np.count_nonzero(water), 1.0)
+    return float(min(np.count_nonzero(water), _DEFAULT_PATCHES / (1 + _IN_CHANNELS * narrowness)))
+
+
+def _for_founders(scenario: Scenario, pilot: Floats, sites: int, patches: float) -> Floats:
     """Enough to bring a species through its lowest point before its first peak, as far as the run stays quick."""
     duration, density = scenario.settings.run.duration, pilot.mean(axis=1)
     record = SPAN / scenario.pace / RECORDS

@@ -38,9 +38,13 @@ def advance(
 ) -> tuple[int, int]:
     """Step on, filling `densities` (record, site, population). Gives the step reached and the records made.
 
-    Stops early at `last_step`, when a deme needs more room, or when the lattice must be renewed.
+    Stops early at `last_step`, when a deme needs more room, or when the lattice must be renewed. With no records to
+    make, it only admits those that are due: the founders, or those that an event adds. A second entry would do that as
+    well, but take a second longer to compile.
     """
     st.locate(agents, demes)
+    for k in range(0 if len(record_steps) else len(demes)):
+        movement.admit_immigrants(demes, demes[k], links, lattice, banks, rng, step)
     sites = densities.shape[1]
     species = len(demes) // sites
     resources = densities.shape[2] - species
@@ -108,13 +112,3 @@ def advance(
                 deme = demes[site * species + k]
                 densities[record, site, resources + k] = deme["count"] / deme["per_density"]
     return step, len(record_steps)
-
-
-@compiled
-def add_founders(
-    lattice: Lattice, agents: AgentArrays, demes: Array, links: Array, banks: Banks | None, rng: Generator, step: int
-) -> None:
-    """The individuals that are present at the start, or that an event adds, arrive as immigrants do."""
-    st.locate(agents, demes)
-    for k in range(len(demes)):
-        movement.admit_immigrants(demes, demes[k], links, lattice, banks, rng, step)

@@ -77,7 +77,7 @@ def add_agent(deme: Record, rng: Generator, step: int) -> int:
     return new
 
 
-@jitable
+@force_inline
 def turn(deme: Record, rng: Generator) -> None:
     """Some members take a new heading."""
     while deme["until_turn"] < deme["active"]:

@@ -18,6 +18,8 @@ def attack_chance(deme: Record, link: Record) -> float:
 
     With handling, a/(1 + c y) in place of a gives the Beddington-DeAngelis response a x/(1 + a h x + c y).
     """
+    if link["interference"] == 0:
+        return float(link["chance"])
     return float(link["chance"] / (1 + link["interference"] * (deme["active"] - 1)))
 
 

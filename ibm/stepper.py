@@ -75,6 +75,7 @@ class Model:
         self.links["until_kill"][self._acting] = self.rng.standard_exponential(self._acting.sum())
         self.demes["needed"] = self.demes["due"]
         self.agents = st.reallocated(None, self.demes)
+        self._allowance: tuple[int, int] | None = None  # the steps and the records of one call, until sizes change
         self._admit()
         at_first = env.net_at(0.0) if env else net
         long_meals.occupy_founders(at_first, self.units, settings.ibm.dt, self.agents, self.demes, self.rng)
@@ -120,12 +121,15 @@ class Model:
 
     def _run(self, record_steps: Array, densities: Floats, last_step: int = sys.maxsize) -> int:
         """One call of the kernel, which may stop short. Gives the records made."""
-        demes, (step_work, record_work) = self.demes, lattice_work(self.lattice)
-        step_work += int((demes["room"] * (1 + demes["last_link"] - demes["first_link"])).sum())
+        if self._allowance is None:
+            step_work, record_work = lattice_work(self.lattice)
+            step_work += int((self.demes["room"] * (1 + self.demes["last_link"] - self.demes["first_link"])).sum())
+            self._allowance = max(WORK_PER_CALL // (step_work + 1), 1), max(WORK_PER_CALL // (record_work + 1), 1)
+        steps, records = self._allowance
         self.step, made = kernel.advance(
             self.lattice,
             self.agents,
-            demes,
+            self.demes,
             self.links,
             self.cells,
             self.banks,
@@ -134,9 +138,9 @@ class Model:
             self._breeding,
             self.rng,
             self.step,
-            min(self.step + max(WORK_PER_CALL // (step_work + 1), 1), last_step),
+            min(self.step + steps, last_step),
             limits.INDIVIDUALS,
-            record_steps[: max(WORK_PER_CALL // (record_work + 1), 1)],
+            record_steps[:records],
             densities,
         )
         return made
@@ -156,13 +160,13 @@ class Model:
         self.events_done += 1
 
     def _admit(self) -> None:
-        kernel.add_founders(self.lattice, self.agents, self.demes, self.links, self.banks, self.rng, self.step)
+        self._run(np.empty(0, np.int64), np.empty((0, self.sites, self.resources + self.species)))
 
     def _make_way(self, steps_remain: bool) -> None:
         """Do between calls of the kernel whatever needs new memory."""
         if steps_remain:
             self._check_number(self.demes["count"].sum())
-        self.lattice = renewed(self.lattice)
+        self.lattice, self._allowance = renewed(self.lattice), None
         if (self.demes["needed"] > self.demes["room"]).any():
             self.agents = st.reallocated(self.agents, self.demes)
 
@@ -209,7 +213,7 @@ class Model:
 
     def restore(self, state: Mapping[str, Array]) -> None:
         """Go on exactly as the model that gave this state."""
-        self.lattice = restored(self.lattice, state)
+        self.lattice, self._allowance = restored(self.lattice, state), None
         for name in st.CHANGING_IN_DEME:
             self.demes[name] = state[name]
         for name in st.CHANGING_IN_LINK:

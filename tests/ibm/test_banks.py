@@ -75,10 +75,15 @@ def test_only_a_torus_joins_its_sides(edges, tmp_path):
 
 @pytest.mark.slow
 def test_a_mixed_river_is_near_the_ode(tmp_path):
-    values = {"producers.mixing": INF, "grazers.food_sensitivity": 1, "ibm.memory_weight": 0.02, "ibm.min_residence": 0}
+    values = {
+        "producers.mixing": INF,
+        "producers.carrying_capacity": 1.5,
+        "ibm.memory_weight": 0.02,
+        "ibm.min_residence": 0,
+    }
     scenario = outlined(np.tile(river(), (4, 3)), tmp_path, values)
     expected = grazelab.run(scenario, "ode").density[-1]
-    np.testing.assert_allclose(long_run_mean(scenario, 30, 330, seeds=2), expected, rtol=0.03)
+    np.testing.assert_allclose(long_run_mean(scenario, 50, 250, seeds=2), expected, rtol=0.03)
 
 
 def test_animals_do_not_meet_across_land(tmp_path):

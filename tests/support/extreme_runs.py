@@ -10,7 +10,6 @@ import numpy as np
 import grazelab
 from grazelab.core import limits
 from grazelab.core.stepper import RunStoppedError
-from grazelab.ibm import kernel
 from grazelab.ibm.stepper import start
 
 
@@ -39,6 +38,8 @@ def extreme_tables(rng):
             keys = ("immigration", "attack_rate", "handling_time", "emigration", "food_sensitivity", "initial")
             tables[level] = {key: rate() for key in keys} | {"response_exponent": pick(1, 1.5, 2, 10)}
         tables["grazers"]["predator_sensitivity"] = rate() * rng.choice([-1, 1]).item()
+        tables["grazers"] |= {"drift_distance": pick(None, 1, 1.5, 1e12), "fixed": pick(False, True)}
+        tables["predators"]["interference"] = rate(0)
         varied = "grazers.initial"
     else:
         resource = {"growth": "chemostat", "turnover": rate(), "supply": rate(), "mixing": mixing, "initial": rate()}
@@ -49,6 +50,9 @@ def extreme_tables(rng):
             tables["species"][name] = own | {"eats": eats, "competition": {"A": rate(0)}}
         hiding = {"predator": "B", "food": "R", "exposure": pick(0.5, 0, 1), "sensitivity": rate()}
         tables["species"]["A"]["refuge"] = hiding
+    if rng.random() < 0.1:
+        consumer = "grazers" if "grazers" in tables else "A"
+        tables["events"] = {"spate": {"at": [0], "remove": {consumer: pick(0.5, 1)}, "add": {consumer: rate()}}}
     if rng.random() < 0.3:
         tables["landscape"] = {"parameter": varied, "values": [rate(), 0.0, rate()], "dispersal": rate()}
     run = {"duration": (time := pick(1e-3, 1e-12, 1e12)), "record_every": time, "snapshot_every": 0}
@@ -74,7 +78,7 @@ def overrun_is_caught():
     model = start(grazelab.load_scenario("nisbet-predators"), 0)
     model.demes["due"][0] = model.demes["room"][0]
     try:
-        kernel.add_founders(model.lattice, model.agents, model.demes, model.links, None, model.rng, 0)
+        model._admit()
     except IndexError:
         return True
     return False
