@@ -12,12 +12,16 @@ import numpy as np
 from harness import Row, best_times, peak_megabytes
 
 import grazelab
-from grazelab.core import network_builder
+from grazelab.core.extremes import highest_network
 from grazelab.core.stepper import record_times
 from grazelab.ibm.stepper import start
 from grazelab.ibm.units import units
 
 RUN = {"ibm.size": 128, "ibm.dt": 0.01, "run.record_every": 1, "run.snapshot_every": 0}
+FORCED_GRAZERS = {
+    f"forcing.{key}": {"parameter": f"grazers.{key}", "period": 10, "amplitude": 0.3}
+    for key in ("immigration", "emigration")
+}
 
 
 def measure(quick: bool) -> Iterator[Row]:
@@ -83,6 +87,9 @@ def _against_itself(folder: Path, quick: bool) -> Iterator[Row]:
         "Well mixed": (_scenario(long, {"producers.mixing": float("inf")}), 2),
         "Mixing at rate 5": (_scenario(long, {"producers.mixing": 5}), None),
         "A continuous map": (_scenario(long, on_a_map), 4),
+        "Forced grazers": (_scenario(long, FORCED_GRAZERS), 2),
+        "A stream of 8 sites": (_scenario(long / 4, {"landscape.sites": 8, "grazers.drift_distance": 2}), 2),
+        "With edges": (_scenario(long, {"landscape.sites": 1, "landscape.edges": True}), 4),
         "With predators": (_scenario(long, name="nisbet-predators"), 4),
         "A web of 3 species": (_scenario(long / 2, name="leibold-keystone"), 4),
         "A web in 16 sites": (_scenario(short, name="leibold-heterogeneity"), 4),
@@ -96,7 +103,7 @@ def _against_itself(folder: Path, quick: bool) -> Iterator[Row]:
 
 
 def _individual_steps(scenario: grazelab.Scenario) -> float:
-    net, result = network_builder.network(scenario), grazelab.run(scenario, seed=1)
+    net, result = highest_network(scenario), grazelab.run(scenario, seed=1)
     individuals = result.density @ units(scenario, net).per_density
     return float(np.trapezoid(individuals, result.time)) * len(net.patches) / scenario.settings.ibm.dt
 

@@ -72,12 +72,11 @@ class Cohorts(NamedTuple):
         # Separate loops, since a store whose address is still being fetched holds up the loads behind it.
         for first in range(0, count, BATCH):
             size = min(BATCH, count - first)
-            for j in range(size):
-                if far:
-                    look_ahead(self.slots, stamps, patch[first + j + AHEAD])
-                here, fresh = slot_of(self.slots, patch[first + j]), np.uint32(now * biting[first + j])
-                cohort[j] = stamp = stamps[here]
-                stamps[here] = max(stamp, fresh)
+            for j in range(size if far else 0):
+                look_ahead(self.slots, stamps, patch[first + j + AHEAD])
+                cohort[j] = _restamp(stamps, slot_of(self.slots, patch[first + j]), now * biting[first + j])
+            for j in range(0 if far else size):  # apart, as the compiler would leave a test of `far` in the loop
+                cohort[j] = _restamp(stamps, slot_of(self.slots, patch[first + j]), now * biting[first + j])
             if now - oldest == 1:
                 _settle_mixed(window, sizes, levels, cohort, first, size, biting, found)
             else:
@@ -206,6 +205,14 @@ def _tabulate(law: Array, table: Floats) -> int:
 @jitable
 def _cohort(stamp: Any, oldest: Any) -> Any:
     return np.uint32(np.maximum(stamp, oldest) - np.uint32(stamp == 0))
+
+
+@force_inline
+def _restamp(stamps: Array, slot: Any, fresh: Any) -> Any:
+    """A patch's stamp, which is then raised to `fresh`."""
+    stamp = stamps[slot]
+    stamps[slot] = max(stamp, np.uint32(fresh))
+    return stamp
 
 
 @force_inline

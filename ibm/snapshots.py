@@ -20,9 +20,9 @@ def sites_across(scenario: Scenario) -> int:
     return sites if is_stream else math.ceil(math.sqrt(sites))
 
 
-def snapshot_of(scenario: Scenario, lattice: Lattice, agents: st.AgentArrays, demes: Array) -> Snapshot:
-    """Copies of the lattice and the individuals. Land, and tiles that no site fills, are NaN."""
-    (width, height), sites, across = scenario.settings.ibm.size, site_count(scenario.settings), sites_across(scenario)
+def snapshot_of(scenario: Scenario, lattice: Lattice, agents: st.AgentArrays, demes: Array, across: int) -> Snapshot:
+    """Copies of the lattice and the individuals, with `across` sites in a row. Land and empty tiles are NaN."""
+    (width, height), sites = scenario.settings.ibm.size, site_count(scenario.settings)
     places, (uints, floats) = st.living(demes), agents
     site, species = np.divmod(np.repeat(np.arange(len(demes), dtype=np.int32), demes["count"]), len(demes) // sites)
     individuals = {

@@ -19,7 +19,7 @@ from grazelab.ibm.banks import banks_of
 from grazelab.ibm.checks import check_demes, check_scenario, fewer_individuals
 from grazelab.ibm.forced_rates import forced_rates
 from grazelab.ibm.lattice import disturb, lattice_state, lattice_work, new_lattice, renewed, restored
-from grazelab.ibm.snapshots import snapshot_of
+from grazelab.ibm.snapshots import sites_across, snapshot_of
 
 WORK_PER_CALL = 10**8  # individuals and patches updated between chances to act on Ctrl-C
 _SAME_TIME = 1 - 1e-12
@@ -63,6 +63,7 @@ class Model:
         self.banks = banks_of(scenario, self.units.cells)
         cells = len(self.banks.crowding) if self.banks else math.prod(self.units.cells)
         self.cells = np.zeros((len(self.demes), cells, 2), np.uint32) if self.demes["is_met"].any() else None
+        self._across = sites_across(scenario)
         self._acting = self.links["kind"] != st.WATCHES
         self._remembering = bool(self.demes["remembers"].any()) or None
         self._breeding = bool(self.demes["breeds"].any() or self.links["singly"].any()) or None
@@ -186,7 +187,7 @@ class Model:
 
     def snapshot(self) -> Snapshot:
         """All resources together, with the sites side by side, and every individual."""
-        return snapshot_of(self.scenario, self.lattice, self.agents, self.demes)
+        return snapshot_of(self.scenario, self.lattice, self.agents, self.demes, self._across)
 
     def eaten(self) -> Floats:
         """The density of each population that has been eaten so far, as (site, population)."""
