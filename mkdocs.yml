@@ -25,6 +25,7 @@ nav:
   - Studies:
       - compare.md
       - experiments.md
+      - fitting.md
       - sensitivity.md
       - equilibria.md
       - two-parameters.md

@@ -37,6 +37,8 @@ _HOMES = {
     "movie": "viz.movies",
     "plot": "viz.plotting",
     "compare": "validation.comparison.api",
+    "fit": "validation.fitting.api",
+    "log_likelihood": "analysis.fitting.likelihood",
     "validate": "validation.harness",
     "view": "viewer.server",
 }
@@ -49,6 +51,7 @@ if TYPE_CHECKING:  # Checkers and editors see the names above and no __getattr__
     from grazelab.analysis.community.invasion import invade as invade
     from grazelab.analysis.community.invasion_boundaries import invasion_boundaries as invasion_boundaries
     from grazelab.analysis.community.removal import remove as remove
+    from grazelab.analysis.fitting.likelihood import log_likelihood as log_likelihood
     from grazelab.analysis.sensitivity.api import sensitivity as sensitivity
     from grazelab.core.errors import GrazelabError as GrazelabError
     from grazelab.core.errors import GrazelabWarning as GrazelabWarning
@@ -71,6 +74,7 @@ if TYPE_CHECKING:  # Checkers and editors see the names above and no __getattr__
     from grazelab.ibm.mesa_plain import Grazer as Grazer
     from grazelab.ibm.mesa_plain import PlainModel as PlainModel
     from grazelab.validation.comparison.api import compare as compare
+    from grazelab.validation.fitting.api import fit as fit
     from grazelab.validation.harness import validate as validate
     from grazelab.viewer.server import view as view
     from grazelab.viz.movies import movie as movie

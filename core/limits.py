@@ -28,3 +28,7 @@ EXPRESSION_LENGTH = 500  # characters
 EXPRESSION_NESTING = 32  # brackets within brackets
 PARAMETERS = 1000
 EVENTS = 10**6  # in one run
+FREE_KEYS = 100  # in a fit
+OBSERVATIONS = 10**6
+TREATMENTS = 1000
+STARTS = 10**4

@@ -23,13 +23,13 @@ def read_points(path: Path) -> tuple[Table, list[str], list[list[Any]]]:
     keys, values, remarks = [], [], []
     for column in table.columns:
         name = column.name if column.name.endswith(('"', "'")) else column.bare_name
-        if _is_key(name) or (name in Settings.model_fields and column.cells[0].startswith("{")):
-            keys.append(_as_in_schema(name))
+        if is_key(name) or (name in Settings.model_fields and column.cells[0].startswith("{")):
+            keys.append(as_in_schema(name))
             values.append([_value(column, record) for record in range(len(column.cells))])
             continue
         if not name and column.index and column.has_numbers:  # the first column may hold R's or pandas' row names
             raise InputError(f"{table.source}, column {column.position}: has values but no key. Name it, or delete it.")
-        _check_remark(table.source, name, column.has_numbers)
+        check_remark(table.source, name, column.has_numbers)
         remarks.append(column.label)
     facts = [f"{len(table.rows):,} point{'s' * (len(table.rows) > 1)} of {listed(keys)}", *table.skipped]
     facts += [f"{listed(remarks)} left out as remarks"] if remarks else []
@@ -40,26 +40,27 @@ def read_points(path: Path) -> tuple[Table, list[str], list[list[Any]]]:
 def without_remarks(records: list[dict[Any, Any]]) -> list[dict[Any, Any]]:
     """The rows of a pandas table without its columns of remarks, by the same rules as for a file."""
     first: Mapping[Any, Any] = records[0] if records else {}
-    kept = [name for name, value in first.items() if _is_key(str(name)) or isinstance(value, Mapping)]
+    kept = [name for name, value in first.items() if is_key(str(name)) or isinstance(value, Mapping)]
     if not kept:
         return records
     for name in [name for name in first if name not in kept]:
-        _check_remark(
+        check_remark(
             "vary", str(name), any(type(row[name]) in (int, float) and row[name] == row[name] for row in records)
         )
     return [{name: row[name] for name in kept} for row in records]
 
 
 def _is_header(cells: Sequence[str]) -> bool:
-    return any(map(_is_key, cells))
+    return any(map(is_key, cells))
 
 
-def _is_key(name: str) -> bool:
+def is_key(name: str) -> bool:
+    """Whether the name of a column has the form of a dotted key."""
     section, _, rest = name.partition(".")
     return section.casefold() in Settings.model_fields and bool(re.fullmatch(r"\S.*[\w\"')\]]", rest))
 
 
-def _as_in_schema(name: str) -> str:
+def as_in_schema(name: str) -> str:
     """A key with the schema's own parts in their proper case. The names of populations stay as they are."""
     try:
         parts = split_key(name)
@@ -72,7 +73,7 @@ def _as_in_schema(name: str) -> str:
     return join_key(path)
 
 
-def _check_remark(source: str, name: str, has_numbers: bool) -> None:
+def check_remark(source: str, name: str, has_numbers: bool) -> None:
     """A mistyped key must not pass for a remark, since the sweep would then run without it."""
     if re.match(r"(remark|note|comment)s?\b", folded(name)):
         return

@@ -25,6 +25,7 @@ _FIGURES = {
     "analysis.bifurcation.gradient_results": "viz.gradient_figures",
     "analysis.bifurcation.diagram_results": "viz.diagram_figures",
     "analysis.bifurcation.equilibrium_results": "viz.equilibrium_figures",
+    "analysis.fitting.results": "viz.fit_figures",
     "core.sweep_result": "viz.sweep_figures",
     "analysis.sensitivity.results": "viz.sensitivity_figures",
     "core.scenario": "viz.web_figures",
@@ -55,7 +56,7 @@ def plot(
     **options
         For a run: `populations`, `log`, `sites` with `burn_in`, `distance`, or `snapshot` (a time). For a sweep:
         `populations`, `log` and `burn_in`. For a comparison: `populations` and `log`. For a scenario: `kind` and
-        `axes`. For an invasion or its boundaries: `kind="plane"`.
+        `axes`. For an invasion or its boundaries: `kind="plane"`. For a fit: `kind="residuals"` or `"profiles"`.
 
     Returns
     -------

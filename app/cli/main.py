@@ -18,7 +18,7 @@ _COMMANDS = (
     *("list", "new"),
     *("run", "compare", "sweep", "sensitivity", "resume", "view"),
     *("info", "plot", "movie", "export"),
-    *("equilibria", "gradient", "invade", "assemble", "remove", "validate"),
+    *("equilibria", "gradient", "invade", "assemble", "remove", "fit", "validate"),
 )
 
 

@@ -34,3 +34,11 @@ def test_stubble_feeds_more_grazers(example):
     assert names["result"].rule == "Stubble with StubbleGrazer"
     assert names["result"]["grazers"].mean() > names["comparison"].runs["ibm"]["grazers"].mean()
     assert Path("stubble.mp4").stat().st_size
+
+
+def test_a_prior_narrows_the_posterior_about_the_truth(example):
+    pytest.importorskip("emcee")
+    names = example("posterior_with_emcee")
+    (low, high), key = names["credible"]["species.lynx.mortality"], "species.lynx.mortality"
+    assert low < names["scenario"][key] < high
+    assert high - low < names["best"].intervals[key][1] - names["best"].intervals[key][0]

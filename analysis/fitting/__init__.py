@@ -1,0 +1,1 @@
+"""Fitting the ODE or the PDE to observations by maximum likelihood."""

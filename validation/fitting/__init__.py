@@ -1,0 +1,1 @@
+"""`fit`, with the folder and the report that it writes. The estimation itself is in `analysis.fitting`."""
