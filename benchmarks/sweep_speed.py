@@ -16,7 +16,7 @@ from grazelab.experiments.workers import Runs
 from grazelab.ibm.stepper import start
 
 _KEY = "producers.carrying_capacity"
-_RUNS = {"ode": 20_000, "pde": 1000, "ibm": 500}  # a few seconds of each
+_RUNS = {"ode": 20_000, "pde": 2000, "ibm": 1000}  # a few seconds of each
 
 
 def measure(quick: bool) -> Iterator[Row]:
@@ -112,7 +112,7 @@ def _cluster(output: Path, workers: int, runs: int) -> Iterator[Row]:
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
-        distributed.LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
+        distributed.LocalCluster(n_workers=workers, threads_per_worker=1, memory_limit=0, **options) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         sweep = functools.partial(grazelab.sweep, "nisbet-fig2", seed=1, scheduler=client, output=output, force=True)
