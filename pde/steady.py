@@ -83,11 +83,11 @@ def eigenvalues(net: Network, density: Floats) -> Array:
         others = _spectrum(net, density, rate, slopes, grazing, _EXTRA_TERMS)
         confirmed = np.abs(values[:, None] - others).min(axis=1) <= _CONFIRMED * np.abs(values)
         values = values[confirmed | (values.real >= trusted) | (np.abs(values.real) < _CONFIRMED**3 * emptying.max())]
+    if not len(values):
+        values = np.array([bound], complex)
     tails = [bitten.slowest_tail(laws[place], each) for place, each in grazing.items() if density[place] > 0]
     if (edge := max(tails, default=-np.inf)) > -np.inf:
         values = np.insert(values, np.searchsorted(-values.real, -edge), edge)
-    if not len(values):
-        return np.array([bound], complex)
     return values[: count + (values[:count][-1].imag > 0)]
 
 

@@ -215,11 +215,11 @@ def elements_down_to(least: Floats) -> Array:
 
 
 def stretched_down_to(depth: float) -> int:
-    """The number of elements of a stretched grid that reach down this many e-folds, within reason."""
+    """The number of elements of a stretched grid that reach down this many e-folds."""
     even = WIDTH * _EVEN_ELEMENTS
     if depth <= even:
         return int(depth / WIDTH) + 1
-    return _EVEN_ELEMENTS + min(int(np.log2(1 + (depth - even) / (2 * WIDTH))) + 1, 16)
+    return _EVEN_ELEMENTS + int(np.log2(1 + (depth - even) / (2 * WIDTH))) + 1
 
 
 def upwinding(bite: Floats, order: int) -> Floats:
@@ -234,4 +234,10 @@ def _jump(grid: Grid, bite: float) -> Floats:
         return np.zeros((grid.elements, grid.order, 3, grid.order))
     blocks = grid._bitten(bite)
     blocks[:, :, 1] -= np.eye(grid.order)
-    return blocks / bite
+    blocks /= bite
+    # Dividing by a small bite magnifies rounding, which must not gain or lose patches.
+    gained = np.zeros((grid.elements + blocks.shape[2], grid.order))
+    for neighbour in range(blocks.shape[2]):
+        gained[neighbour : neighbour + grid.elements] += blocks[:, :, neighbour].sum(axis=1)
+    blocks[:, :, 1] -= gained[1 : grid.elements + 1, None] * np.eye(grid.order)
+    return blocks

@@ -1,5 +1,6 @@
 """The sizes of bite that each resource suffers."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,13 @@ class Bites(NamedTuple):
 
 def bites_of(net: Network) -> Bites:
     """The sizes of bite in a network."""
-    sites, _, resources = net.patches.shape
-    bite, food = net.links["bite"], net.links["food"]
+    links = net.links
+    return _bites(links["bite"].tobytes(), links["food"].tobytes(), len(links), net.patches.shape[2])
+
+
+@functools.lru_cache(maxsize=16)
+def _bites(bite_bytes: bytes, food_bytes: bytes, sites: int, resources: int) -> Bites:
+    bite, food = np.frombuffer(bite_bytes).reshape(sites, -1), np.frombuffer(food_bytes, np.int64).reshape(sites, -1)
     sizes = {
         (site, resource): np.unique(bite[site][(food[site] == resource) & (bite[site] < 1)])
         for site, resource in np.ndindex(sites, resources)

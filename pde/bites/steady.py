@@ -14,7 +14,18 @@ from grazelab.core.rates import clearances
 from grazelab.core.regrowth import relaxation_rate
 from grazelab.core.types import Array, Floats
 from grazelab.pde.bites.distributions import Patches
-from grazelab.pde.bites.grid import FIRST_BITE, INFLOW, Grid, elements_down_to, grid_of, stretched_down_to
+from grazelab.pde.bites.grid import (
+    CROWDING,
+    FIRST_BITE,
+    GROWTH,
+    INFLOW,
+    LOSS,
+    Grid,
+    elements_down_to,
+    grid_of,
+    stretched_down_to,
+    upwinding,
+)
 from grazelab.pde.bites.shares import Bites, log_fall
 from grazelab.pde.linearisation import LinearResponse
 from grazelab.pde.production import Law
@@ -23,6 +34,8 @@ _ORDER = 11  # for means, which Newton's method differentiates
 _LINEAR_ORDER = 8
 _ROUNDING = 1e-14
 _AT_ONCE = 2**18  # entries of matrices
+_RIPPLE, _MOST_RIPPLES = 1e-9, 16  # the weight that may lie in the lowest element, and elements added for that
+_DEEPEST = 1e5  # e-folds
 _TAIL = 25.0  # e-folds by which the share of patches falls before a grid ends
 _LARGEST_SYSTEM = 120  # states, beyond which classes of patches are reduced before more are added
 
@@ -197,8 +210,14 @@ def _rest(law: Law, mean: float, grazing: Grazing, order: int, deeper: int = 0) 
     terms, row = _terms(law, mean), grazing._replace(removal=grazing.removal[None])
     rest = next((each for _, each in _seeded_rests(terms[:, None], row, order)), None)
     if terms[0] == 0 and grazing.falling > 0 and (held := _simple_mean(terms, grazing)) > 0:
-        depth = np.log(_level(*terms) / held) + 2 + _TAIL / _tail_exponent(terms[1], grazing)
-        rest = _solved(grid_of(stretched_down_to(depth) + deeper, order, False, True), terms[:, None], row)
+        depth = np.log(_level(*terms) / held) + 4 + _TAIL / _tail_exponent(terms[1], grazing)
+        # A narrow distribution's weights ripple on below its true tail, and those too must die out above the bottom.
+        for more in range(deeper, deeper + _MOST_RIPPLES, 2):
+            rest = _solved(
+                grid_of(stretched_down_to(min(depth, _DEEPEST)) + more, order, False, True), terms[:, None], row
+            )
+            if np.abs(rest.weights[0, :order]).sum() < _RIPPLE or depth > _DEEPEST:
+                break
     return rest and Rest(rest.grid, rest.top[0], rest.matrix[0], rest.weights[0])
 
 
@@ -210,6 +229,14 @@ def _solved(grid: Grid, terms: Floats, grazing: Grazing) -> Rest:
     matrix = rates @ _operators(grid, tuple(grazing.shares[:-1].tolist())).reshape(rates.shape[1], -1)
     matrix[:, :: grid.size + 1] -= emptying
     matrix, given = matrix.reshape(-1, grid.size, grid.size), -emptying * grid.empty
+    # As in a run, only the difference of gains and losses crosses the edge between two elements.
+    order, edges = grid.order, np.exp(grid.edges[1:-1])
+    eaten = grazing.removal @ upwinding(grazing.shares, order)
+    rising = rates[:, [GROWTH]] + (rates[:, [INFLOW]] / edges if grid.seeded else 0)
+    both = np.minimum(rising, rates[:, [LOSS]] + rates[:, [CROWDING]] * edges + eaten[:, None])
+    for edge, step in enumerate(grid.steps[1:]):
+        pair, change = slice(edge * order, (edge + 2) * order), np.append(grid.sides[0, 1], -grid.sides[0, 0])
+        matrix[:, pair, pair] += both[:, edge, None, None] * np.outer(change, step)
     # One equation follows from the others. The total takes its place, scaled down so that it is eliminated last.
     replaced, given[:, 0] = matrix[:, 0].copy(), 1e-30 * rates.max(axis=1)
     matrix[:, 0] = given[:, :1]

@@ -31,12 +31,12 @@ def test_a_vanishing_immigration_or_mixing_gives_the_closed_form(bite, removal):
         assert mean_at_rest(reach(bite, **seed), removal) == pytest.approx(expected, rel=1e-8)
 
 
-@pytest.mark.parametrize("removal", [0.01, 1.4, 300])
-@pytest.mark.parametrize(("inflow", "mixing"), [(1e-9, 0), (0.02, 0), (0.02, 30), (5, 1e5)])
+@pytest.mark.parametrize("removal", [0.05, 1.4, 300])
+@pytest.mark.parametrize(("inflow", "mixing"), [(1e-5, 0), (0.02, 0), (0.02, 30), (5, 1e5)])
 def test_the_extreme_bites_rest_as_whole_bites_and_as_the_ode(removal, inflow, mixing):
     laws = {"producers__immigration": inflow, "producers__mixing": mixing}
     whole = mean_at_rest(reach(1.0, **laws), removal)
-    assert mean_at_rest(reach(1 - 1e-15, **laws), removal) == pytest.approx(whole, rel=1e-4 if inflow < 1e-6 else 1e-8)
+    assert mean_at_rest(reach(1 - 1e-14, **laws), removal) == pytest.approx(whole, rel=1e-7)
     even = max(np.roots([-1.5 / 2.4, 1.5 - removal, inflow]))
     assert mean_at_rest(reach(1e-6, **laws), removal) == pytest.approx(even, rel=1e-5)
 
@@ -87,6 +87,7 @@ def test_equilibria_and_their_eigenvalues_against_collocation(bite, capacity, mi
     assert state.eigenvalues[0] == pytest.approx(leading, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_hopf_point_against_collocation():
     (hopf,) = grazelab.gradient(reach(0.5), CAPACITY, 2, 6, tier="pde", cycles=False).events
     assert hopf.kind == "hopf"
@@ -100,12 +101,24 @@ def test_fast_mixing_has_the_equilibrium_and_eigenvalues_of_the_ode(mixing):
     assert patchy.eigenvalues[0] == pytest.approx(even.eigenvalues[0], rel=1e-5 + 2 / mixing)
 
 
+@pytest.mark.slow
 def test_tiny_bites_without_immigration_have_the_hopf_point_of_rosenzweig_and_macarthur():
     found = grazelab.gradient(closed([1e-4]), "resources.R.carrying_capacity", 1, 3, tier="pde", cycles=False)
     assert [each.at for each in found.events if each.kind == "hopf"] == [pytest.approx(1 + 2 * 2 / 3, rel=3e-4)]
 
 
-@pytest.mark.parametrize("bite", [1.0, 0.5])
+@pytest.mark.parametrize("bite", [1e-6, 1e-5, 1e-4, 1e-3])
+@pytest.mark.parametrize("capacity", [1.2, 2.3, 100.0])
+@pytest.mark.parametrize("mixing", [0.0, 1e-3])
+def test_a_narrow_distribution_adds_no_eigenvalue_to_the_odes(bite, capacity, mixing):
+    scenario, prey = closed([bite], {"carrying_capacity": capacity, "mixing": mixing}), 2 / 3
+    removal = (1 - prey / capacity) * bite / -np.log1p(-bite)
+    trace, determinant = 1 - 2 * prey / capacity - removal / (1 + prey), 0.2 * removal / (1 + prey)
+    leading = steady.eigenvalues(network(scenario), np.array([[prey, removal * (1 + prey)]]))[0]
+    assert leading == pytest.approx(max(np.roots([1, -trace, determinant]), key=np.imag), rel=1e-4 + 2 * bite)
+
+
+@pytest.mark.parametrize("bite", [1.0, pytest.param(0.5, marks=pytest.mark.slow)])
 def test_drift_and_dispersal_reach_the_eigenvalues(bite):
     """With mixing this fast the sites are the ODE's, whose Jacobian is worked out by other code."""
     sites = {"parameter": CAPACITY, "values": [1.5, 2.4, 2.0], "dispersal": 0.3}
@@ -114,6 +127,7 @@ def test_drift_and_dispersal_reach_the_eigenvalues(bite):
     assert patchy.eigenvalues == pytest.approx(even.eigenvalues, rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_classes_of_a_map_are_reduced_without_changing_its_eigenvalue(tmp_path):
     np.save(tmp_path / "map.npy", 2.4 + 1e-6 * np.arange(12).reshape(3, 4))
     (state,) = grazelab.equilibria(

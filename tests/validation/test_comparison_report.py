@@ -125,6 +125,22 @@ def test_patches_that_cannot_regrow_are_named_first_and_the_advice_gives_what_it
     mended = json.loads(cli(*command, *advice, "--controls", "none").out)
     assert mended["means"] == facts["mixed_means"]
     assert "regrow" not in " ".join(mended["summary"] + mended["notes"])
+    assert "--set species.P.bite_share=0.5" in facts["summary"][2]
+
+
+@pytest.mark.slow
+def test_the_smaller_bites_that_are_offered_let_patches_regrow(cli):
+    scenario = grazelab.load_scenario(MODELS / "rosenzweig_macarthur.toml")
+    mixed = made_up({"ODE": [1, 1]}, scenario=scenario)
+    offer = warning(Evidence(scenario, mixed.measures, mixed.models, [], None, mixed=mixed))[-1]
+    advice = shlex.split(" ".join(re.findall(r"--set \S+=[\d.]*\d", offer)))
+    options = ["--seed", 1, "--replicates", 2, "--workers", 1, "--controls", "none", "--json"]
+    mended = json.loads(cli("compare", MODELS / "rosenzweig_macarthur.toml", *advice, *options).out)
+    assert "regrow" not in " ".join(mended["summary"] + mended["notes"])
+    means = {(row["model"], row["quantity"]): row["mean"] for row in mended["means"]}
+    at_rest = 0.2 / (0.0125 * (0.07 - 0.2 * 0.2))
+    assert [means[tier, "H"] for tier in ("ODE", "PDE", "IBM")] == pytest.approx([at_rest] * 3, rel=0.05)
+    assert means["PDE", "P"] / means["ODE", "P"] == pytest.approx(0.5 / np.log(2), rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -135,6 +151,8 @@ def test_patches_that_cannot_regrow_are_named_first_and_the_advice_gives_what_it
         ({"resources.R.mixing": 0.1}, []),
         ({"species.N.eats.R.attack": 0}, []),
         ({"species.N.initial": 0}, []),
+        ({"species.N.bite_share": 0.9}, []),
+        ({"events.litter": {"every": 2, "add": {"R": 0.1}}}, []),
         ({"species.N.initial": 0, "species.N.immigration": 1}, ["R"]),
     ],
 )
@@ -145,7 +163,7 @@ def test_only_a_grazed_resource_without_a_source_cannot_regrow(changes, expected
 def test_a_mixed_ibm_that_loses_its_consumer_says_so():
     scenario = web("N", resources={"R": LOGISTIC})
     mixed = made_up({"ODE": [1, 1], "IBM": [2, 0]}, scenario=scenario)
-    _, advice = warning(Evidence(scenario, mixed.measures, mixed.models, [], None, mixed=mixed))
+    _, advice, _ = warning(Evidence(scenario, mixed.measures, mixed.models, [], None, mixed=mixed))
     assert "1 in the ODE and 2 in the IBM. Even then the IBM loses N" in advice
 
 
