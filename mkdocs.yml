@@ -38,6 +38,7 @@ nav:
   - Models:
       - ibm.md
       - pde.md
+      - bites.md
       - ode.md
       - validation.md
       - errata.md

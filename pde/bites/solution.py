@@ -14,7 +14,7 @@ from grazelab.core.types import Array, Floats
 from grazelab.pde.bites import distributions as layout
 from grazelab.pde.bites.distributions import Patches
 from grazelab.pde.bites.equations import Community
-from grazelab.pde.bites.grid import MOST_ELEMENTS, elements_down_to, upwinding
+from grazelab.pde.bites.grid import MOST_ELEMENTS, WIDTH, elements_down_to, upwinding
 from grazelab.pde.bites.histograms import Histograms, Step
 from grazelab.pde.bites.newton import new_system
 from grazelab.pde.bites.shares import bites_of, log_fall
@@ -25,6 +25,7 @@ Place = tuple[int, int, int]  # a site, a class of patches and a resource
 
 _HEAD_START = 1e-4  # times the tolerance and the time scale: for how long a population that is absent is given arrivals
 _PATIENCE = 10**4  # steps taken before their pace is held against the limit
+_FASTEST_REMOVAL = 1e9  # times every other rate, beyond which rounding would hold the steps back
 _GRID = ("site", "kind", "resource", "seeded", "elements")
 _BOUNDS = ("least_inflow", "least_mixing", "fastest")
 
@@ -49,6 +50,8 @@ class Solution:
         self._bites = bites_of(net)
         self._uneven = layout.is_uneven(self._lowest, self._highest, tolerance)
         self._top = layout.fullest(self._lowest, self._highest, env.events, duration)
+        # Weights ripple beyond the fullest patch, and an addition must not push those off the grid.
+        self._top *= np.where(env.events.add[:, :resources].any(axis=0), np.exp(2 * WIDTH), 1)
         self._community = Community(
             net,
             env.forcing,
@@ -64,7 +67,8 @@ class Solution:
         laws, consumers = self._highest.patches, self._highest.consumers
         rates = [laws["growth_rate"], laws["loss"], consumers["mortality"], consumers["emigration"]]
         self._time_scale = 1 / max(*(rate.max(initial=0) for rate in rates), 1 / (duration or 1))
-        self._time, self._taken, self._passed, self._order, self._floored = 0.0, 0, 0, 0, False
+        self._time, self._taken, self._passed, self._order, self._noted = 0.0, 0, 0, 0, False
+        self._floored = np.zeros(net.patches.shape, bool)
         density = net.consumers["initial"].copy()
         density[:, :resources] = net.share @ net.patches["initial"]
         with np.errstate(divide="ignore"):
@@ -94,6 +98,7 @@ class Solution:
             too_slow = self._taken * self._duration > self._most_steps * (self._origin + end)
             if (
                 status == STUCK
+                or self._overgrazed()
                 or self._taken > self._most_steps + self._passed
                 or (self._taken > _PATIENCE and too_slow)
             ):
@@ -111,7 +116,8 @@ class Solution:
         """Copies of all that changes in a run."""
         return {
             "time": np.array(self._time),
-            "counts": np.array([self._taken, self._passed, self._order, self._floored], np.int64),
+            "counts": np.array([self._taken, self._passed, self._order, self._noted], np.int64),
+            "floored": self._floored.copy(),
             "opening": self._opening.copy(),
             "present": self._community.present.copy(),
             "grids": np.array([self._distributions[name] for name in _GRID]),
@@ -122,7 +128,8 @@ class Solution:
     def restore(self, state: Mapping[str, Array]) -> None:
         """Go on exactly as the model that gave this state."""
         self._time, self._opening = float(state["time"]), np.array(state["opening"])
-        self._taken, self._passed, order, self._floored = state["counts"].tolist()
+        self._taken, self._passed, order, self._noted = state["counts"].tolist()
+        self._floored = np.array(state["floored"], bool)
         self._community.present[:] = state["present"]
         distributions = self._new_distributions()
         for name, values in zip((*_GRID, *_BOUNDS), [*state["grids"], *state["bounds"]], strict=True):
@@ -311,18 +318,24 @@ class Solution:
         density = np.exp(np.minimum(logs, np.log(RUNAWAY) + 1)).reshape(-1, *self._opening.shape)
         return np.where(elapsed[:, None, None] > 0, density * self._community.present, self._opening)
 
+    def _removal(self) -> Floats:
+        """The rates of removal at the end of the last step, as (site, resource, slot)."""
+        return np.reshape(self._steps.course[-1, :, self._opening.size :].sum(axis=0), self._bites.shares.shape)
+
+    def _overgrazed(self) -> bool:
+        grazed = self._distributions["site"], self._distributions["resource"]
+        return bool(self._removal()[grazed].max(initial=0) * self._time_scale > _FASTEST_REMOVAL)
+
     def _watch_floor(self) -> None:
-        """Say so if patches that were held at the bottom of the deepest grid could now grow from there."""
+        """Say so if patches that were held at the bottom of the deepest grid can now grow from there."""
         for each in self._distributions[self._distributions["elements"] == MOST_ELEMENTS]:
-            site, resource, state = each["site"], each["resource"], self._steps.latest.sum(axis=0)
-            weights = state[each["first"] :][: MOST_ELEMENTS * self._order]
-            if self._floored or abs(weights[: 2 * self._order].sum()) <= 100 * self._tolerance * abs(weights.sum()):
-                continue
-            shares, law = self._bites.shares[site, resource, :-1], self._env.net.patches[site, each["kind"], resource]
-            removal = self._steps.course[-1, 0, self._opening.size :].reshape(self._bites.shares.shape)[site, resource]
-            falling = removal[:-1] @ log_fall(shares)
-            if law["growth_rate"] - law["loss"] > falling:
-                self._floored = True
+            site, _, resource = place = each["site"], each["kind"], each["resource"]
+            weights = self._steps.latest.sum(axis=0)[each["first"] :][: MOST_ELEMENTS * self._order]
+            self._floored[place] |= abs(weights[: self._order].sum()) > self._tolerance**0.5 * abs(weights.sum())
+            falling = self._removal()[site, resource, :-1] @ log_fall(self._bites.shares[site, resource, :-1])
+            law = self._env.net.patches[place]
+            if self._floored[place] and law["growth_rate"] - law["loss"] > falling and not self._noted:
+                self._noted = True
                 note(self._regrown_from_floor(int(resource)))
 
     def _regrown_from_floor(self, resource: int) -> str:

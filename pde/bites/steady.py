@@ -31,7 +31,7 @@ from grazelab.pde.linearisation import LinearResponse
 from grazelab.pde.production import Law
 
 _ORDER = 11  # for means, which Newton's method differentiates
-_LINEAR_ORDER = 8
+_LINEAR_ORDER = 9
 _ROUNDING = 1e-14
 _AT_ONCE = 2**18  # entries of matrices
 _RIPPLE, _MOST_RIPPLES = 1e-9, 16  # the weight that may lie in the lowest element, and elements added for that

@@ -74,6 +74,11 @@ class BiteStepper(Solution):
     def _why_stopped(self) -> str:
         where = f"{self._scenario.source}: {super()._why_stopped()}"
         last = self._densities(self._steps.clock[-1:, 1])[0].max(axis=0)
+        if self._overgrazed() and last.max() <= limits.MAGNITUDE:
+            return (
+                f"{where}, where a resource is eaten over a billion times as fast as it regrows. Check the units of "
+                "the attack rates, and that no consumer grows without bound."
+            )
         if last.max() > limits.MAGNITUDE:
             return (
                 f"{where}, because {self._scenario.populations[last.argmax()]} grew without bound. "

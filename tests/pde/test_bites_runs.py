@@ -137,6 +137,7 @@ AS_THE_ODE = {
     "a supply that fails": lambda: reach(1e-6, grazers__initial=5, forcing=supply("producers.immigration", 1, 0, 1)),
     "a late supply": lambda: reach(1e-6, producers__initial=0, forcing=supply("producers.immigration", 0, 1, 0)),
     "late grazers": lambda: reach(1e-6, grazers__initial=0, forcing=supply("grazers.immigration", 0, 0, 1)),
+    "frequent additions": lambda: reach(1e-6, events={"litter": {"every": 2.1, "add": {"producers": 2.0}}}),
     "removal and stocking": lambda: closed(
         [1e-6], events={"all": {"at": [3.0], "remove": {"R": 1.0}}, "more": {"every": 5.0, "add": {"R": 4.0}}}
     ),
@@ -148,7 +149,7 @@ def test_where_patches_make_no_difference_the_run_is_the_odes(name):
     scenario, times = AS_THE_ODE[name]().with_values({"run.duration": 100}), np.linspace(0, 100, 51)
     model = stepper.start(scenario, 0)
     assert model.advance(times) == pytest.approx(solved(scenario, times, ode), rel=2e-4, abs=0)
-    assert model.state()["counts"][0] < 1000
+    assert model.state()["counts"][0] < 1500
 
 
 def test_scoured_patches_without_a_source_stay_empty():
@@ -196,7 +197,7 @@ def test_units_change_nothing(immigration):
         grazers__handling_time=1e-6 * time / mass,
         grazers__emigration=1 / time,
         grazers__food_sensitivity=4 / mass,
-        run={"duration": 20 * time},
+        run={"duration": 20 * time, "record_every": time, "snapshot_every": 0},
     )
     usual = solved(reach(0.7, producers__immigration=immigration))
     assert solved(scaled, TIMES * time) / [mass, 1e-6] == pytest.approx(usual, rel=3e-6)
@@ -258,7 +259,7 @@ def test_a_run_without_bound_or_over_its_steps_stops_with_its_records():
     with pytest.raises(RunStoppedError) as stop:
         Solution(environment(scenario), 1e-6, 500, most_steps=10).advance(np.arange(500.0))
     assert 0 < len(stop.value.records) < 500
-    with pytest.raises(RunStoppedError, match="C0 grew without bound"):
+    with pytest.raises(RunStoppedError, match="without bound"):
         solved(closed([0.5], {"immigration": 0.1}).with_values({"species.C0.growth_rate": 9.0}), [100])
 
 

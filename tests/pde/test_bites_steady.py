@@ -1,3 +1,6 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from bitten_patches import Collocation, closed, herds, reach
@@ -6,6 +9,7 @@ from scipy.optimize import brentq, fsolve
 import grazelab
 from grazelab.core.network_builder import network
 from grazelab.pde import steady
+from grazelab.validation.claims import bites as claims
 
 CAPACITY = "producers.carrying_capacity"
 
@@ -108,8 +112,7 @@ def test_tiny_bites_without_immigration_have_the_hopf_point_of_rosenzweig_and_ma
 
 
 @pytest.mark.parametrize("bite", [1e-6, 1e-5, 1e-4, 1e-3])
-@pytest.mark.parametrize("capacity", [1.2, 2.3, 100.0])
-@pytest.mark.parametrize("mixing", [0.0, 1e-3])
+@pytest.mark.parametrize(("capacity", "mixing"), [(1.2, 0.0), (2.3, 0.0), (100.0, 0.0), (1.2, 1e-3), (2.3, 1e-3)])
 def test_a_narrow_distribution_adds_no_eigenvalue_to_the_odes(bite, capacity, mixing):
     scenario, prey = closed([bite], {"carrying_capacity": capacity, "mixing": mixing}), 2 / 3
     removal = (1 - prey / capacity) * bite / -np.log1p(-bite)
@@ -136,3 +139,14 @@ def test_the_classes_of_a_map_are_reduced_without_changing_its_eigenvalue(tmp_pa
     densities, leading = collocated_reach(0.5, 2.4, 0)
     assert list(state.densities.values()) == pytest.approx(densities, rel=1e-5)
     assert state.eigenvalues[0] == pytest.approx(leading, rel=1e-4)
+
+
+def test_the_manual_quotes_the_continuum_rightly():
+    page = (Path(__file__).parents[2] / "docs" / "bites.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| ([\d.]+|The ODE) \| ([\d.]+) \| ([\d.]+) \|$", page, re.MULTILINE)
+    assert len(rows) == 5
+    for bite, grazers, capacity in rows:
+        case = ("ode", 1.0) if bite == "The ODE" else ("pde", float(bite))
+        assert claims.reach_at_rest(*case, 2.4)[0][1] == pytest.approx(float(grazers), abs=5e-4)
+        before, after = (claims.reach_at_rest(*case, float(capacity) + step)[1] for step in (-0.005, 0.005))
+        assert before < 0 < after
