@@ -147,7 +147,7 @@ def _patches_of_map(scenario: Scenario, grid: Floats) -> float:
     if scenario.land and animals_meet(scenario.settings):
         shores = sum(np.count_nonzero(np.diff(water, axis=axis)) for axis in (0, 1))
         narrowness = min(shores / np.count_nonzero(water), 1.0)
-    return float(min(np.count_nonzero(water), _DEFAULT_PATCHES / (1 + _IN_CHANNELS * narrowness)))
+    return min(grid.size - scenario.land, _DEFAULT_PATCHES / (1 + _IN_CHANNELS * narrowness))
 
 
 def _for_founders(scenario: Scenario, pilot: Floats, sites: int, patches: float) -> Floats:
