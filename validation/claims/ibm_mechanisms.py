@@ -37,6 +37,7 @@ class Case:
     margin: float
     changes: Mapping[str, Tables]
     capacities: Floats | None = None  # a map of the producers' carrying capacity
+    runs: int = RUNS
 
 
 class Courses(NamedTuple):
@@ -55,7 +56,8 @@ class Courses(NamedTuple):
         return float(np.abs(self.changed[change].density.mean(axis=0) / self.other.density.mean(axis=0) - 1).max())
 
 
-def _claim(case: Case) -> Claim:
+def claim_of(case: Case) -> Claim:
+    """The claim that the IBM agrees with the other tier, and that the changes would have shown."""
     tier = style.TIER_NAMES[case.tier]
     names = [name for name in ("producers", "grazers", "predators") if name in case.tables]
     names += [*case.tables.get("resources", ()), *case.tables.get("species", ())]
@@ -68,11 +70,11 @@ def _claim(case: Case) -> Claim:
                 tables["landscape"] = {"parameter": "producers.carrying_capacity", "map": str(file)}
             scenario = load_scenario(tables)
             changed = {words: run(scenario.with_values(values), case.tier) for words, values in case.changes.items()}
-            return Courses(replicated(scenario, [], effort, RUNS).density[0], run(scenario, case.tier), changed)
+            return Courses(replicated(scenario, [], effort, case.runs).density[0], run(scenario, case.tier), changed)
 
     study.__name__ = case.id  # from which its seed is drawn
     study.__doc__ = (
-        f"{case.setting} Each of {RUNS} runs starts away from equilibrium, and is averaged over its whole course."
+        f"{case.setting} Each of {case.runs} runs starts away from equilibrium, and is averaged over its whole course."
     )
 
     def agreement(index: int) -> Check:
@@ -271,4 +273,4 @@ CASES = [
         {"with A's growth rate 3% higher": {"species.A.growth_rate": 1.236}},
     ),
 ]
-CLAIMS = [_claim(case) for case in CASES]
+CLAIMS = [claim_of(case) for case in CASES]
