@@ -33,7 +33,6 @@ from grazelab.core.substitution import reached_by
 _BESIDE = 1e-7  # relative distance from a threshold at which each of its sides is looked at
 _COARSE = 9  # points of a path that is only averaged
 _FEW_SETS = 200
-_THRESHOLDS = ("transcritical", "fold", "kink")
 _NARROWEST = 1e-5  # relative width of a range that can be followed
 _NO_CYCLES = (
     "some {} cycle. Their cycles are not computed, and who enters and leaves is judged at their equilibria. Remove the "
@@ -241,7 +240,10 @@ class Survey:
             note(ALTERNATIVES.format(self.scenario.populations[0]))
 
     def _turnover(self, arcs: Sequence[Arc]) -> Iterator[Event]:
-        located = {arc.values[end] for arc in arcs for end in (0, -1) if arc.kinds[end] in _THRESHOLDS}
+        limits = [(arc.kinds[end], arc.values[end]) for arc in arcs for end in (0, -1)]
+        lost = [at for kind, at in limits if kind == "lost"]  # in a stream, the sites below end there too
+        located = {at for kind, at in limits if kind in ("transcritical", "fold")}
+        located |= {at for kind, at in limits if kind == "kink" and not any(coincide(at, each) for each in lost)}
         lowest = min((arc.corrector.family.low for arc in arcs), default=self.low)
         for population, low, high in presences(arcs, len(self.scenario.populations)):
             ends: dict[Literal["enters", "leaves"], float] = {"enters": low, "leaves": high}

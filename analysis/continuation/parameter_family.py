@@ -64,7 +64,7 @@ def well_apart(family: Family, values: Iterable[float]) -> list[float]:
 def smooth_parts(family: Family) -> Iterator[tuple[Range, Family]]:
     """Each piece of a family, and the family to follow there.
 
-    That stops just short of a kink, and of an end at which an inflow or dispersal falls to zero.
+    That stops just short of a kink, and of an end at which the equations change their form, as where an inflow ceases.
     """
     for low, high in [(family.low, family.high)] if family.pieces is None else family.pieces:
         part = replace(family, low=low, high=high, pieces=None) if family.pieces else family
@@ -72,12 +72,15 @@ def smooth_parts(family: Family) -> Iterator[tuple[Range, Family]]:
             part = replace(part, dominant=np.inf)
         ends = [low, high]
         for k, inward in enumerate((1, -1)):
-            there, usual = family.problem(ends[k]), part.typical
-            same_form = (there.has_inflow == usual.has_inflow).all() and (there.dispersing == usual.dispersing).all()
-            if ends[k] not in (family.low, family.high) or not same_form:
+            if ends[k] not in (family.low, family.high) or _form(family.problem(ends[k])) != _form(part.typical):
                 ends[k] += inward * INSET * _size(family, ends[k])
         if ends[0] < ends[1]:
             yield (low, high), part if ends == [low, high] else replace(part, low=ends[0], high=ends[1])
+
+
+def _form(problem: SteadyStateProblem) -> bytes:
+    """Which terms the equations have."""
+    return b"".join(mask.tobytes() for mask in (problem.has_inflow, problem.dispersing, problem.net.links["bite"] < 1))
 
 
 def _size(family: Family, value: float) -> float:

@@ -136,6 +136,14 @@ def test_a_fixed_species_is_not_depleted_by_those_that_eat_it(tier):
     assert (found.stable, found.eigenvalues) == (True, pytest.approx([-1, -7]))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+def test_a_gradient_of_bites_reaches_whole_ones():
+    (branch,) = grazelab.gradient("nisbet-fig2", "grazers.bite_share", 0.5, 1, tier="pde", points=3).branches
+    whole = grazelab.equilibria("nisbet-fig2", "pde")[0]
+    assert branch.densities["grazers"][-1] == pytest.approx(whole.densities["grazers"], rel=1e-3)
+
+
 def test_a_fixed_predator_in_the_analyses_of_communities():
     # R* is (mortality + attack P)/(efficiency x attack): 1.2 for N1 and 17/15 for N2 at P = 1, and equal at 6/7.5.
     fished = keystone_with_fixed(1)
@@ -172,10 +180,12 @@ def test_a_fixed_species_stays_in_its_own_sites(dispersal):
     "command",
     [
         "equilibria",
-        "gradient --vary resources.R.supply=1:1.5:3",
-        "gradient --vary resources.R.supply=1:1.5:3 --vary species.P.mortality=0.1:0.11:3",
+        pytest.param("gradient --vary resources.R.supply=1:1.5:3", marks=pytest.mark.slow),
+        pytest.param(
+            "gradient --vary resources.R.supply=1:1.5:3 --vary species.P.mortality=0.1:0.11:3", marks=pytest.mark.slow
+        ),
         "invade --invader N2",
-        "invade --invader N2 --vary resources.R.supply=1:3 --rule none",
+        pytest.param("invade --invader N2 --vary resources.R.supply=1:3 --rule none", marks=pytest.mark.slow),
         "assemble",
         "remove --species P",
         pytest.param("plot --kind isoclines -o f.png", marks=pytest.mark.slow),

@@ -109,6 +109,7 @@ def test_a_parameter_that_changes_no_equilibrium_is_refused(changes):
         grazelab.gradient(keystone(2, **changes), "parameters.x", 0.1, 1)
 
 
+@pytest.mark.slow
 def test_invasion_boundaries_follow_a_curved_expression(cli, tmp_path):
     (tmp_path / "web.toml").write_text(keystone("y * x**2", **{"parameters.y": 1}).to_toml())
     ranges = ["--vary", "parameters.x=0.9:2", "--vary", "parameters.y=1,2"]

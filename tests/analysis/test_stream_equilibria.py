@@ -38,7 +38,7 @@ def test_a_uniform_stream_without_predators_rests_at_the_state_of_one_reach(tier
     assert (found.stable, found.eigenvalues[0].real) == (True, pytest.approx(reach.eigenvalues[0].real, rel=1e-6))
 
 
-@pytest.mark.parametrize("dispersal", [0, 0.2])
+@pytest.mark.parametrize("dispersal", [0, pytest.param(0.2, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("tier", ["ode", pytest.param("pde", marks=pytest.mark.slow)])
 def test_a_stream_with_predators_rests_where_a_long_run_ends(tier, dispersal):
     scenario = stream(
@@ -50,7 +50,7 @@ def test_a_stream_with_predators_rests_where_a_long_run_ends(tier, dispersal):
     assert np.ptp(found.site_densities[:, 1]) > 0.02
 
 
-@pytest.mark.parametrize("dispersal", [0, 0.05])
+@pytest.mark.parametrize("dispersal", [0, pytest.param(0.05, marks=pytest.mark.slow)])
 def test_a_breeder_is_carried_to_sites_where_it_could_not_live(dispersal):
     scenario = breeders(**{"landscape.dispersal": dispersal})
     (found,) = grazelab.equilibria(scenario)
@@ -126,6 +126,17 @@ def test_an_unstable_stream_has_the_cycle_of_its_first_site():
     rich = stream("nisbet-fig2", 2, **{K: 3.2})
     alone = grazelab.equilibria(rich.with_values({"landscape": None}))[0].cycle()
     assert grazelab.equilibria(rich)[0].cycle().period == pytest.approx(alone.period, rel=1e-6)
+
+
+@pytest.mark.slow
+def test_nobody_is_said_to_leave_where_a_site_upstream_grows_without_bound():
+    grazer = species(0.1, {"R": link(1, 0)}, emigration=0.5, immigration=0.1, drift_distance=2)
+    web = {"resources": {"R": chemostat(0.5, supply=2)}, "species": {"N": grazer}, "landscape": {"sites": 2}}
+    with pytest.warns(grazelab.GrazelabWarning, match="could not be followed past 0.59999"):
+        found = grazelab.gradient(web, "species.N.growth_rate", 0, 1, points=5)
+    (branch,) = found.branches
+    assert found.events == []
+    assert branch.site_densities[:3, 0, 1] == pytest.approx(0.1 / (0.6 - branch.values[:3]))
 
 
 def test_what_cannot_be_done_with_drift_is_refused_by_name():

@@ -69,3 +69,23 @@ def test_the_plane_shows_the_gains_of_equation_6(tmp_path):
     ax = grazelab.plot(invasion, kind="plane", output=tmp_path / "figure.png")
     assert ax.collections[-1].get_offsets().tolist() == [pytest.approx([1.440985723, 0.13468013468])]
     assert ax.lines[0].get_xydata().tolist() == [pytest.approx([10 / 27, -10 / 27])]
+
+
+def test_the_isocline_of_prey_passes_through_the_equilibrium_despite_interference():
+    found = grazelab.equilibria(
+        grazelab.load_scenario("rosenzweig-macarthur", {"species.predators.interference": 0.002})
+    )
+    ax = grazelab.plot(found, kind="isoclines", tiers=["ode"])
+    prey, predators = ax.lines[0].get_data()
+    state = found[0].densities
+    assert np.interp(state["prey"], prey, predators) == pytest.approx(state["predators"], rel=1e-4)
+    assert "predators" in ax.get_ylabel()
+
+
+def test_a_stream_at_rest_is_drawn_site_by_site():
+    stream = grazelab.load_scenario("nisbet-predators", {"landscape.sites": 3, "grazers.drift_distance": 2})
+    found = grazelab.equilibria(stream)
+    panels = grazelab.plot(found).figure.axes
+    drawn = [line.get_ydata() for panel in panels for line in panel.lines]
+    assert np.transpose(drawn) == pytest.approx(found[0].site_densities)
+    assert "from upstream" in panels[-1].get_xlabel()
