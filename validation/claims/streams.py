@@ -18,12 +18,12 @@ from grazelab.viz.drivers import mark_events
 
 TIMES = (5, 10, 12, 20, 30)
 MARGIN = 0.05
-RUNS = 8
+RUNS, RUNS_OF_A_STREAM = 16, 8
 _RUN: Values = {"run.duration": 30, "run.record_every": 0.5}
-# The memory spans 200 steps, and yet only a twentieth of the time scale, so that it neither errs nor lags by much.
-_FINE: Values = {"ibm.dt": 2.5e-4, "ibm.memory_weight": 0.005, "ibm.min_residence": 0, "ibm.gut_capacity": 0.3}
+# The memory spans 125 steps, and yet only a twentieth of the time scale, so that it neither errs nor lags by much.
+_FINE: Values = {"ibm.dt": 4e-4, "ibm.memory_weight": 0.008, "ibm.min_residence": 0, "ibm.gut_capacity": 0.3}
 _ROAMING: Values = {"ibm.size": 512, "ibm.step_length": 195, "ibm.neighbourhood": 2048}
-_SCALE, _SCALE_IN_A_STREAM = 32, 16
+_SCALE, _SCALE_IN_A_STREAM = 24, 8
 _PREDATORS = {"immigration": 0.02, "attack_rate": 0.5, "handling_time": 1.0, "emigration": 0.5}
 _PREDATORS |= {"food_sensitivity": 1.0, "initial": 0.1}
 _STREAM = {"parameter": "producers.carrying_capacity", "values": [1, 2.4, 4, 2.4, 1]}
@@ -99,17 +99,18 @@ def _by_site(result: Densities) -> Floats:
 
 def _claim(name: str, words: str, values: Values) -> Claim:
     is_stream, populations = "landscape" in values, LEVELS[: 3 if "predators" in values else 2]
+    runs = RUNS_OF_A_STREAM if is_stream else RUNS
 
     def study(effort: Effort) -> Courses:
         scenario = chain(_RUN | values)
         sizes = {"ibm.individual_size": dict(zip(populations[1:], (1, 0.25), strict=False))}
         fine = _FINE | _ROAMING | sizes | {"ibm.population_scale": _SCALE_IN_A_STREAM if is_stream else _SCALE}
-        return Courses(_by_site(replicated(scenario.with_values(fine), [], effort, RUNS))[0], run(scenario, "pde"))
+        return Courses(_by_site(replicated(scenario.with_values(fine), [], effort, runs))[0], run(scenario, "pde"))
 
     study.__name__ = f"stream-{name}"  # from which its seed is drawn
     study.__doc__ = (
         f"Figure 2's reach with {words}. The IBM has steps of {_FINE['ibm.dt']:g}, a memory of "
-        f"{1 / _FINE['ibm.memory_weight']:g} steps, long strides, small guts and no minimum stay. Its {RUNS} runs are "
+        f"{1 / _FINE['ibm.memory_weight']:g} steps, long strides, small guts and no minimum stay. Its {runs} runs are "
         f"set against the PDE at times {listed([*map(str, TIMES)])}."
     )
 
