@@ -124,7 +124,7 @@ def profile_figure(fit: Fit) -> Figure:
 
 
 def _axes(count: int, populations: int) -> list[Axes]:
-    if populations == 2 and count % 2 == 0:  # so that each population keeps to its column
+    if populations == 2 and count % 2 == 0:  # so that the two of a treatment are side by side
         return list(style.new_figure(count // 2, 2, size=(8.4, 0.7 + 1.3 * count), squeeze=False)[1].flat)
     return style.new_panels(count, (6.0, 3.4) if count == 1 else (3.6, 2.7))
 

@@ -19,7 +19,8 @@ _WEAK = 1.0  # standard error of a logarithm, above which a key is known to wors
 _TIED = 0.25  # a combination is determined if its standard error is below this share of those of its keys
 _INERT = 1e-3  # change in the residuals over a key's whole range, at the slope that they have at the estimate
 _OVERDISPERSED = 3.0  # standard errors of Pearson's statistic
-_UNSETTLED, _CYCLING = 1e-3, 0.05
+_UNSETTLED, _CYCLING = 1e-3, 0.05  # relative change of a mean, and relative swing about it
+_OF_SWING = 0.01  # a smaller change in the mean of a cycle may come from its sampling
 
 Halves = Mapping[str, tuple[HalfProfile, HalfProfile]]
 
@@ -141,13 +142,14 @@ def about_errors(problem: Problem, keys: int, predicted: Floats, dispersions: Fl
 def about_census(census: Census, values: Floats, duration: float) -> Iterator[Doubt]:
     """Treatments in which the fitted model does not come to rest."""
     _, change, swing = census.long_run(values[None])
-    if unsettled := int((change > _UNSETTLED).sum()):
+    moving = change > np.maximum(_UNSETTLED, _OF_SWING * swing)
+    if unsettled := int(moving.sum()):
         message = (
             f"In {unsettled} of {len(change)} treatments the fitted model has not settled by time "
             f"{LONGEST_RUN * duration:g}: its means still change by up to {change.max():.1%}. Raise run.duration."
         )
         yield Doubt("unsettled", (), message)
-    if cycling := int(((swing > _CYCLING) & (change <= _UNSETTLED)).sum()):
+    if cycling := int(((swing > _CYCLING) & ~moving).sum()):
         message = (
             f"In {cycling} of {len(change)} treatments the fitted model cycles, and the census is compared with its "
             "mean over time. A single count may have caught any phase of the cycle."

@@ -17,6 +17,7 @@ LONGEST_RUN = 64  # times run.duration, in the search for a long-run state
 _RUNS = (1, 4, 16, LONGEST_RUN)
 _SAMPLES = 48  # in each of the two windows of the shortest run
 _SETTLED, _ROUGHLY_SETTLED = 1e-5, 1e-3
+_OF_SWING = 5e-4  # the mean of a cycle is taken from samples, so longer runs would not bring it much closer
 _VANISHING = 1e-9  # of a population's highest density in a run
 _BATCH = 2**22  # densities held at once
 
@@ -76,7 +77,7 @@ class Census:
         for point in points:
             for length in self._runs:
                 outcome = self._means(point, length)
-                if not outcome[1] > self._settled:
+                if not outcome[1] > max(self._settled, _OF_SWING * outcome[2]):
                     break
             found.append(outcome)
         means, change, swing = map(np.array, zip(*found, strict=True))
