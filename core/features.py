@@ -30,13 +30,6 @@ def features(scenario: Scenario) -> dict[str, str]:
     return found
 
 
-def refuse(scenario: Scenario, who: str, *lacking: str) -> None:
-    """Raise UnsupportedError if the scenario uses any of the `features` that `who` lacks."""
-    for feature, key in features(scenario).items():
-        if feature in lacking:
-            raise UnsupportedError(f"{scenario.source}: {key} has no form in {who}. Remove it.")
-
-
 def require_constant(scenario: Scenario, who: str) -> None:
     """Refuse forcing and events, for an analysis that needs a constant world."""
     tables = [table for table in ("forcing", "events") if getattr(scenario.settings, table)]

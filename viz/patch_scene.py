@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Polygon
 
 from grazelab.core import space
+from grazelab.core.features import features
 from grazelab.core.phrases import with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import Snapshot
@@ -29,8 +30,9 @@ class PatchScene:
         snapshots, colours = list(sample), style.colours(scenario.populations)
         pooled = ", all sites" if space.site_count(scenario.settings) > 1 else ""
         resources = scenario.populations[: len(scenario.settings.resources) or 1]
+        partial = "bite_share" in features(scenario)
         labels = {
-            "age": time_label(scenario, "Time since a patch was emptied"),
+            "age": time_label(scenario, f"Time since a patch was {'visited' if partial else 'emptied'}"),
             "biomass": with_unit("Biomass of a patch", density_unit(scenario, resources)),
         }
         self._outlines: dict[str, list[Polygon]] = {}
