@@ -1,6 +1,7 @@
 """The optional mechanisms that a scenario uses, so that whatever lacks one can refuse it by name."""
 
 from grazelab.core.errors import UnsupportedError
+from grazelab.core.idle_settings import note_idle_parameters
 from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
@@ -31,7 +32,8 @@ def features(scenario: Scenario) -> dict[str, str]:
 
 
 def require_constant(scenario: Scenario, who: str) -> None:
-    """Refuse forcing and events, for an analysis that needs a constant world."""
+    """Refuse forcing and events, for an analysis that needs a constant world, and note any parameter that is idle."""
+    note_idle_parameters(scenario)
     tables = [table for table in ("forcing", "events") if getattr(scenario.settings, table)]
     if tables:
         names = [join_key((table, name)) for table in tables for name in getattr(scenario.settings, table)]

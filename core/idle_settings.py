@@ -1,6 +1,8 @@
 """Notes on settings that are valid but, as the scenario stands, change nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from grazelab.core import drivers, space
 from grazelab.core.errors import note
@@ -12,12 +14,30 @@ from grazelab.core.schema.shorthand import as_web
 from grazelab.core.schema.validation import value_at
 from grazelab.core.substitution import is_initial, reached_by
 
+_read_by_rules = ContextVar("read_by_rules", default=frozenset[str]())
+
 
 def note_idle_settings(scenario: Scenario) -> Scenario:
     """Mention each, and give back the scenario."""
     for sentence in (*_of_consumers(scenario.settings), *_of_environment(scenario.settings)):
         note(f"{scenario.source}: {sentence}.")
     return scenario
+
+
+def note_idle_parameters(scenario: Scenario) -> None:
+    """Mention those that nothing uses. This waits until a scenario is used, since a user's rules may come with it."""
+    for sentence in _of_parameters(scenario.settings):
+        note(f"{scenario.source}: {sentence}.")
+
+
+@contextmanager
+def read_by_rules(names: Iterable[str]) -> Iterator[None]:
+    """Within the block, these of [parameters] count as used."""
+    token = _read_by_rules.set(_read_by_rules.get().union(names))
+    try:
+        yield
+    finally:
+        _read_by_rules.reset(token)
 
 
 def _of_consumers(settings: Settings) -> Iterator[str]:
@@ -33,18 +53,25 @@ def _of_consumers(settings: Settings) -> Iterator[str]:
             yield f"{key} has no effect, since there is only one site. For a stream, set landscape.sites"
 
 
-def _of_environment(settings: Settings) -> Iterator[str]:
-    used = {name for expression in settings.expressions.values() for name in expression.names}
+def _of_parameters(settings: Settings) -> Iterator[str]:
+    ruled = _read_by_rules.get()
+    used = ruled | {name for expression in settings.expressions.values() for name in expression.names}
     for name in settings.parameters:
         if name not in used:
             yield f"{join_key(('parameters', name))} has no effect, since no expression uses it"
+    for name, key in drivers.forced_keys(settings).items():
+        reached = reached_by(settings, [key])
+        idle = (place[1] not in ruled if place[0] == "parameters" else is_initial(place) for place in reached)
+        if len(reached) > 1 and all(idle):
+            yield f"{join_key(('forcing', name))} has no effect, since no rate uses {settings.forcing[name].parameter}"
+
+
+def _of_environment(settings: Settings) -> Iterator[str]:
     varied = space.replacing(settings, 1.0)
     for name, key in drivers.forced_keys(settings).items():
-        forcing, reached = join_key(("forcing", name)), reached_by(settings, [key])
+        forcing = join_key(("forcing", name))
         if value_at(settings, key) == 0 and key not in reached_by(settings, varied):
             yield f"{forcing} has no effect, since it multiplies {settings.forcing[name].parameter}, which is 0"
-        elif len(reached) > 1 and all(place[0] == "parameters" or is_initial(place) for place in reached):
-            yield f"{forcing} has no effect, since no rate uses {settings.forcing[name].parameter}"
     for name in settings.events:
         if not len(drivers.event_times(settings, name)):
             yield f"{join_key(('events', name))} does not happen before the run ends at {settings.run.duration:g}"

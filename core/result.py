@@ -28,6 +28,11 @@ if TYPE_CHECKING:
 _TIME_TOLERANCE = 1e-9
 
 
+def names_compiled_rules(rule: str | None) -> bool:
+    """Whether a result's `rule` is of functions that were compiled into the IBM, and not of a Mesa model."""
+    return "; digest " in (rule or "")
+
+
 class UnknownPopulationError(InputError, KeyError):
     """A result was asked for a population that it does not have."""
 
@@ -46,6 +51,7 @@ class Densities(ABC):
     density: Floats  # (..., time, population), the mean over sites
     site_density: Floats | None  # (..., time, site, population), if the scenario is divided into sites
     path: Path | None = None
+    rule: str | None = None
 
     @property
     def populations(self) -> tuple[str, ...]:
@@ -142,7 +148,7 @@ class Result(Densities):
     failure : str
         Why the run could not go on, if it could not.
     rule : str or None
-        The name of a user's own model, if that made the run.
+        The names and digest of a user's own rules, or the name of their Mesa model, if either made the run.
 
     Examples
     --------
@@ -153,7 +159,6 @@ class Result(Densities):
     """
 
     failure: str = ""
-    rule: str | None = None
     snapshot_time: Floats = field(default_factory=lambda: np.empty(0))
     _snapshots: Callable[[int], Snapshot] | None = None
 

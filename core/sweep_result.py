@@ -139,7 +139,7 @@ class SweepResult(Densities):
 
     def _facts(self) -> dict[str, str]:
         points, replicates = self.seeds.shape
-        facts = {
+        facts = ({"rule": self.rule} if self.rule else {}) | {
             "design": f"{self.design}; points x replicates = {points:,} x {replicates:,}",
             "runs": f"{self.finished.sum():,} of {self.finished.size:,} finished, {len(self.failures):,} failed",
         }

@@ -47,4 +47,4 @@ def run_mesa(model: PlainModel, *, output: PathLike | None = None, force: bool =
         )
     rule = f"{type(model).__name__} with {model.grazer_class.__name__}"
     scenario = prepared(as_run_plainly(model.setup), "ibm")
-    return record(PlainStepper(model), scenario, "ibm", model.seed, output, force, rule=rule)
+    return record(PlainStepper(model), scenario, "ibm", model.seed, output, force, rule=rule, checkpoints=False)

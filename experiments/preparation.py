@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from grazelab.core import scales
 from grazelab.core.errors import InputError, note
+from grazelab.core.idle_settings import note_idle_parameters
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
 from grazelab.core.types import Array, Tier
@@ -16,6 +17,7 @@ _IN_SCALE = {"duration": (3, 1e4, 100), "record_every": (0.01, 2.5, 0.5), "snaps
 
 def prepared(scenario: Scenario, tier: Tier, varied: Mapping[str, Array] | None = None) -> Scenario:
     """The scenario with its derived settings stated. They are the same at every value of the keys that are `varied`."""
+    note_idle_parameters(scenario)
     _note_defaults_out_of_scale(scenario, snapshots=varied is None and tier != "ode")
     if tier != "ibm":
         return scenario.with_fixed_settings()

@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from grazelab.core.errors import RunError
+from grazelab.core.idle_settings import read_by_rules
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.progress import progress
 from grazelab.core.result import Result
@@ -21,6 +22,7 @@ from grazelab.core.store import header, run_file, writing
 from grazelab.core.store.snapshots import append_snapshots, snapshot_bytes
 from grazelab.core.store.spool import Spool
 from grazelab.core.types import Floats, PathLike, Tier
+from grazelab.experiments.own_rules import RulesLike, compiled_rules, started
 from grazelab.experiments.preparation import prepared
 from grazelab.experiments.provenance import software
 from grazelab.experiments.tiers import checked_tier, tier_module
@@ -40,6 +42,7 @@ def run(
     seed: int | None = None,
     output: PathLike | None = None,
     force: bool = False,
+    rules: "RulesLike | None" = None,
 ) -> Result:
     """Run a scenario once.
 
@@ -55,6 +58,9 @@ def run(
         An HDF5 file, which is written as the run goes, so that `resume` can finish it.
     force : bool
         Replace an output that exists.
+    rules : function, list, dict, str or path, optional
+        Your own rules for the IBM's individuals: functions named turn_angle, step_length, bite_share or leaving_rate;
+        a dictionary of those by consumer; or a Python file that defines them.
 
     Returns
     -------
@@ -67,13 +73,17 @@ def run(
     >>> grazelab.run("nisbet-fig2", "ode").density.shape
     (201, 2)
     """
-    tier = checked_tier(tier)
-    scenario, seed = seeded(prepared(load_scenario(scenario), tier), seed, random=tier == "ibm")
+    tier, scenario = checked_tier(tier), load_scenario(scenario)
+    own = compiled_rules(rules, scenario, tier)
+    with read_by_rules(own.parameters if own else ()):
+        scenario, seed = seeded(prepared(scenario, tier), seed, random=tier == "ibm")
     if output is not None:  # now, since a tier may take long to compile; the first snapshot gives a closer size later
         tier_module(tier).check(scenario)
         frame = math.prod(scenario.settings.ibm.size) * site_count(scenario.settings) * _PATCH_BYTES * (tier == "ibm")
         writing.check_result_output(output, force=force, size=_file_size(scenario, frame))
-    return record(tier_module(tier).start(scenario, seed), scenario, tier, seed, output, force)
+    return record(
+        started(scenario, tier, seed, own), scenario, tier, seed, output, force, rule=str(own) if own else None
+    )
 
 
 def record(
@@ -85,8 +95,9 @@ def record(
     force: bool = False,
     *,
     rule: str | None = None,
+    checkpoints: bool = True,
 ) -> Result:
-    """Run any model of a scenario. `rule` names a user's own, which gets no checkpoints: no file can rebuild it."""
+    """Run any model of a scenario. `rule` names a user's own model or rules."""
     if tier == "ibm":
         scenario, seed = seeded(scenario, seed, random=True)
     recorder, sites = Recorder(scenario), header.sites_kept(scenario)
@@ -129,7 +140,7 @@ def record(
     path = writing.check_result_output(output, force=force, size=size)
     with writing.Output.create(path, functools.partial(lay_out, first=first), force=force) as destination:
         del first
-        stream(stepper, recorder, times[1:], tier, destination, checkpoints=rule is None)
+        stream(stepper, recorder, times[1:], tier, destination, checkpoints=checkpoints)
         begun = header.Header(scenario=scenario, tier=tier, seed=seed, path=path)
         return destination.read(lambda file: run_file.read_run(file, begun))
 

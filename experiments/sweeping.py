@@ -5,12 +5,13 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import h5py
 import numpy as np
 
 from grazelab.core.errors import InputError, RunError, note
+from grazelab.core.idle_settings import read_by_rules
 from grazelab.core.load_result import read_result
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.progress import progress
@@ -25,12 +26,16 @@ from grazelab.experiments.batches import Batch, Pool, results_of
 from grazelab.experiments.cluster import dask_pool
 from grazelab.experiments.designs import Design, Vary, check_size, counted, make_design
 from grazelab.experiments.local_pool import LocalPool
+from grazelab.experiments.own_rules import RulesLike, compiled_rules, note_replaced
 from grazelab.experiments.points import check_points
 from grazelab.experiments.preparation import prepared
 from grazelab.experiments.provenance import software
 from grazelab.experiments.sweep_notes import few_notes
 from grazelab.experiments.tiers import checked_tier
 from grazelab.experiments.workers import Runs
+
+if TYPE_CHECKING:
+    from grazelab.ibm.rules.rule_set import Rules
 
 _DEADLY = "Every worker that tried this run died, perhaps for lack of memory."
 _HELD_BYTES = 2**22  # of finished runs, before they are written whether or not a commit is due
@@ -49,6 +54,7 @@ def sweep(
     scheduler: Any = None,
     output: PathLike | None = None,
     force: bool = False,
+    rules: "RulesLike | None" = None,
 ) -> SweepResult:
     """Run a scenario at several points in parameter space, `replicates` times at each.
 
@@ -80,6 +86,8 @@ def sweep(
         An HDF5 file, to which runs are written as they finish, so that `resume` can complete the sweep.
     force : bool
         Replace an output that exists.
+    rules : function, list, dict, str or path, optional
+        Your own rules for the IBM's individuals, as `run` takes them.
 
     Returns
     -------
@@ -96,7 +104,16 @@ def sweep(
     base, seed = seeded(load_scenario(scenario), seed, random=tier == "ibm" or design != "factorial")
     plan = make_design(vary, design, samples, seed)
     return sweep_design(
-        base, plan, tier, seed, replicates=replicates, workers=workers, scheduler=scheduler, output=output, force=force
+        base,
+        plan,
+        tier,
+        seed,
+        replicates=replicates,
+        workers=workers,
+        scheduler=scheduler,
+        output=output,
+        force=force,
+        rules=compiled_rules(rules, base, tier),
     )
 
 
@@ -113,10 +130,14 @@ def sweep_design(
     output: PathLike | None,
     force: bool,
     on_start: Callable[[], None] | None = None,
+    rules: "Rules | None" = None,
 ) -> SweepResult:
     """`sweep`, at points that are chosen already. `on_start` is called once the output has been begun."""
     check_size(plan.points * replicates)
-    base = prepared(base, tier, plan.parameters)
+    with read_by_rules(rules.parameters if rules else ()):
+        base = prepared(base, tier, plan.parameters)
+    if rules:
+        note_replaced(rules, plan.parameters)
     pool_context = pool_for(tier, workers, scheduler)
     times = record_times(base.settings.run)
 
@@ -145,20 +166,22 @@ def sweep_design(
             seeds=seeds,
             finished=np.zeros(seeds.shape, bool),
             failures={},
+            rule=str(rules) if rules else None,
         )
         if path is None:
             _check_memory(size(sites))
-            return _finish_in_memory(pool, begun)
+            return _finish_in_memory(pool, begun, rules)
 
         def lay_out(file: h5py.File) -> None:
             header.write_header(file, base, tier, seed, software(tier))
             sweep_file.lay_out_sweep(file, base, plan.name, plan.parameters, seeds, sites)
+            file.attrs.update({"rule": begun.rule} if begun.rule else {})
 
         writing.check_result_output(path, force=force, size=size(sites))
         with writing.Output.create(path, lay_out, force=force) as destination:
             if on_start:
                 on_start()
-            return finish_sweep(destination, pool, begun)
+            return finish_sweep(destination, pool, begun, rules)
 
 
 def pool_for(tier: Tier, workers: int | None, scheduler: Any) -> AbstractContextManager[Pool]:
@@ -170,11 +193,11 @@ def pool_for(tier: Tier, workers: int | None, scheduler: Any) -> AbstractContext
     return dask_pool(tier, scheduler)
 
 
-def _finish_in_memory(pool: Pool, begun: SweepResult) -> SweepResult:
+def _finish_in_memory(pool: Pool, begun: SweepResult, rules: "Rules | None") -> SweepResult:
     density = np.empty(begun.density.shape)
     site_density = None if begun.site_density is None else np.empty(begun.site_density.shape)
     failures: dict[tuple[int, int], str] = {}
-    for outcomes in filter(None, outcomes_of(pool, begun)):
+    for outcomes in filter(None, outcomes_of(pool, begun, rules)):
         sweep_file.keep_densities(density, site_density, outcomes)
         failures |= {divmod(run, begun.seeds.shape[1]): cause for run, cause in outcomes.failures.items()}
     finished = np.ones(begun.seeds.shape, bool)
@@ -191,7 +214,7 @@ def _finish_in_memory(pool: Pool, begun: SweepResult) -> SweepResult:
     return _with_failures_noted(result)
 
 
-def finish_sweep(output: writing.Output, pool: Pool, begun: SweepResult) -> SweepResult:
+def finish_sweep(output: writing.Output, pool: Pool, begun: SweepResult, rules: "Rules | None") -> SweepResult:
     """Compute the runs that are not finished, into a sweep's file, and keep those that end however the sweep does."""
     held: list[Outcomes] = []
 
@@ -209,7 +232,7 @@ def finish_sweep(output: writing.Output, pool: Pool, begun: SweepResult) -> Swee
 
     due, size = 0.0, 0
     try:
-        for outcomes in outcomes_of(pool, begun):
+        for outcomes in outcomes_of(pool, begun, rules):
             if outcomes:
                 held.append(outcomes)
                 size += outcomes.bytes
@@ -225,11 +248,11 @@ def finish_sweep(output: writing.Output, pool: Pool, begun: SweepResult) -> Swee
     return _with_failures_noted(cast(SweepResult, read_result(output)))
 
 
-def outcomes_of(pool: Pool, begun: SweepResult) -> Iterator[Outcomes | None]:
+def outcomes_of(pool: Pool, begun: SweepResult, rules: "Rules | None") -> Iterator[Outcomes | None]:
     """Do the runs that are not finished, yielding their outcomes as they come in, or else None five times a second."""
     waiting, replicates = np.flatnonzero(~begun.finished), begun.seeds.shape[1]
     sites = 0 if begun.site_density is None else begun.site_density.shape[3]
-    job = Runs(begun.scenario, begun.tier, begun.seeds.shape, begun.time, sites)
+    job = Runs(begun.scenario, begun.tier, begun.seeds.shape, begun.time, sites, rules)
 
     def batch_of(runs: Array) -> Batch:
         values = {key: column[runs // replicates] for key, column in begun.parameters.items()}

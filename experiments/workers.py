@@ -14,10 +14,11 @@ from grazelab.core.store.sweep_file import Outcomes
 from grazelab.core.sweep_result import values_at
 from grazelab.core.types import Floats, Tier
 from grazelab.experiments.batches import Batch, Report
-from grazelab.experiments.tiers import tier_module
+from grazelab.experiments.own_rules import started
 from grazelab.experiments.time_slicing import Recorder
 
 if TYPE_CHECKING:
+    from grazelab.ibm.rules.rule_set import Rules
     from grazelab.ode.batch import BatchSolver
 
 _MANY_RUNS = 100  # below which the solver for many points would save less time than it takes to load
@@ -33,6 +34,7 @@ class Runs:
     shape: tuple[int, ...]  # the sweep's points and replicates
     times: Floats
     sites: int  # the most that any point keeps apart
+    rules: "Rules | None" = None
 
     def __call__(self, batch: Batch, stopped: Callable[[], bool]) -> Report:
         began, outcomes = time.thread_time(), self.blank(batch)
@@ -44,7 +46,7 @@ class Runs:
                 if batch.values and (wanted := batch.numbers[row] // self.shape[1]) != point:
                     changed, point = self.scenario.with_values(values_at(batch.values, row)), wanted
                 recorder = Recorder(changed)
-                stepper = tier_module(self.tier).start(changed, batch.seeds.item(row))
+                stepper = started(changed, self.tier, batch.seeds.item(row), self.rules)
                 for _ in recorder.advance(stepper, float(recorder.times[-1])):
                     if stopped():
                         break

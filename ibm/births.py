@@ -12,6 +12,7 @@ from grazelab.ibm.lattice import Lattice, mean, thin, visit
 from grazelab.ibm.movement import add_agent
 from grazelab.ibm.response import attack_chance, effort, handle
 from grazelab.ibm.storage import Record, float_column, uint_column
+from grazelab.ibm.visits import Share, share_of
 
 
 @jitable
@@ -35,19 +36,19 @@ def graze_and_breed(
     for i in range(count):
         meal = found[np.int64(biter[i]) if has_looked else i] * share
         link["taken"] += 0.0 if has_looked else meal
-        _eat(deme, link, biter[i], meal, rng, step)
+        eat(deme, link, biter[i], meal, rng, step)
 
 
 @jitable
-def share_and_breed(deme: Record, link: Record, lattice: Lattice, share: float, rng: Generator, step: int) -> None:
+def share_and_breed(deme: Record, link: Record, lattice: Lattice, share: Share, rng: Generator, step: int) -> None:
     """On a well-mixed resource, each hungry member takes the part of a bite that is otherwise its chance to bite.
 
     The mean intake is the same, but an individual far smaller than a patch's food no longer breeds in rare bursts.
     """
     hungry, found, total = uint_column(deme, st.HUNGRY), float_column(deme, st.FOUND), 1e-300
-    each, level = attack_chance(deme, link) * share, mean(lattice, link["target"])
+    each, level = attack_chance(deme, link), mean(lattice, link["target"])
     for i in range(deme["active"]):
-        found[i] = hungry[i] * each * effort(deme, link, i)
+        found[i] = hungry[i] * (each * share_of(share, i, level, hungry[i])) * effort(deme, link, i)
         total += found[i]
     taken = -np.expm1(-total / deme["patches"])  # of the resource, as shares may overlap
     food = level * taken * deme["patches"] / total
@@ -55,11 +56,12 @@ def share_and_breed(deme: Record, link: Record, lattice: Lattice, share: float, 
     for i in range(deme["active"]):
         meal, found[i] = found[i] * food, level
         link["taken"] += meal
-        _eat(deme, link, i, meal, rng, step)
+        eat(deme, link, i, meal, rng, step)
 
 
 @force_inline
-def _eat(deme: Record, link: Record, member: int, meal: float, rng: Generator, step: int) -> None:
+def eat(deme: Record, link: Record, member: int, meal: float, rng: Generator, step: int) -> None:
+    """One member spends time on a meal, and may give birth."""
     handle(deme, link, member, meal)
     deme["until_birth"] -= meal * link["offspring"]
     if deme["until_birth"] < 0:

@@ -59,8 +59,9 @@ class EveryPatch(NamedTuple):
         """Tell each visitor in turn what it finds, and take its share from the patch if it bites."""
         patches = self.patches[field]
         for i in range(count):
-            here, offered = slot_of(self.slots, patch[i]), share_of(share, i)
+            here = slot_of(self.slots, patch[i])
             found[i] = level = patches[here]
+            offered = share_of(share, i, level, biting[i])
             patches[here] = level - level * (offered if biting[i] else 0.0)
 
     def thin(self, field: int, kept: float) -> None:

@@ -1,9 +1,9 @@
 """The order of events in a step.
 
 An argument is None if a scenario has no use for it: `cells` if no animal meets another, `banks` on a torus without
-land, `forced` if no rate changes, `remembering` if no population learns its food, and `breeding` if none breeds or
-otherwise deals with its meals singly. numba then leaves those rules out, but only under a test that is false for None,
-which is why `is not None` stands where `else` might.
+land, `forced` if no rate changes, `remembering` if no population learns its food, `breeding` if none breeds or
+otherwise deals with its meals singly, and `rules` if the user has given none. numba then leaves that code out, but only
+under a test that is false for None, which is why `is not None` stands where `else` might.
 """
 
 from numpy.random import Generator
@@ -15,6 +15,8 @@ from grazelab.ibm import storage as st
 from grazelab.ibm.banks import Banks
 from grazelab.ibm.forced_rates import ForcedRates, redraw_waits, set_rates
 from grazelab.ibm.lattice import Lattice, mean, regrow
+from grazelab.ibm.rules import decisions
+from grazelab.ibm.rules.calls import BITE, LEAVE, STEP, TURN, begin_step, has_failed
 from grazelab.ibm.storage import AgentArrays
 
 
@@ -29,6 +31,7 @@ def advance(
     forced: ForcedRates | None,
     remembering: bool | None,
     breeding: bool | None,
+    rules: Array | None,
     rng: Generator,
     step: int,
     last_step: int,
@@ -38,9 +41,9 @@ def advance(
 ) -> tuple[int, int]:
     """Step on, filling `densities` (record, site, population). Gives the step reached and the records made.
 
-    Stops early at `last_step`, when a deme needs more room, or when the lattice must be renewed. With no records to
-    make, it only admits those that are due: the founders, or those that an event adds. A second entry would do that as
-    well, but take a second longer to compile.
+    Stops early at `last_step`, when a deme needs more room, when the lattice must be renewed, or if a rule fails. With
+    no records to make, it only admits those that are due: the founders, or those that an event adds. A second entry
+    would do that as well, but take a second longer to compile.
     """
     st.locate(agents, demes)
     for k in range(0 if len(record_steps) else len(demes)):
@@ -56,6 +59,8 @@ def advance(
                 return step, record
             if forced is not None:
                 redraw_waits(forced, demes, rng)
+            if rules is not None:
+                begin_step(rules, step)
             lasts = regrow(lattice)
             for k in range(len(demes)):
                 deme = demes[k]
@@ -63,7 +68,10 @@ def advance(
                 if deme["due"] >= 1:
                     movement.admit_immigrants(demes, deme, links, lattice, banks, rng, step)
                 deme["active"] = deme["count"]
-                movement.turn(deme, rng)
+                if rules is not None and deme["heading_row"]:
+                    decisions.steer(deme, rules[k, TURN], rules[k, STEP], banks, rng)
+                else:
+                    movement.turn(deme, rng)
                 movement.move(deme, banks)
                 response.serve_latency(deme)
                 if cells is not None:
@@ -76,7 +84,9 @@ def advance(
                     link = links[j]
                     if link["kind"] == st.GRAZES:
                         share = feeding.share_taken(link)
-                        if breeding is not None and link["shared"]:
+                        if rules is not None and rules[k, BITE]["address"]:
+                            decisions.graze(deme, link, lattice, rules[k, BITE], breeding, rng, step)
+                        elif breeding is not None and link["shared"]:
                             births.share_and_breed(deme, link, lattice, share, rng, step)
                         else:
                             biters = feeding.decide_to_bite(deme, link, rng)
@@ -93,16 +103,23 @@ def advance(
                             encounters.look_around(demes, link, cells[link["target"]], banks)
                     if link["total"]:
                         memory.remember(deme, link)
+                    if rules is not None and deme["found_row"] and link["total"] == st.ESTIMATE:
+                        decisions.keep_found(deme, link)
                 if breeding is not None:
                     births.breed_on_outside_food(deme, rng, step)
             for k in range(len(demes)):
-                movement.leave(demes[k], rng, step)
+                if rules is not None and rules[k, LEAVE]["address"]:
+                    decisions.leave(demes[k], rules[k, LEAVE], rng, step)
+                else:
+                    movement.leave(demes[k], rng, step)
             if cells is not None:
                 for k in range(len(demes)):
                     encounters.clear_census(demes[k], cells[k])
                     encounters.remove_dead(demes[k])
             if sites > 1:
                 movement.disperse(demes, species, rng)
+            if rules is not None and has_failed(rules):
+                return step, record
             if not lasts:
                 return step, record
         for site in range(sites):

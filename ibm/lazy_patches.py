@@ -72,7 +72,7 @@ class LazyPatches(NamedTuple):
                 look_ahead(self.slots, visited, patch[i + AHEAD])
             here = slot_of(self.slots, patch[i])
             level = _grown(tables, _class_of(self.classes, here), visited[here], first_new, held[here])
-            offered = share_of(share, i)
+            offered = share_of(share, i, level, biting[i])
             meal = level * (offered if biting[i] else 0.0)
             found[i], held[here], visited[here] = level, level - meal, now
             eaten += meal

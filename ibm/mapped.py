@@ -105,9 +105,10 @@ def _visit(
         for j in range(size):
             level = levels[j]
             if holds is not None:
-                here, offered = slot_of(lattice.slots, patch[first + j]), share_of(share, first + j)
+                here = slot_of(lattice.slots, patch[first + j])
                 before = held[here]
                 level = before if stamps[j] == now else level  # an earlier visitor of this batch may have bitten
+                offered = share_of(share, first + j, level, biting[first + j])
                 held[here] = level - level * offered if biting[first + j] else before
             found[first + j] = level
 

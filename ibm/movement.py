@@ -56,6 +56,8 @@ def admit_immigrants(
                 level = peek(lattice, link["target"], patch) if grazes else _density(demes[link["target"]])
                 total = float_column(deme, link["total"])[new] + level
                 float_column(deme, link["estimate"])[new], float_column(deme, link["total"])[new] = level, total
+        if deme["found_row"]:
+            float_column(deme, deme["found_row"])[new] = float_column(deme, st.ESTIMATE)[new]
 
 
 @jitable
@@ -172,9 +174,12 @@ def disperse(demes: Array, species: int, rng: Generator) -> None:
 @jitable
 def _take_heading(deme: Record, place: int, rng: Generator) -> None:
     angle = 2 * np.pi * rng.random()
-    length = step_length(deme)
-    uint_column(deme, st.DX)[place] = _ticks_ahead(length * np.cos(angle), deme["period_across"])
-    uint_column(deme, st.DY)[place] = _ticks_ahead(length * np.sin(angle), deme["period_down"])
+    length, east, south = step_length(deme), np.cos(angle), np.sin(angle)
+    if deme["heading_row"]:
+        float_column(deme, deme["heading_row"])[place] = east
+        float_column(deme, deme["heading_row"] + 1)[place] = south
+    uint_column(deme, st.DX)[place] = _ticks_ahead(length * east, deme["period_across"])
+    uint_column(deme, st.DY)[place] = _ticks_ahead(length * south, deme["period_down"])
 
 
 @jitable

@@ -196,7 +196,7 @@ def _note_unused(scenario: Scenario, unit: Units) -> None:
         "min_residence": ({name for name, own in unit.behaviours.items() if own.is_open}, "emigration"),
         "memory_weight": (
             {name for name, own in unit.behaviours.items() if own.remembers or species[name].refuge},
-            "emigration, a type III response or a refuge",
+            "emigration, a type III response, a refuge or a rule of your own that reads an estimate",
         ),
         "step_length": (set(species), "consumers"),
     }

@@ -19,10 +19,13 @@ from grazelab.ibm.banks import banks_of
 from grazelab.ibm.checks import check_demes, check_scenario, fewer_individuals
 from grazelab.ibm.forced_rates import forced_rates
 from grazelab.ibm.lattice import disturb, lattice_state, lattice_work, new_lattice, renewed, restored
+from grazelab.ibm.rules.attached import AttachedRules, with_senses
+from grazelab.ibm.rules.rule_set import Rules
 from grazelab.ibm.snapshots import sites_across, snapshot_of
 
 WORK_PER_CALL = 10**8  # individuals and patches updated between chances to act on Ctrl-C
 _SAME_TIME = 1 - 1e-12
+_HALF_WORD = ("has_uint32", "uinteger")  # what a rule that draws whole numbers may leave in the stream's buffer
 
 
 def check(scenario: Scenario) -> None:
@@ -36,9 +39,9 @@ def _checked_network(scenario: Scenario) -> Network:
     return net
 
 
-def start(scenario: Scenario, seed: int, *, every_patch: bool = False) -> "Model":
+def start(scenario: Scenario, seed: int, *, every_patch: bool = False, rules: Rules | None = None) -> "Model":
     """A model at time 0. `every_patch` regrows each patch in each step, which is slower and gives the same numbers."""
-    return Model(scenario, _checked_network(scenario), seed, every_patch)
+    return Model(scenario, _checked_network(scenario), seed, every_patch, rules)
 
 
 class _NoRoomError(Exception):
@@ -48,15 +51,20 @@ class _NoRoomError(Exception):
 class Model:
     """Demes on a lattice, with their own random stream. `net` has the highest rates of the run."""
 
-    def __init__(self, scenario: Scenario, net: Network, seed: int, every_patch: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, net: Network, seed: int, every_patch: bool, rules: Rules | None = None
+    ) -> None:
         settings = scenario.settings
         self.scenario, self.net, self.step, self.events_done = scenario, net, 0, 0
         self.sites, _, self.resources = net.patches.shape
         self.species = len(scenario.populations) - self.resources
         self.units = units.units(scenario, net)
+        if rules:
+            self.units = with_senses(self.units, rules)
         self.env = env = environment(scenario) if settings.forcing or settings.events else None
         unforced = network_builder.network(scenario) if settings.forcing else net
-        self.lattice = new_lattice(scenario, unforced, every_patch, env)
+        partial = any(rule.decision == "bite_share" for rule in rules.rules) if rules else False
+        self.lattice = new_lattice(scenario, unforced, every_patch, env, partial)
         self.demes, self.links = parameters.deme_rules(scenario, net, self.units)
         check_demes(scenario, self.demes, self.links)
         self.forced = forced_rates(env, net, self.demes, self.links) if env and env.forced else None
@@ -68,6 +76,7 @@ class Model:
         self._remembering = bool(self.demes["remembers"].any()) or None
         self._breeding = bool(self.demes["breeds"].any() or self.links["singly"].any()) or None
         self.rng = np.random.Generator(np.random.SFC64(seed))
+        self.rules = AttachedRules(rules, scenario, self.units, self.demes, self.rng) if rules else None
         for event in ("turn", "leave", "dispersal"):
             with np.errstate(over="ignore"):
                 waits = self.rng.standard_exponential(len(self.demes)) * self.demes[f"{event}_spacing"]
@@ -103,6 +112,8 @@ class Model:
                     self._run(step + 1, densities[done:], last_step=int(step[0]))
                 else:
                     self._apply_event()
+                if self.rules and (failure := self.rules.failure()):
+                    raise RunStoppedError(failure, densities[:done])
                 if done < len(steps):
                     self._make_way(steps[done] > self.step)
         except _NoRoomError as error:
@@ -127,6 +138,8 @@ class Model:
             step_work += int((self.demes["room"] * (1 + self.demes["last_link"] - self.demes["first_link"])).sum())
             self._allowance = max(WORK_PER_CALL // (step_work + 1), 1), max(WORK_PER_CALL // (record_work + 1), 1)
         steps, records = self._allowance
+        if self.rules:
+            last_step = min(last_step, self.rules.prepare(self.step))
         self.step, made = kernel.advance(
             self.lattice,
             self.agents,
@@ -137,6 +150,7 @@ class Model:
             self.forced,
             self._remembering,
             self._breeding,
+            self.rules.calls if self.rules else None,
             self.rng,
             self.step,
             min(self.step + steps, last_step),
@@ -207,6 +221,7 @@ class Model:
                 "reals": self.agents.floats[np.ix_(float_rows, places)],
             }
             | ({"events_done": np.array([self.events_done])} if self.env else {})
+            | ({name: np.array([self.rng.bit_generator.state[name]]) for name in _HALF_WORD} if self.rules else {})
             | {name: array.copy() for name, array in lattice_state(self.lattice).items()}
             | {name: self.demes[name].copy() for name in st.CHANGING_IN_DEME}
             | {name: self.links[name][self._acting] for name in st.CHANGING_IN_LINK}
@@ -220,7 +235,7 @@ class Model:
         for name in st.CHANGING_IN_LINK:
             self.links[name][self._acting] = state[name]
         self.step, self.events_done = int(state["step"][0]), int(state["events_done"][0]) if self.env else 0
-        stream = dict(self.rng.bit_generator.state)
+        stream = dict(self.rng.bit_generator.state) | {name: int(state[name][0]) for name in _HALF_WORD if self.rules}
         self.rng.bit_generator.state = stream | {"state": {"state": np.asarray(state["stream"], np.uint64)}}
         self.demes["needed"] = self.demes["count"]
         self.agents = st.reallocated(None, self.demes)

@@ -38,7 +38,8 @@ DEME = _fields(
     whole="start uints floats stride rows room needed "  # where it is stored
     "count active killed emigrants next_id id_stride overrun "
     "width height period_across period_down cells_in_row cells_across cells_down "
-    "first_link last_link refuge hides_from is_met fixed breeds remembers discards long_meals",
+    "first_link last_link refuge hides_from is_met fixed breeds remembers discards long_meals "
+    "heading_row found_row",  # further rows of floats that a user's rules need, or 0
     real="patches per_density densest due immigration arrivals settling "  # `patches` are those of water
     "step_length turn_spacing until_turn memory_weight gut_capacity "
     "leaving dying leave_spacing until_leave residence food_sensitivity predator_sensitivity "

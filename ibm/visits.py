@@ -13,7 +13,7 @@ from grazelab.core.jit import NO_REFCOUNT
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.jit import force_inline, prefetch
 
-Share = Any  # one number for all visitors, or a Row with a number for each
+Share = Any  # one number for all visitors, a Row with a number for each, or a tuple with a method `share_of`
 LAND = -1
 CACHED_PATCHES = 2**16
 
@@ -53,13 +53,15 @@ def look_ahead(slots: Array | None, patches: Array, cell: Any) -> None:
         prefetch(patches, cell)
 
 
-def share_of(share: Share, visitor: int) -> float:
+def share_of(share: Share, visitor: int, found: float, bites: int) -> float:
     """The share of its patch that a visitor takes if it bites."""
     return float(share if np.ndim(share) == 0 else share[visitor])
 
 
 @overload(share_of, jit_options=NO_REFCOUNT | {"forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
-def _share_of(share: Any, visitor: Any) -> Any:
+def _share_of(share: Any, visitor: Any, found: Any, bites: Any) -> Any:
+    if isinstance(share, types.BaseNamedTuple):
+        return share.instance_class.share_of
     if isinstance(share, types.Array | types.CPointer):
-        return lambda share, visitor: share[visitor]
-    return lambda share, visitor: share
+        return lambda share, visitor, found, bites: share[visitor]
+    return lambda share, visitor, found, bites: share

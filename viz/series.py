@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grazelab.core.errors import InputError, suggest
-from grazelab.core.result import Densities, Result
+from grazelab.core.result import Densities, Result, names_compiled_rules
 from grazelab.core.types import Floats
 from grazelab.viz import style
 from grazelab.viz.panels import label_density, line_labels
@@ -33,7 +33,8 @@ def most_abundant(abundance: Floats, columns: Sequence[int], most: int) -> list[
 
 def title_of(result: Densities, width: int = 60) -> str:
     """The scenario's title and what ran it, in about so many letters."""
-    rule = f", rule {style.label(result.rule.rpartition('.')[2])}" if isinstance(result, Result) and result.rule else ""
+    rule = f", rule {style.label(result.rule.rpartition('.')[2])}" if result.rule else ""
+    rule = ", own rules" if names_compiled_rules(result.rule) else rule
     model = f"({style.TIER_NAMES[result.tier]}{rule}{'' if result.complete else ', unfinished'})"
     return f"{style.label(result.scenario.title, max(width - len(model), 12))} {model}"
 

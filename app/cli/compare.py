@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from grazelab.cli.interrupts import stoppable
-from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, Seed, Workers, scenario_from
+from grazelab.cli.options import AsJson, Changes, Force, RulesFile, ScenarioName, Seed, Workers, scenario_from
 from grazelab.cli.printing import print_json, print_table, say_written
 
 if TYPE_CHECKING:
@@ -31,16 +31,24 @@ def command(
         str, typer.Option(metavar="quick|all|none", help="Further IBM runs that each test one cause of difference.")
     ] = "quick",
     workers: Workers = None,
+    rules: RulesFile = None,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:
     """Run a scenario in all three tiers, and report why they differ."""
-    chosen = scenario_from(scenario, changes)
+    chosen = scenario_from(scenario, changes, rules)
     from grazelab.validation.comparison.api import compare
 
     with stoppable(None):
         found = compare(
-            chosen, output, seed=seed, replicates=replicates, workers=workers, controls=controls, force=force
+            chosen,
+            output,
+            seed=seed,
+            replicates=replicates,
+            workers=workers,
+            controls=controls,
+            force=force,
+            rules=rules,
         )
     if as_json:
         facts = {name: getattr(found, name) for name in ("seed", "left_out", "notes", "summary", "cautions")}

@@ -130,6 +130,7 @@ def _data(result: "Result | SweepResult") -> dict[str, Any]:
     return {
         "kind": "sweep",
         **data,
+        "rule": result.rule,
         "design": result.design,
         "varied": list(result.parameters),
         "points": result.seeds.shape[0],

@@ -22,18 +22,25 @@ Changes = Annotated[
 Seed = Annotated[int | None, typer.Option(help="Seed of the random stream. By default run.seed, or a new one.")]
 Workers = Annotated[int | None, typer.Option(min=1, help="Runs at a time. By default, one a core.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace an output that exists.")]
+RulesFile = Annotated[
+    Path | None, typer.Option("--rules", metavar="FILE.py", help="Run this Python file, and use its rules in the IBM.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
 
 
-def scenario_from(name: str, changes: list[str] | None) -> "Scenario":
-    """The scenario that SCENARIO and --set describe."""
+def scenario_from(name: str, changes: list[str] | None, rules: Path | None = None) -> "Scenario":
+    """The scenario that SCENARIO and --set describe. With `rules`, it is too soon to say which parameters are idle."""
+    from grazelab.core.idle_settings import note_idle_parameters
     from grazelab.core.load_scenario import load_scenario
 
     if names_result(name):
         raise InputError(
             f"{name}: names a result, not a scenario. `grazelab info --scenario {quoted(name)}` prints its scenario."
         )
-    return load_scenario(name, overrides_from(changes))
+    scenario = load_scenario(name, overrides_from(changes))
+    if rules is None:
+        note_idle_parameters(scenario)
+    return scenario
 
 
 def names_result(name: str) -> bool:

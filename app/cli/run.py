@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from grazelab.cli.interrupts import conclude, stoppable
-from grazelab.cli.options import Changes, Force, Seed, names_result, overrides_from
+from grazelab.cli.options import Changes, Force, RulesFile, Seed, names_result, overrides_from
 from grazelab.core.errors import InputError, note
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def command(
     changes: Changes = None,
     point: Annotated[int | None, typer.Option(help="With a sweep's file: the point to repeat, from 0.")] = None,
     replicate: Annotated[int | None, typer.Option(help="And its replicate; by default 0.")] = None,
+    rules: RulesFile = None,
     force: Force = False,
 ) -> None:
     """Run a scenario once. Without -o, the densities are printed as CSV."""
@@ -37,7 +38,7 @@ def command(
 
         overrides = overrides_from(changes)
         if names_result(scenario):
-            stored, stored_tier = _stored(scenario, point, replicate)
+            stored, stored_tier = _stored(scenario, point, replicate, rules)
             chosen, tier = load_scenario(stored, overrides), tier or stored_tier
         elif point is None and replicate is None:
             chosen, tier = load_scenario(scenario, overrides), tier or "ibm"
@@ -48,23 +49,24 @@ def command(
             chosen = chosen.with_values({"run.snapshot_every": 0})  # nothing could ever look at them
             if overrides.get("run.snapshot_every"):
                 note("--set run.snapshot_every makes no difference without -o, since no snapshots are kept.")
-        result = run(chosen, tier, seed=seed, output=output, force=force)
+        result = run(chosen, tier, seed=seed, output=output, force=force, rules=rules)
     if output is None:
         export(result)
     conclude(result)
 
 
-def _stored(file: str, point: int | None, replicate: int | None) -> "tuple[Scenario, str]":
+def _stored(file: str, point: int | None, replicate: int | None, rules: Path | None) -> "tuple[Scenario, str]":
     from grazelab.core.load_result import load_outline
     from grazelab.core.sweep_result import SweepResult
-    from grazelab.experiments.resuming import check_repeatable
+    from grazelab.experiments.own_rules import same_rules
 
     result = load_outline(file)
+    if result.rule:
+        same_rules(result, rules)
     if isinstance(result, SweepResult):
         if point is None and len(result.seeds) > 1:
             raise InputError(f"{file}: holds a sweep. Choose one of its runs with --point and --replicate.")
         return result.scenario_at(point or 0, replicate or 0), result.tier
     if point is not None or replicate is not None:
         raise InputError(f"{file}: holds a single run. Leave --point and --replicate out.")
-    check_repeatable(result)
     return result.scenario, result.tier

@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 from grazelab.cli.interrupts import Scheduler, conclude, stoppable
-from grazelab.cli.options import Changes, Force, ScenarioName, Seed, Workers, assignments, overrides_from, scenario_from
+from grazelab.cli.options import (
+    Changes,
+    Force,
+    RulesFile,
+    ScenarioName,
+    Seed,
+    Workers,
+    assignments,
+    overrides_from,
+    scenario_from,
+)
 from grazelab.core.errors import InputError, note
 
 
@@ -34,6 +44,7 @@ def command(
     scheduler: Scheduler = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The result file (.h5).")] = None,
     changes: Changes = None,
+    rules: RulesFile = None,
     force: Force = False,
 ) -> None:
     """Run a scenario at many parameter values. Without -o, a summary of each run is printed as CSV."""
@@ -46,7 +57,7 @@ def command(
         ranges, overrides = assignments("--vary", vary), overrides_from(changes)
         if points and ranges:
             raise InputError("--points and --vary both give the points. Keep one.")
-        chosen = scenario_from(scenario, changes)
+        chosen = scenario_from(scenario, changes, rules)
         if both := [key for key in ranges if split_key(key) in map(split_key, overrides)]:
             raise InputError(f"{both[0]} is given by both --set and --vary. Keep one.")
         note_unfelt(chosen, tier, overrides, seed if design == "factorial" else None)
@@ -64,6 +75,7 @@ def command(
             scheduler=scheduler,
             output=output,
             force=force,
+            rules=rules,
         )
     if points and (both := [key for key in result.parameters if split_key(key) in map(split_key, overrides)]):
         note(f"--set {both[0]} made no difference, since {points} gives that key at every point.")

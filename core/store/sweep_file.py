@@ -123,6 +123,7 @@ def read_sweep(file: h5py.File, begun: header.Header) -> SweepResult:
         seeds=file["run_seed"][()].astype(np.int64),
         finished=status == FINISHED,
         failures=failures,
+        rule=file.attrs.get("rule"),
     )
 
 

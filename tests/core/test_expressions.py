@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from grazelab import GrazelabWarning, InputError, load_scenario
+from grazelab import GrazelabWarning, InputError, load_scenario, run
 from grazelab.core.expressions import ExpressionError, parse
 from grazelab.core.load_scenario import stored_scenario
 from grazelab.core.network_builder import network
@@ -140,4 +140,4 @@ def test_a_value_out_of_range_between_the_ends_of_a_landscape_is_found():
 
 def test_a_parameter_that_nothing_uses_is_noted():
     with pytest.warns(GrazelabWarning, match=r"parameters\.dilutoin has no effect"):
-        load_scenario(CHEMOSTAT, {"parameters.dilutoin": 1})
+        run(load_scenario(CHEMOSTAT, {"parameters.dilutoin": 1}), "ode")

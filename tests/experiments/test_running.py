@@ -112,7 +112,7 @@ def test_a_users_rule_is_named_and_never_resumed_by_the_engine(toy, tmp_path):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        record(Toy(toy, 1, interrupt), toy, "ibm", 1, tmp_path / "a.h5", rule="Picky")
+        record(Toy(toy, 1, interrupt), toy, "ibm", 1, tmp_path / "a.h5", rule="Picky", checkpoints=False)
     assert "Picky" in repr(grazelab.load(tmp_path / "a.h5"))
     with pytest.raises(grazelab.InputError, match="your own rule, Picky"):
         grazelab.resume(tmp_path / "a.h5")

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grazelab.core import limits, space
-from grazelab.core.errors import InputError, suggest
+from grazelab.core.errors import InputError, RunError, suggest
+from grazelab.core.idle_settings import read_by_rules
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.outputs import check_folder, check_output, writing
 from grazelab.core.result import Result
@@ -19,7 +20,8 @@ from grazelab.core.store.writing import check_result_output
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike
 from grazelab.experiments.designs import check_size, counted
-from grazelab.validation.comparison import figures, regrowth, report
+from grazelab.experiments.own_rules import RulesLike, compiled_rules
+from grazelab.validation.comparison import figures, regrowth, report, with_rules
 from grazelab.validation.comparison.causes import Cause, causes
 from grazelab.validation.comparison.controls import Control, run_controls
 from grazelab.validation.comparison.ensembles import Measures
@@ -34,7 +36,7 @@ from grazelab.viz.plotting import draw, save_figure
 from grazelab.viz.series import chosen
 
 _CONTROLS = ("quick", "all", "none")
-_RUN_FILES = tuple(f"{name}.h5" for name in (*ORDER, "replicates"))
+_RUN_FILES = tuple(f"{name}.h5" for name in (*ORDER, "replicates")) + with_rules.FILES
 _FILES = ("report.html", "tiers.png", "means.csv", "controls.csv", "movie.mp4", *_RUN_FILES)
 
 
@@ -47,7 +49,8 @@ class Comparison:
     scenario, seed
         All that is needed to repeat it.
     runs
-        One run of each tier, by name. The IBM's is its first replicate, with snapshots.
+        One run of each tier, by name. The IBM's is its first replicate, with snapshots. With `rules`, the same for
+        them is under "rules".
     replicates
         All the IBM's replicates, as a sweep.
     left_out
@@ -103,6 +106,7 @@ def compare(
     controls: str = "quick",
     extra: Mapping[str, Result | Sequence[Result]] | None = None,
     force: bool = False,
+    rules: "RulesLike | None" = None,
 ) -> Comparison:
     """Run a scenario as the ODE, the PDE and the IBM, and find out why they differ.
 
@@ -127,6 +131,9 @@ def compare(
         Finished runs of your own to set beside the tiers. It maps each label to a run, or to a list of replicates.
     force
         Replace the files of an earlier comparison in `output`.
+    rules
+        Your own rules, as `run` takes them. The IBM is run with them too, and set beside the tiers, which keep the
+        built-in rules. The movie is of that run.
 
     Returns
     -------
@@ -146,8 +153,11 @@ def compare(
     workers = None if workers is None else counted("workers", workers)
     if replicates is not None:
         check_size(replicates := counted("replicates", replicates))
+    ruled = compiled_rules(rules, scenario, "ibm")
     tiers = TierRuns(scenario)
     has_ibm = "ibm" not in tiers.left_out
+    if ruled and not has_ibm:
+        raise InputError(f"Your rules need the IBM. {tiers.left_out['ibm']}")
     _check_memory(scenario, (replicates or REPLICATES[1]) if has_ibm else 1)
     measures = Measures(scenario)
     own = {label: measures.ensemble(label, runs) for label, runs in _checked_extra(scenario, extra or {}).items()}
@@ -156,21 +166,30 @@ def compare(
         for name in _FILES:  # or, were this comparison to stop, an earlier report would pass for that of its runs
             (folder / name).unlink(missing_ok=True)
 
-    tiers.run(folder, seed=seed, replicates=replicates, workers=workers)
-    evidence = tiers.evidence(measures)
-    mixed = None
-    if set(tiers.runs) != {"ode"}:
-        mixed = regrowth.run_mixed(scenario, seed=seed, replicates=replicates, workers=workers)
-    tested: list[Control] = []
-    # Controls on patches that cannot regrow would only explain how a system that was not meant dies away.
-    if tiers.replicates and (controls == "all" or (controls == "quick" and not mixed)):
-        tested = run_controls(tiers.replicates, evidence.models, measures, quick=controls == "quick", workers=workers)
-    recovered = tiers.recoveries(evidence, seed=seed, workers=workers)
+    with read_by_rules(ruled.parameters if ruled else ()):
+        tiers.run(folder, seed=seed, replicates=replicates, workers=workers)
+        evidence, runs = tiers.evidence(measures), dict(tiers.runs)
+        if ruled:
+            if not tiers.replicates:
+                raise RunError(f"Your rules need the IBM. {tiers.left_out['ibm']}")
+            runs["rules"], several = with_rules.run_with_rules(tiers.replicates, ruled, folder, workers)
+            own = {with_rules.LABEL: measures.ensemble(with_rules.LABEL, [several]), **own}
+            evidence = replace(evidence, rule=str(ruled))
+        mixed = None
+        if set(tiers.runs) != {"ode"}:
+            mixed = regrowth.run_mixed(scenario, seed=seed, replicates=replicates, workers=workers)
+        tested: list[Control] = []
+        # Controls on patches that cannot regrow would only explain how a system that was not meant dies away.
+        if tiers.replicates and (controls == "all" or (controls == "quick" and not mixed)):
+            tested = run_controls(
+                tiers.replicates, evidence.models, measures, quick=controls == "quick", workers=workers
+            )
+        recovered = tiers.recoveries(evidence, seed=seed, workers=workers)
     evidence = replace(evidence, models={**evidence.models, **own}, controls=tested, mixed=mixed, recoveries=recovered)
     comparison = Comparison(
         scenario=scenario,
         seed=seed,
-        runs=tiers.runs,
+        runs=runs,
         replicates=tiers.replicates,
         left_out=tiers.left_out,
         notes=tiers.notes,
@@ -222,7 +241,7 @@ def _checked_extra(scenario: Scenario, extra: Mapping[str, Result | Sequence[Res
     checked = {}
     for label, given in extra.items():
         runs = list(given) if isinstance(given, Sequence) else [given]
-        if not isinstance(label, str) or label.strip().lower() in ("", *ORDER):
+        if not isinstance(label, str) or label.strip().lower() in ("", *ORDER, with_rules.LABEL.lower()):
             raise InputError(f"extra: {label!r:.40} cannot be a label. Give some text other than the name of a tier.")
         if not runs or not all(isinstance(each, Result) and each.complete for each in runs):
             raise InputError(f"extra: {label} is not a finished run. Give a Result, or a list of them.")

@@ -28,6 +28,7 @@ class Evidence:
     mixed: "Evidence | None" = None  # the tiers again with mixing, if emptied patches cannot regrow
     recoveries: Sequence[Recovery] = ()
     runs: Mapping[str, Densities] = field(default_factory=dict)  # each tier's own, or its replicates
+    rule: str | None = None  # the names of a user's rules, if one of the models has them
 
     @property
     def window(self) -> Window:

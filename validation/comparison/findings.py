@@ -2,6 +2,7 @@
 
 from grazelab.core import drivers
 from grazelab.core.phrases import listed
+from grazelab.validation.comparison import with_rules
 from grazelab.validation.comparison.causes import BEHAVIOUR, HAS_EFFECT, MAIN, NUMERICAL, causes
 from grazelab.validation.comparison.clauses import MOST_NAMED, called, contrast, number
 from grazelab.validation.comparison.evidence import Evidence
@@ -30,7 +31,7 @@ def summary(evidence: Evidence) -> list[str]:
         ]
         kinds = "; ".join(f"{kind} is {count}" for kind, count in zip(measures.richness, counts, strict=True))
         sentences.append(f"Out of {len(measures.consumers)} species, {kinds}.")
-    return sentences
+    return [with_rules.statement(evidence.rule), *sentences] if evidence.rule else sentences
 
 
 def cautions(evidence: Evidence) -> list[str]:

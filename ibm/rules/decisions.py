@@ -1,0 +1,143 @@
+"""What individuals do with the values that a user's rules give. The kernel calls these in place of its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from grazelab.ibm import births, feeding, movement
+from grazelab.ibm import storage as st
+from grazelab.ibm.banks import Banks
+from grazelab.ibm.jit import counter_hash, force_inline, inline_fma, jitable
+from grazelab.ibm.lattice import Lattice, mean, visit
+from grazelab.ibm.response import handle
+from grazelab.ibm.rules.calls import apply_rule
+from grazelab.ibm.storage import Record, float_column, uint_column
+
+_LARGEST_INT32 = 2.0**31 - 1
+
+
+@jitable
+def steer(deme: Record, turning: Record, stepping: Record, banks: Banks | None, rng: Generator) -> None:
+    """Every member turns, and chooses the length of its next step."""
+    count, values = deme["active"], float_column(deme, st.FOUND)
+    if banks is not None:
+        _follow_reflections(deme)
+    if not turning["address"]:
+        movement.turn(deme, rng)
+    elif apply_rule(deme, turning, rng, 0, count):
+        _rotate(deme)
+    if not (stepping["address"] and apply_rule(deme, stepping, rng, 0, count)):
+        length = deme["step_length"]
+        for i in range(count):
+            values[i] = length
+    _aim(deme, st.DX, deme["heading_row"], deme["period_across"] * st.TICKS)
+    _aim(deme, st.DY, deme["heading_row"] + 1, deme["period_down"] * st.TICKS)
+
+
+@force_inline
+def _follow_reflections(deme: Record) -> None:
+    """A bank reverses a part of a member's step, and so of its heading."""
+    for axis in range(2):
+        ticks, heading = uint_column(deme, st.DX + axis), float_column(deme, deme["heading_row"] + axis)
+        for i in range(deme["active"]):
+            heading[i] = -heading[i] if np.int32(ticks[i]) * heading[i] < 0 else heading[i]
+
+
+@inline_fma
+def _rotate(deme: Record) -> None:
+    """Turn each heading by the angle in FOUND. Series for half the angle vectorise, and are good to 1e-7."""
+    angles = float_column(deme, st.FOUND)
+    east, south = float_column(deme, deme["heading_row"]), float_column(deme, deme["heading_row"] + 1)
+    for i in range(deme["active"]):
+        turns = angles[i] * (0.5 / np.pi)
+        half = np.pi * (turns - np.rint(turns))
+        z = half * half
+        sine = half * (1 + z * (-1 / 6 + z * (1 / 120 + z * (-1 / 5040 + z * (1 / 362880 - z * (1 / 39916800))))))
+        high = 1 / 40320 + z * (-1 / 3628800 + z * (1 / 479001600))
+        cosine = 1 + z * (-1 / 2 + z * (1 / 24 + z * (-1 / 720 + z * high)))
+        ahead, aside = cosine * cosine - sine * sine, 2 * sine * cosine
+        x, y = east[i] * ahead - south[i] * aside, east[i] * aside + south[i] * ahead
+        shrink = 1.5 - 0.5 * (x * x + y * y)  # a Newton step back to length 1
+        east[i], south[i] = x * shrink, y * shrink
+
+
+@jitable
+def _aim(deme: Record, row: int, heading_row: int, period: int) -> None:
+    """Set the steps along one axis from the lengths in FOUND. They lie from 0 up to the period, as `move` needs."""
+    steps, heading, lengths = uint_column(deme, row), float_column(deme, heading_row), float_column(deme, st.FOUND)
+    per_period, most = 1 / period, min(period / 2, _LARGEST_INT32)
+    for i in range(deme["active"]):
+        ticks = np.rint(lengths[i] * heading[i] * st.TICKS)
+        nearest = np.int32(min(max(ticks - period * np.rint(ticks * per_period), -most), most))
+        steps[i] = np.uint32(nearest) + (np.uint32(period) if nearest < 0 else np.uint32(0))
+
+
+class RuledShare(NamedTuple):
+    """A share that a rule chooses when a visitor sees its patch, after any earlier visitor of the step has bitten."""
+
+    deme: Record
+    call: Record
+    rng: Generator
+
+    def share_of(self, visitor: int, found: float, bites: int) -> float:
+        """The share that one visitor takes, which is also left in the rule's row."""
+        shares = float_column(self.deme, self.call["row"])
+        shares[visitor], self.call["found"] = 0.0, found
+        if bites:
+            apply_rule(self.deme, self.call, self.rng, visitor, visitor + 1)
+        return float(shares[visitor])
+
+
+@jitable
+def graze(
+    deme: Record, link: Record, lattice: Lattice, call: Record, breeding: bool | None, rng: Generator, step: int
+) -> None:
+    """Every member sees its patch, and those that bite take the share that the rule gives."""
+    found, shares = float_column(deme, st.FOUND), float_column(deme, call["row"])
+    call["usual"] = link["bite"]
+    if breeding is not None and link["shared"]:
+        hungry, call["found"] = uint_column(deme, st.HUNGRY), mean(lattice, link["target"])
+        for i in range(deme["active"]):
+            shares[i] = 0.0
+            if hungry[i]:
+                apply_rule(deme, call, rng, i, i + 1)
+        births.share_and_breed(deme, link, lattice, shares, rng, step)
+        return
+    biting, patch = uint_column(deme, feeding.decide_to_bite(deme, link, rng)), uint_column(deme, st.PATCH)
+    visit(lattice, link["target"], deme["active"], patch, biting, found, RuledShare(deme, call, rng))
+    for i in range(deme["active"]):
+        if biting[i]:
+            meal = found[i] * shares[i]
+            link["taken"] += meal
+            if breeding is not None:
+                births.eat(deme, link, i, meal, rng, step)
+            else:
+                handle(deme, link, i, meal)
+
+
+@jitable
+def keep_found(deme: Record, link: Record) -> None:
+    """Add what each member found of one food to what it has found of the others in this step."""
+    found, total = float_column(deme, st.FOUND), float_column(deme, deme["found_row"])
+    kept = 0.0 if link["leads"] else 1.0
+    for i in range(deme["active"]):
+        total[i] = found[i] + kept * total[i]
+
+
+@jitable
+def leave(deme: Record, call: Record, rng: Generator, step: int) -> None:
+    """Some members die, and some of those that have stayed long enough emigrate at the rate that the rule gives."""
+    if not apply_rule(deme, call, rng, 0, deme["active"]):
+        return
+    rates, arrived = float_column(deme, st.FOUND), float_column(deme, st.ARRIVED)
+    key, dying, dt = np.uint32(rng.random() * st.CERTAIN), deme["dying"], call["dt"]
+    for member in range(deme["active"] - 1, -1, -1):
+        draw, chance = (counter_hash(key, member) + 0.5) * (1 / st.CERTAIN), rates[member] * dt
+        if draw >= dying + chance:
+            continue
+        if draw < dying:
+            st.remove(deme, member)
+        elif draw < dying + chance * min(step - arrived[member] - deme["residence"], 1.0):
+            deme["emigrants"] += float_column(deme, st.ID)[member] != st.DEAD
+            st.remove(deme, member)
