@@ -1,6 +1,5 @@
 """The PDE with partial bites against finite volumes on solve_ivp, each set as coarsely as 1e-4 allows."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,11 +17,11 @@ def finite_volumes(scenario: grazelab.Scenario, cells: int, times: np.ndarray) -
     """Third-order upwind volumes in the logarithm of biomass, with bites by cubic interpolation of their running sum.
 
     Both are linear in the cells' shares, so they are built once as matrices, and a right-hand side is one product.
-    Patches that were never bitten are all alike, and are followed apart, since their spike would cost an order.
+    The start is spread over three cells so as to keep its first two moments.
     """
     producers, grazers = scenario.settings.producers, scenario.settings.grazers
     inflow, rate, capacity = producers.immigration, producers.growth_rate, producers.carrying_capacity
-    offset, top = 0.03 * capacity, max(np.roots([-rate / capacity, rate, inflow]))
+    offset, top = 0.1 * capacity, max(np.roots([-rate / capacity, rate, inflow]))
     edges, width = np.linspace(np.log(offset), np.log(top + offset), cells + 1, retstep=True)
     centres, levels = (edges[1:] + edges[:-1]) / 2, np.exp(edges) - offset
     speed = (inflow + rate * levels * (1 - levels / capacity)) / (levels + offset)
@@ -36,25 +35,19 @@ def finite_volumes(scenario: grazelab.Scenario, cells: int, times: np.ndarray) -
     matrix = np.vstack([growth, (bitten - np.eye(cells)) / grazers.bite_share, biomass])
 
     def slope(now: float, state: np.ndarray) -> np.ndarray:
-        parts, (unbitten, level, herd) = matrix @ state[:cells], state[cells:].tolist()
-        mean = parts[-1] + unbitten * level
-        removal = grazers.attack_rate * herd / (1 + grazers.attack_rate * grazers.handling_time * mean)
-        first_bites = removal / grazers.bite_share * unbitten
-        change = np.empty(cells + 3)
-        change[:cells] = parts[:cells] + removal * parts[cells:-1]
-        # Their patches are spread over three cells so as to keep two moments.
-        place = (math.log((1 - grazers.bite_share) * level + offset) - centres[0]) / width
-        cell = round(place)
-        shift, square = place - cell, (place - cell) ** 2 + 1 / 12
-        change[cell - 1 : cell + 2] += first_bites * np.array([(square - shift) / 2, 1 - square, (square + shift) / 2])
-        leaving = grazers.emigration * math.exp(-grazers.food_sensitivity * mean) * herd
-        change[cells:] = -first_bites, inflow + rate * level * (1 - level / capacity), grazers.immigration - leaving
+        parts, herd = matrix @ state[:-1], state[-1]
+        removal = grazers.attack_rate * herd / (1 + grazers.attack_rate * grazers.handling_time * parts[-1])
+        change = np.empty(cells + 1)
+        change[:-1] = parts[:cells] + removal * parts[cells:-1]
+        change[-1] = grazers.immigration - grazers.emigration * np.exp(-grazers.food_sensitivity * parts[-1]) * herd
         return change
 
-    first = np.append(np.zeros(cells), [1, producers.initial, grazers.initial])
-    allowed = np.append(np.full(cells, 1e-3 / cells), [1e-7] * 3)
-    path = solve_ivp(slope, times[[0, -1]], first, "RK45", times, rtol=1e-5, atol=allowed).y
-    return np.column_stack([biomass @ path[:cells] + path[-3] * path[-2], path[-1]])
+    start = np.log(producers.initial + offset)
+    near = np.argsort(np.abs(centres - start))[:3]
+    first = np.append(np.zeros(cells), grazers.initial)
+    first[near] = np.linalg.solve(np.vander(centres[near] - start, increasing=True).T, [1, 0, width**2 / 12])
+    path = solve_ivp(slope, times[[0, -1]], first, "RK45", times, rtol=1e-5, atol=1e-3 / cells).y
+    return np.column_stack([biomass @ path[:-1], path[-1]])
 
 
 def measure(quick: bool) -> Iterator[Row]:
@@ -66,7 +59,7 @@ def measure(quick: bool) -> Iterator[Row]:
 
     candidates = (scenario.with_values({"pde.tolerance": tolerance}) for tolerance in (1e-3, 3e-4, 1e-4, 3e-5))
     coarse = next(each for each in candidates if error(grazelab.run(each, tier="pde").density) <= ACCURACY)
-    sizes = np.geomspace(40, 640, 25).astype(int).tolist()
+    sizes = np.geomspace(100, 1600, 29).astype(int).tolist()
     cells = next(size for size in sizes if error(finite_volumes(scenario, size, exact.time)) <= ACCURACY)
     fast, slow = best_times(
         lambda: [grazelab.run(coarse, tier="pde") for _ in range(20)],
@@ -74,7 +67,7 @@ def measure(quick: bool) -> Iterator[Row]:
         repeats=3 if quick else 15,
     )
     yield Row(
-        "PDE to 1e-4, bite 0.5, against finite volumes",
+        "PDE to 1e-4 at a bite of one half, against finite volumes",
         20 * slow / fast,
         at_least=20,
         detail=f"{fast / 20 * 1e3:.2f} ms against {slow * 1e3:.0f} ms with {cells} cells",

@@ -1,5 +1,6 @@
 """Steady states of the patch-age PDE: the three things that the search for equilibria and branches needs of a tier."""
 
+import itertools
 from typing import Any, cast
 
 import numpy as np
@@ -97,7 +98,7 @@ def _spectrum(
     (sites, size), laws, resources = density.shape, laws_of(net), net.patches.shape[2]
     # Each population is a small linear system, driven by changes in its rates of loss and in its own density.
     systems, drives = [], []
-    for site, i in np.ndindex(sites, size):
+    for site, i in itertools.product(range(sites), range(size)):
         mean, losses = density[site, i], -slopes[site, i, None]
         if i >= resources:
             system = _of_number(rate[site, i], mean)

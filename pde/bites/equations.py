@@ -5,7 +5,7 @@ distribution. A distribution belongs to one class of patches of one resource in 
 distributions how fast they are bitten and mixed, and the distributions tell the means how fast they regrow.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -174,7 +174,7 @@ def removals(community: Community, resource: int) -> slice:
 
 
 @subroutine
-def assemble(community: Community, each: Array, tables: Tables, state: Floats, blocks: Floats) -> None:
+def assemble(community: Community, each: Any, tables: Tables, state: Floats, blocks: Floats) -> None:
     """Fill (element, node x neighbour x node) blocks with one distribution's matrix, after `mean_rates`."""
     site, resource, top, order = each["site"], each["resource"], each["top"], tables.sides.shape[2]
     law = community.net.patches[site, each["kind"], resource]

@@ -191,7 +191,7 @@ class Grid:
     @cached_property
     def _series(self) -> Floats:
         """The Legendre coefficients of the Lagrange polynomials of the nodes."""
-        return np.linalg.inv(legendre.legvander(2 * _gauss(self.order)[0] - 1, self.order - 1))
+        return np.asarray(np.linalg.inv(legendre.legvander(2 * _gauss(self.order)[0] - 1, self.order - 1)), float)
 
     def _basis(self, at: Floats) -> Floats:
         return np.asarray(legendre.legvander(2 * at - 1, self.order - 1) @ self._series)

@@ -175,7 +175,7 @@ class Solution:
         """Forget the first steps, which no record needs any more."""
         clock, course, latest = self._steps
         if self._histograms:
-            for index in np.flatnonzero(clock[:count, END]):
+            for index in np.flatnonzero(clock[:count, END]).tolist():
                 self._histograms.pass_step(self._step(index))
         self._steps = Steps(clock[count:], course[count:], latest)
 
@@ -239,7 +239,7 @@ class Solution:
         arrived = wait * immigration
         arrived[:, :resources] = wait * (net.share @ laws["inflow"])
         settling = net.consumers["settling"]
-        for i in np.flatnonzero(settling[0]):
+        for i in np.flatnonzero(settling[0]).tolist():
             arriving = immigration[0, i]
             for site in range(len(density)):
                 arrived[site, i] = wait * arriving

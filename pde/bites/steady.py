@@ -76,7 +76,7 @@ def removal_by_slot(net: Network, bites: Bites, site: int, density: Array) -> Ar
 def removal_slopes(net: Network, bites: Bites, site: int, density: Floats) -> Floats:
     """The derivatives of `removal_by_slot` at one state, as (resource, slot, population)."""
     removal = removal_by_slot(net, bites, site, density + 1j * COMPLEX_STEP * np.eye(len(density)))
-    return np.moveaxis(removal.imag, 0, 2) / COMPLEX_STEP
+    return np.asarray(np.moveaxis(removal.imag, 0, 2) / COMPLEX_STEP)
 
 
 def is_unseeded(laws: Array) -> bool:
@@ -95,7 +95,7 @@ def surplus(laws: Array, share: Floats, mean: Floats, grazing: Grazing) -> Float
             ((np.cumsum(room * growth[best]) - mean[:, None]) / np.cumsum(room)).max(axis=1) if best else growth.max()
         )
         rate = holding - grazing.falling
-        return np.where(removal[:, -1] > 0, np.minimum(rate, 0) - removal[:, -1], rate)
+        return np.asarray(np.where(removal[:, -1] > 0, np.minimum(rate, 0) - removal[:, -1], rate))
     valid = np.isfinite(removal.sum(axis=1) + mean) & (removal.min(axis=1) >= 0) & (mean > 0)
     rate, mean, removal = np.where(mean == 0, np.inf, np.nan), mean[valid], removal[valid]
     terms = _terms(laws, mean[:, None]).reshape(3, -1)
@@ -242,7 +242,7 @@ def _solved(grid: Grid, terms: Floats, grazing: Grazing) -> Rest:
     matrix[:, 0] = given[:, :1]
     weights = np.linalg.solve(matrix, given[..., None])[..., 0]
     matrix[:, 0] = replaced
-    return Rest(grid, top, matrix, weights)
+    return Rest(grid, top, matrix, np.asarray(weights, float))
 
 
 @functools.lru_cache(maxsize=12)

@@ -83,7 +83,7 @@ def _mixing(scenario: Scenario) -> dict[str, float | None]:
 def _destroying(scenario: Scenario, everywhere: bool) -> Array:
     """The links by which a consumer empties patches that cannot regrow."""
     env = environment(scenario)
-    net, added = env.highest, env.events.add.any(axis=0)
+    net, added = env.highest, np.asarray(env.events.add.any(axis=0))
     laws, links, resources = net.patches, net.links, net.patches.shape[2]
     closed = (laws["inflow"] == 0) & (laws["mixing"] == 0) & ~added[:resources]
     closed &= (laws["growth_rate"] > env.lowest.patches["loss"]) & (laws["initial"] > 0)
