@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 from grazelab.core.errors import InputError, UnsupportedError, note
 from grazelab.core.result import Densities, names_compiled_rules
@@ -15,7 +15,7 @@ from grazelab.experiments.tiers import tier_module
 if TYPE_CHECKING:
     from grazelab.ibm.rules.rule_set import Rules
 
-RulesLike: TypeAlias = "Callable[..., Any] | Sequence[Any] | Mapping[str, Any] | PathLike | ModuleType | Rules"
+RulesLike = Callable[..., Any] | Sequence[Any] | Mapping[str, Any] | PathLike | ModuleType
 
 _REPLACED = {
     "turn_angle": ("turn_rate",),
@@ -24,7 +24,7 @@ _REPLACED = {
 }
 
 
-def compiled_rules(given: "RulesLike | None", scenario: Scenario, tier: Tier) -> "Rules | None":
+def compiled_rules(given: "RulesLike | Rules | None", scenario: Scenario, tier: Tier) -> "Rules | None":
     """What was given as `rules`, checked and compiled, so that a mistake shows before any file is begun."""
     if given is None:
         return None
@@ -51,7 +51,7 @@ def started(scenario: Scenario, tier: Tier, seed: int, rules: "Rules | None") ->
     return start(scenario, seed, rules=compiled_rules(rules, scenario, tier))
 
 
-def same_rules(result: Densities, given: "RulesLike | None") -> "Rules | None":
+def same_rules(result: Densities, given: RulesLike | None) -> "Rules | None":
     """The rules that made a result, which must be given again since no file holds code."""
     if result.rule and not names_compiled_rules(result.rule):
         raise InputError(

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 @few_notes
 def resume(
-    path: PathLike, *, workers: int | None = None, scheduler: Any = None, rules: "RulesLike | None" = None
+    path: PathLike, *, workers: int | None = None, scheduler: Any = None, rules: RulesLike | None = None
 ) -> Result | SweepResult:
     """Finish the run or sweep in a file, with the same numbers as if it had never stopped.
 

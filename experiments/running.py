@@ -42,7 +42,7 @@ def run(
     seed: int | None = None,
     output: PathLike | None = None,
     force: bool = False,
-    rules: "RulesLike | None" = None,
+    rules: RulesLike | None = None,
 ) -> Result:
     """Run a scenario once.
 

@@ -54,7 +54,7 @@ def sweep(
     scheduler: Any = None,
     output: PathLike | None = None,
     force: bool = False,
-    rules: "RulesLike | None" = None,
+    rules: RulesLike | None = None,
 ) -> SweepResult:
     """Run a scenario at several points in parameter space, `replicates` times at each.
 

@@ -106,7 +106,7 @@ def compare(
     controls: str = "quick",
     extra: Mapping[str, Result | Sequence[Result]] | None = None,
     force: bool = False,
-    rules: "RulesLike | None" = None,
+    rules: RulesLike | None = None,
 ) -> Comparison:
     """Run a scenario as the ODE, the PDE and the IBM, and find out why they differ.
 

@@ -1,11 +1,11 @@
 """The IBM with a user's own rules, as a further model beside the three tiers."""
 
 from pathlib import Path
+from typing import Any
 
 from grazelab.core.errors import RunError
 from grazelab.core.result import Result
 from grazelab.core.sweep_result import SweepResult
-from grazelab.experiments.own_rules import RulesLike
 from grazelab.experiments.running import run
 from grazelab.experiments.sweeping import sweep
 
@@ -14,7 +14,7 @@ FILES = ("rules.h5", "rules-replicates.h5")
 
 
 def run_with_rules(
-    built_in: SweepResult, rules: RulesLike, folder: Path | None, workers: int | None
+    built_in: SweepResult, rules: Any, folder: Path | None, workers: int | None
 ) -> tuple[Result, SweepResult]:
     """The first replicate with its snapshots, and all of them. They are as many as the IBM's, with other seeds."""
     one, many = (folder and folder / name for name in FILES)
