@@ -30,5 +30,5 @@ def measure(quick: bool) -> Iterator[Row]:
             ends = found.intervals.items()
             covered.append([(low or 0) < TRUTH[key] < (high or np.inf) for key, (low, high) in ends])
         shares = 100 * np.mean(covered, axis=0)
-        detail = f"by key: {', '.join(f'{share:.1f}' for share in shares)}"
+        detail = f"  by key: {', '.join(f'{share:.1f}' for share in shares)}"
         yield Row(f"Intervals that cover the truth, with {error} error", shares.mean(), "%", 91, 98, detail)
