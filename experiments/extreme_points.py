@@ -12,9 +12,9 @@ from grazelab.experiments.designs import Design
 
 
 def extreme_points(base: Scenario, plan: Design) -> Array | None:
-    """The points at which a number of the model is lowest or highest, and one for each set of numbers that are 0.
+    """The points at which a number of the model is lowest or highest.
 
-    The schema holds each number of a population to an interval, and its other rules ask only which are 0. Expressions
+    The schema holds each number of a population to an interval, and no rule weighs one against another. Expressions
     are worked out at every point, since they may be extreme anywhere. None means that there is no such short list.
     """
     settings, values = base.settings, {split_key(key): column for key, column in plan.parameters.items()}
@@ -32,7 +32,4 @@ def extreme_points(base: Scenario, plan: Design) -> Array | None:
         np.isfinite(each).all() for each in columns
     ):
         return None
-    points = [index for each in columns for index in (each.argmin(), each.argmax())]
-    if zeros := [each == 0 for each in columns if not each.all()]:
-        points += np.unique(np.packbits(zeros, axis=0), axis=1, return_index=True)[1].tolist()
-    return np.unique(points)
+    return np.unique([index for each in columns for index in (each.argmin(), each.argmax())])

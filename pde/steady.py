@@ -37,6 +37,8 @@ def surplus(net: Network, mean: Floats, emptying: Floats, density: Floats | None
     """
     laws = laws_of(net)
     patchy, inflow = is_patchy(laws), laws["inflow"] @ net.share
+    if len(net.share) == 1:  # patches that are alike, and that nothing eats, stay alike
+        patchy = patchy & np.isin(np.arange(laws.shape[1]), net.links["food"])
     with np.errstate(all="ignore"):
         rate: Floats = _even_growth(laws, net.share, mean) - emptying + np.where(inflow > 0, inflow / mean, 0)
     # With no inflow and slow mixing, a resource vanishes as a high power of the distance to its threshold. No Newton

@@ -60,6 +60,7 @@ def test_a_level_can_be_removed_from_a_chain():
 
 
 @pytest.mark.parametrize("tier", TIERS)
+@pytest.mark.filterwarnings("error")
 def test_producers_alone(tier):
     alone = grazelab.load_scenario("nisbet-fig2", {"grazers": None})
     (found,) = grazelab.equilibria(alone, tier)

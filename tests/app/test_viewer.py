@@ -114,7 +114,7 @@ def test_the_ode_shows_where_it_lies_on_the_pde():
 
 def test_sliders_and_curves_carry_the_units():
     scenario = SMALL.with_values({"producers.unit": "mg", "grazers.unit": "larvae", "run.time_unit": "day"})
-    assert [slider.unit for slider in sliders(scenario)] == ["mg", "", "per day", "larvae per day"]
+    assert [slider.unit for slider in sliders(scenario)] == ["mg", "", "per day", "larvae per day", ""]
     upper, lower = (line.axes for line in CurvesPicture(live.LiveRun(scenario))._lines["ibm"].values())
     assert (upper.get_ylabel(), lower.get_xlabel()) == ("Density of producers (mg)", "Time (day)")
 

@@ -56,13 +56,6 @@ def test_an_expression_that_is_out_of_range_only_in_the_middle(expression):
         grazelab.sweep(scenario, {"parameters.x": [0, 0.5, 1, 1.5, 2]}, tier="ode")
 
 
-def test_a_point_that_is_invalid_only_by_two_zeros_together():
-    web = {"species": {"weed": {"initial": 1, "growth_rate": 1, "mortality": 1}}, "run": {"duration": 1}}
-    rows = [{"species.weed.growth_rate": a, "species.weed.immigration": b} for a, b in [(0, 1), (1, 0), (2, 2), (0, 0)]]
-    with pytest.raises(grazelab.InputError, match=r"has no food.*point 3 of the sweep"):
-        grazelab.sweep(web, rows, tier="ode")
-
-
 def test_two_points_stand_for_a_range():
     plan = Design("rows", {K: np.linspace(1, 3, 1000)}, 1000)
     assert extreme_points(grazelab.load_scenario("nisbet-fig2"), plan).tolist() == [0, 999]

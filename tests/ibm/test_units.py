@@ -213,7 +213,7 @@ def test_defaults_of_a_run_that_are_out_of_scale_are_noted_with_a_value_that_ser
     with warnings.catch_warnings(action="error"):
         grazelab.run(case("stream-weeks", {"run.record_every": 0.071}), "ode")
         for name in grazelab.list_scenarios():
-            grazelab.run(grazelab.load_scenario(name, {"run.duration": 1}), "ode")
+            grazelab.run(name, "ode")
 
 
 def test_the_bundled_stream_follows_from_the_tutorials_measurements():
