@@ -32,6 +32,7 @@ nav:
       - webs.md
       - landscapes.md
       - streams.md
+      - rules.md
       - mesa.md
       - figures.md
       - viewer.md

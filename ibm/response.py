@@ -10,6 +10,7 @@ from grazelab.ibm import storage as st
 from grazelab.ibm.jit import force_inline, inline_fma, jitable
 from grazelab.ibm.memory import highest
 from grazelab.ibm.storage import Record, float_column, padded, uint_column
+from grazelab.ibm.visits import Share, share_of
 
 
 @force_inline
@@ -73,14 +74,14 @@ def handle(deme: Record, link: Record, member: int, meal: float) -> None:
 
 
 @inline_fma
-def digest(deme: Record, link: Record, biters: int, share: float) -> None:
+def digest(deme: Record, link: Record, biters: int, share: Share) -> None:
     """The same for all the members of a deme with guts, of which the `biters` have taken a share of what they found."""
     gut, latent = float_column(deme, st.GUT), float_column(deme, st.LATENT)
     found, biting = float_column(deme, st.FOUND), uint_column(deme, biters)
     capacity, period = deme["gut_capacity"], link["latent_steps"]
     discards, per_capacity = deme["discards"], 1 / capacity
     for i in range(padded(deme)):
-        meal = found[i] * share
+        meal = found[i] * share_of(share, i, found[i], biting[i])
         gut[i], fills = _filled(gut[i] + (meal if biting[i] else 0.0), capacity, per_capacity, discards)
         latent[i] += fills * period
 

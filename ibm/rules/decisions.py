@@ -1,6 +1,6 @@
 """What individuals do with the values that a user's rules give. The kernel calls these in place of its own."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -8,11 +8,11 @@ from numpy.random import Generator
 from grazelab.ibm import births, feeding, movement
 from grazelab.ibm import storage as st
 from grazelab.ibm.banks import Banks
-from grazelab.ibm.jit import counter_hash, force_inline, inline_fma, jitable
+from grazelab.ibm.jit import counter_hash, fast_sum, force_inline, inline_fma, jitable
 from grazelab.ibm.lattice import Lattice, mean, visit
-from grazelab.ibm.response import handle
+from grazelab.ibm.response import digest
 from grazelab.ibm.rules.calls import apply_rule
-from grazelab.ibm.storage import Record, float_column, uint_column
+from grazelab.ibm.storage import Record, Row, float_column, padded, uint_column
 
 _LARGEST_INT32 = 2.0**31 - 1
 
@@ -104,16 +104,24 @@ def graze(
                 apply_rule(deme, call, rng, i, i + 1)
         births.share_and_breed(deme, link, lattice, shares, rng, step)
         return
-    biting, patch = uint_column(deme, feeding.decide_to_bite(deme, link, rng)), uint_column(deme, st.PATCH)
+    biters = feeding.decide_to_bite(deme, link, rng)
+    biting, patch = uint_column(deme, biters), uint_column(deme, st.PATCH)
     visit(lattice, link["target"], deme["active"], patch, biting, found, RuledShare(deme, call, rng))
-    for i in range(deme["active"]):
-        if biting[i]:
-            meal = found[i] * shares[i]
-            link["taken"] += meal
-            if breeding is not None:
-                births.eat(deme, link, i, meal, rng, step)
-            else:
-                handle(deme, link, i, meal)
+    link["taken"] += _meals(deme["active"], found, shares)
+    if not link["singly"]:
+        digest(deme, link, biters, shares)
+    elif breeding is not None:
+        for i in range(deme["active"]):
+            if biting[i]:
+                births.eat(deme, link, i, found[i] * shares[i], rng, step)
+
+
+@fast_sum
+def _meals(count: int, found: Row, shares: Row) -> float:
+    total = 0.0
+    for i in range(count):
+        total += found[i] * shares[i]
+    return total
 
 
 @jitable
@@ -130,14 +138,24 @@ def leave(deme: Record, call: Record, rng: Generator, step: int) -> None:
     """Some members die, and some of those that have stayed long enough emigrate at the rate that the rule gives."""
     if not apply_rule(deme, call, rng, 0, deme["active"]):
         return
-    rates, arrived = float_column(deme, st.FOUND), float_column(deme, st.ARRIVED)
+    rates, arrived, member = float_column(deme, st.FOUND), float_column(deme, st.ARRIVED), deme["active"]
     key, dying, dt = np.uint32(rng.random() * st.CERTAIN), deme["dying"], call["dt"]
-    for member in range(deme["active"] - 1, -1, -1):
-        draw, chance = (counter_hash(key, member) + 0.5) * (1 / st.CERTAIN), rates[member] * dt
-        if draw >= dying + chance:
-            continue
-        if draw < dying:
-            st.remove(deme, member)
-        elif draw < dying + chance * min(step - arrived[member] - deme["residence"], 1.0):
-            deme["emigrants"] += float_column(deme, st.ID)[member] != st.DEAD
-            st.remove(deme, member)
+    marked, candidates, count = uint_column(deme, st.BITING), np.uint32(0), deme["active"]
+    for i in range(padded(deme)):  # vectorised, since in most steps few go
+        marked[i] = (_uniform(key, i) < dying + rates[i] * dt) & (i < count)
+        candidates = np.uint32(candidates + marked[i])
+    while candidates:
+        member -= 1
+        if marked[member]:
+            candidates = np.uint32(candidates - 1)
+            draw, settled = _uniform(key, member), min(step - arrived[member] - deme["residence"], 1.0)
+            if draw < dying:
+                st.remove(deme, member)
+            elif draw < dying + rates[member] * dt * settled:
+                deme["emigrants"] += float_column(deme, st.ID)[member] != st.DEAD
+                st.remove(deme, member)
+
+
+@force_inline
+def _uniform(key: Any, member: int) -> float:
+    return float((np.int32(counter_hash(key, member)) + (2.0**31 + 0.5)) * (1 / st.CERTAIN))

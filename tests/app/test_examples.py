@@ -29,6 +29,14 @@ def test_a_landscape_holds_more_prey_than_a_site(example):
     assert len(names["prey_in"](names["pool"])) <= 2 < len(names["prey_in"](names["landscape"]))
 
 
+def test_searchers_gather_on_stones_and_giving_up_feeds_more_grazers(example):
+    names = example("search_and_giving_up")
+    share = names["share_on_stones"]
+    assert share(names["searching"]) > 1.5 * share(names["walking"])
+    assert (names["grazers"][:, -1] > names["grazers"][:, 0]).all()
+    assert Path("searching.mp4").stat().st_size
+
+
 def test_stubble_feeds_more_grazers(example):
     names = example("my_own_grazer_rule")
     assert names["result"].rule == "Stubble with StubbleGrazer"
