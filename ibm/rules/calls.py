@@ -23,14 +23,14 @@ TURN, STEP, BITE, LEAVE = range(4)
 CALL = np.dtype(
     [(name, "i8") for name in ("address", "row", "step", "parameters", "per_step")]
     + [(name, "i8") for name in ("arguments", "stream", "saved_stream", "failure")]
-    + [(name, "f8") for name in ("dt", "lowest", "highest", "usual", "found", "value")],
+    + [(name, "f8") for name in ("dt", "lowest", "highest", "usual", "value")],
     align=True,
 )
 RAISED, IMPOSSIBLE = 1, 2  # kinds of failure
 
 
 @_intrinsic
-def _raises(_: Any, address: Any, deme: Any, call: Any, rng: Any, first: Any, last: Any) -> Any:
+def _raises(_: Any, address: Any, deme: Any, call: Any, rng: Any, count: Any) -> Any:
     """Call the loop at an address with the other arguments. True if it raised an exception."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -41,13 +41,13 @@ def _raises(_: Any, address: Any, deme: Any, call: Any, rng: Any, first: Any, la
         given = [*arguments[1:3], stream._getvalue(), *arguments[4:]]
         return convention.call_function(builder, loop, types.none, kinds, given)[0].is_error
 
-    return types.boolean(types.int64, deme, call, rng, types.int64, types.int64), emit
+    return types.boolean(types.int64, deme, call, rng, types.int64), emit
 
 
 @force_inline
-def apply_rule(deme: Record, call: Record, rng: Generator, first: int, last: int) -> bool:
-    """Apply a rule to the members from `first` up to `last`. False if it has failed, now or before."""
-    if not call["failure"] and _raises(call["address"], deme, call, rng, first, last):
+def apply_rule(deme: Record, call: Record, rng: Generator, count: int) -> bool:
+    """Apply a rule to so many members, or for a bite to so many in BITER. False if it has failed, now or before."""
+    if not call["failure"] and _raises(call["address"], deme, call, rng, count):
         call["failure"] = RAISED
     return not call["failure"]
 

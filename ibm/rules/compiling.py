@@ -25,14 +25,16 @@ STREAM_WORDS = 5  # of 64 bits in the state of SFC64, with its buffer for half a
 _RNG = numba.typeof(np.random.default_rng(0))
 _OPTIONS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _LOOP = """
-def loop(deme, call, rng, first, last):
+def loop(deme, call, rng, count):
     dt, now, lowest, highest = call["dt"], call["step"] + {ended}, call["lowest"], call["highest"]
     parameters = floats_at(call["parameters"] + call["step"] * call["per_step"])
     kept, stream, saved = floats_at(call["arguments"]), words_at(call["stream"]), words_at(call["saved_stream"])
-    values, finds = column(deme, call["row"]), column(deme, deme["found_row"])
+    values, finds, levels = column(deme, call["row"]), column(deme, deme["found_row"]), column(deme, st.FOUND)
     guts, latents, arrivals = column(deme, st.GUT), column(deme, st.LATENT), column(deme, st.ARRIVED)
     foods, alarms = column(deme, st.ESTIMATE), column(deme, st.ALARM)
-    for i in range(first, last):
+    biters = uint_column(deme, st.BITER)
+    for j in range(count):
+        i = {member}
         {inputs}
         for word in range({words}):
             saved[word] = stream[word]
@@ -55,7 +57,7 @@ _INPUTS = {
 }
 _INPUTS_OF = {
     "turn_angle": {"usual": '2 * np.pi * rng.random() - np.pi if rng.random() < call["usual"] else 0.0'},
-    "bite_share": {"found": 'call["found"]', "sated": "False"},
+    "bite_share": {"found": "levels[i]", "sated": "False"},
     "leaving_rate": {
         "usual": 'emigration_rate(deme["leaving"] / dt, deme["food_sensitivity"], foods[i], '
         'deme["predator_sensitivity"], alarms[i])'
@@ -81,14 +83,21 @@ def _compiled_loop(rule: Rule) -> Any:
     inputs |= {name: f"parameters[{k}]" for k, name in enumerate(rule.parameters)}
     source = _LOOP.format(
         ended=int(rule.decision in ("bite_share", "leaving_rate")),
+        member="biters[j]" if rule.decision == "bite_share" else "j",
         inputs="; ".join(f"kept[{k}] = x{k} = {inputs[name]}" for k, name in enumerate(names) if name != "rng"),
         words=STREAM_WORDS * ("rng" in names),
         arguments=", ".join(name if name == "rng" else f"x{k}" for k, name in enumerate(names)),
     )
-    scope: dict[str, Any] = {"__name__": "rules", "np": np, "st": st, "column": st.float_column}
+    scope: dict[str, Any] = {
+        "__name__": "rules",
+        "np": np,
+        "uint_column": st.uint_column,
+        "st": st,
+        "column": st.float_column,
+    }
     scope |= {"floats_at": _floats_at, "words_at": _words_at, "emigration_rate": emigration_rate}
     exec(source, scope := scope | {"rule": _compiled_rule(rule), "IMPOSSIBLE": IMPOSSIBLE})
-    signature = types.none(numba.from_dtype(st.DEME), numba.from_dtype(CALL), _RNG, types.int64, types.int64)
+    signature = types.none(numba.from_dtype(st.DEME), numba.from_dtype(CALL), _RNG, types.int64)
     loop = numba.njit(signature, locals={"value": types.float64}, error_model="numpy", **_OPTIONS)(scope["loop"])
     return loop.overloads[signature.args]
 

@@ -25,9 +25,9 @@ def steer(deme: Record, turning: Record, stepping: Record, banks: Banks | None, 
         _follow_reflections(deme)
     if not turning["address"]:
         movement.turn(deme, rng)
-    elif apply_rule(deme, turning, rng, 0, count):
+    elif apply_rule(deme, turning, rng, count):
         _rotate(deme)
-    if not (stepping["address"] and apply_rule(deme, stepping, rng, 0, count)):
+    if not (stepping["address"] and apply_rule(deme, stepping, rng, count)):
         length = deme["step_length"]
         for i in range(count):
             values[i] = length
@@ -74,39 +74,52 @@ def _aim(deme: Record, row: int, heading_row: int, period: int) -> None:
 
 
 class RuledShare(NamedTuple):
-    """A share that a rule chooses when a visitor sees its patch, after any earlier visitor of the step has bitten."""
+    """The shares that a rule has chosen. It is asked again if an earlier visitor has since bitten the same patch."""
 
     deme: Record
     call: Record
     rng: Generator
+    found: Row
+    shares: Row
 
     def share_of(self, visitor: int, found: float, bites: int) -> float:
-        """The share that one visitor takes, which is also left in the rule's row."""
-        shares = float_column(self.deme, self.call["row"])
-        shares[visitor], self.call["found"] = 0.0, found
-        if bites:
-            apply_rule(self.deme, self.call, self.rng, visitor, visitor + 1)
-        return float(shares[visitor])
+        """The share that one visitor takes."""
+        has_changed, self.found[visitor] = found != self.found[visitor], found
+        if has_changed & (bites != 0):
+            uint_column(self.deme, st.BITER)[0] = visitor
+            apply_rule(self.deme, self.call, self.rng, 1)
+        return float(self.shares[visitor])
 
 
 @jitable
 def graze(
     deme: Record, link: Record, lattice: Lattice, call: Record, breeding: bool | None, rng: Generator, step: int
 ) -> None:
-    """Every member sees its patch, and those that bite take the share that the rule gives."""
-    found, shares = float_column(deme, st.FOUND), float_column(deme, call["row"])
-    call["usual"] = link["bite"]
+    """Every member sees its patch, and those that bite take the share that the rule gives.
+
+    They all look first, since one call of the rule for all is much faster than a call for each.
+    """
+    found, patch = float_column(deme, st.FOUND), uint_column(deme, st.PATCH)
+    shares, seen = float_column(deme, call["row"]), float_column(deme, call["row"] + 1)
+    biters = st.HUNGRY if link["shared"] else feeding.decide_to_bite(deme, link, rng)
+    biting, biter, bitten = uint_column(deme, biters), uint_column(deme, st.BITER), uint_column(deme, st.BITTEN)
+    count, call["usual"] = 0, link["bite"]
+    for i in range(deme["active"]):
+        biter[count], bitten[count], shares[i] = i, patch[i], 0.0
+        count += biting[i]
+    if link["shared"]:
+        level = mean(lattice, link["target"])
+        for j in range(count):
+            seen[j] = level
+    else:
+        visit(lattice, link["target"], count, bitten, biting, seen, 0.0)
+    for j in range(count):
+        found[biter[j]] = seen[j]
+    apply_rule(deme, call, rng, count)
     if breeding is not None and link["shared"]:
-        hungry, call["found"] = uint_column(deme, st.HUNGRY), mean(lattice, link["target"])
-        for i in range(deme["active"]):
-            shares[i] = 0.0
-            if hungry[i]:
-                apply_rule(deme, call, rng, i, i + 1)
         births.share_and_breed(deme, link, lattice, shares, rng, step)
         return
-    biters = feeding.decide_to_bite(deme, link, rng)
-    biting, patch = uint_column(deme, biters), uint_column(deme, st.PATCH)
-    visit(lattice, link["target"], deme["active"], patch, biting, found, RuledShare(deme, call, rng))
+    visit(lattice, link["target"], deme["active"], patch, biting, seen, RuledShare(deme, call, rng, found, shares))
     link["taken"] += _meals(deme["active"], found, shares)
     if not link["singly"]:
         digest(deme, link, biters, shares)
@@ -136,7 +149,7 @@ def keep_found(deme: Record, link: Record) -> None:
 @jitable
 def leave(deme: Record, call: Record, rng: Generator, step: int) -> None:
     """Some members die, and some of those that have stayed long enough emigrate at the rate that the rule gives."""
-    if not apply_rule(deme, call, rng, 0, deme["active"]):
+    if not apply_rule(deme, call, rng, deme["active"]):
         return
     rates, arrived, member = float_column(deme, st.FOUND), float_column(deme, st.ARRIVED), deme["active"]
     key, dying, dt = np.uint32(rng.random() * st.CERTAIN), deme["dying"], call["dt"]
