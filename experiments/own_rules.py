@@ -1,6 +1,6 @@
 """Runs with a user's own rules. The IBM is imported only if there are any."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -24,8 +24,13 @@ _REPLACED = {
 }
 
 
-def compiled_rules(given: "RulesLike | Rules | None", scenario: Scenario, tier: Tier) -> "Rules | None":
-    """What was given as `rules`, checked and compiled, so that a mistake shows before any file is begun."""
+def compiled_rules(
+    given: "RulesLike | Rules | None", scenario: Scenario, tier: Tier, varied: Iterable[str] = ()
+) -> "Rules | None":
+    """What was given as `rules`, checked and compiled, so that a mistake shows before any file is begun.
+
+    A parameter that is among the `varied` keys of a sweep need not be in the scenario.
+    """
     if given is None:
         return None
     if tier != "ibm":
@@ -36,10 +41,19 @@ def compiled_rules(given: "RulesLike | Rules | None", scenario: Scenario, tier: 
     from grazelab.ibm.rules.compiling import loop_address
     from grazelab.ibm.rules.rule_set import read_rules
 
-    rules = read_rules(given, scenario)
+    rules = read_rules(given, scenario.with_values(new) if (new := _new_parameters(scenario, varied)) else scenario)
     for rule in rules.rules:
         loop_address(rule)
     return rules
+
+
+def _new_parameters(scenario: Scenario, keys: Iterable[str]) -> dict[str, float]:
+    paths = {key: split_key(key) for key in keys}
+    return {
+        key: 0.0
+        for key, path in paths.items()
+        if path[:-1] == ("parameters",) and path[1] not in scenario.settings.parameters
+    }
 
 
 def started(scenario: Scenario, tier: Tier, seed: int, rules: "Rules | None") -> Stepper:
@@ -65,7 +79,7 @@ def same_rules(result: Densities, given: RulesLike | None) -> "Rules | None":
         )
     if given is not None and not result.rule:
         raise InputError(f"{result.path}: was made with the built-in rules. Leave yours out, or start a new run.")
-    rules = compiled_rules(given, result.scenario, result.tier)
+    rules = compiled_rules(given, result.scenario, result.tier, getattr(result, "parameters", ()))
     if rules and str(rules) != result.rule:
         raise InputError(
             f"{result.path}: was made with other rules ({result.rule}) than these ({rules}). Their code, the values "
@@ -74,8 +88,11 @@ def same_rules(result: Densities, given: RulesLike | None) -> "Rules | None":
     return rules
 
 
-def note_replaced(rules: "Rules", keys: Iterable[str]) -> None:
-    """Mention each key that is varied although a rule has taken its place."""
+def note_unused_keys(rules: "Rules", scenario: Scenario, keys: Collection[str]) -> None:
+    """Mention each key that is varied although a rule has taken its place, or although nothing asks for it."""
+    for key in _new_parameters(scenario, keys):
+        if split_key(key)[1] not in rules.parameters:
+            note(f"{key} is varied, but no rule asks for it. Check its spelling.")
     for key in keys:
         *table, name = split_key(key)
         for rule in rules.rules:

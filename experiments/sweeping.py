@@ -26,7 +26,7 @@ from grazelab.experiments.batches import Batch, Pool, results_of
 from grazelab.experiments.cluster import dask_pool
 from grazelab.experiments.designs import Design, Vary, check_size, counted, make_design
 from grazelab.experiments.local_pool import LocalPool
-from grazelab.experiments.own_rules import RulesLike, compiled_rules, note_replaced
+from grazelab.experiments.own_rules import RulesLike, compiled_rules, note_unused_keys
 from grazelab.experiments.points import check_points
 from grazelab.experiments.preparation import prepared
 from grazelab.experiments.provenance import software
@@ -113,7 +113,7 @@ def sweep(
         scheduler=scheduler,
         output=output,
         force=force,
-        rules=compiled_rules(rules, base, tier),
+        rules=compiled_rules(rules, base, tier, plan.parameters),
     )
 
 
@@ -137,7 +137,7 @@ def sweep_design(
     with read_by_rules(rules.parameters if rules else ()):
         base = prepared(base, tier, plan.parameters)
     if rules:
-        note_replaced(rules, plan.parameters)
+        note_unused_keys(rules, base, plan.parameters)
     pool_context = pool_for(tier, workers, scheduler)
     times = record_times(base.settings.run)
 

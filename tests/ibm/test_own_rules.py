@@ -228,6 +228,14 @@ def test_resume_needs_the_same_rules_and_then_gives_the_same_numbers(tmp_path, m
     np.testing.assert_array_equal(grazelab.resume(path, rules=DICE).density, whole.density)
 
 
+def test_a_sweep_may_bring_in_a_rules_parameter_and_tries_failed_runs_again(tmp_path):
+    rules, path = {"bite_share": lambda share: share}, tmp_path / "a.h5"
+    with pytest.warns(grazelab.GrazelabWarning, match="1 of 2 runs failed.*returned 2.0"):
+        swept = grazelab.sweep(REACH, {"parameters.share": [0.5, 2]}, seed=1, workers=1, output=path, rules=rules)
+    with pytest.warns(grazelab.GrazelabWarning, match="1 of 2 runs failed.*returned 2.0"):
+        np.testing.assert_array_equal(grazelab.resume(path, workers=1, rules=rules).density, swept.density)
+
+
 LEVELS = np.array([0.1, 0.2])
 
 

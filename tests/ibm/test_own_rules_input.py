@@ -1,13 +1,14 @@
 """What is taken as a user's rules, and what is refused before a run begins."""
 
 import types
+import warnings
 from pathlib import Path
 
 import pytest
 
 import grazelab
 from grazelab.core.errors import UnsupportedError
-from grazelab.experiments.own_rules import compiled_rules, note_replaced
+from grazelab.experiments.own_rules import compiled_rules, note_unused_keys
 from grazelab.ibm.rules.rule_set import read_rules
 
 REACH = grazelab.load_scenario("nisbet-fig2")
@@ -105,5 +106,8 @@ def test_a_misspelt_rule_and_a_replaced_key_are_noted(file):
     with pytest.warns(grazelab.GrazelabWarning, match="leaving_rates has no effect.*Did you mean leaving_rate"):
         rules = read_rules(file("def step_length(): return 1\ndef leaving_rates(): return 1"), REACH)
     with pytest.warns(grazelab.GrazelabWarning, match="ibm.step_length is varied"):
-        note_replaced(rules, ["ibm.step_length"])
-    note_replaced(read_rules({"step_length": lambda usual: usual}, REACH), ["ibm.step_length"])
+        note_unused_keys(rules, REACH, ["ibm.step_length"])
+    with pytest.warns(grazelab.GrazelabWarning, match="parameters.pace is varied, but no rule"):
+        note_unused_keys(rules, REACH, ["parameters.pace"])
+    with warnings.catch_warnings(action="error"):
+        note_unused_keys(read_rules({"step_length": lambda usual: usual}, REACH), REACH, ["ibm.step_length"])
