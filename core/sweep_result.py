@@ -44,6 +44,8 @@ class SweepResult(Densities):
         The cause of each failure, by (point, replicate).
     complete : bool
         Whether every run has finished and none has failed.
+    rule : str or None
+        The names and digest of a user's own rules, if the runs had any.
 
     Examples
     --------

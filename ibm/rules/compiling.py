@@ -39,10 +39,10 @@ def loop(deme, call, rng, count):
         for word in range({words}):
             saved[word] = stream[word]
         value = rule({arguments})
-        if not lowest <= value <= highest:
+        if not lowest - 1e-12 * highest <= value <= highest + 1e-12 * highest:  # but for rounding
             call["failure"], call["value"] = IMPOSSIBLE, value
             return
-        values[i] = value
+        values[i] = min(max(value, lowest), highest)
 """
 _INPUTS = {
     "found": "finds[i]",

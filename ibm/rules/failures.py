@@ -13,7 +13,6 @@ from grazelab.ibm.rules.functions import place
 from grazelab.ibm.rules.rule_set import Rule
 
 _LARGEST_ANGLE = 1e9  # beyond which rounding would decide the heading
-_ROUNDING = 1e-12
 
 
 def allowed(decision: str, dt: float) -> tuple[float, float, str]:
@@ -24,7 +23,7 @@ def allowed(decision: str, dt: float) -> tuple[float, float, str]:
         "bite_share": (0, 1, "Return a share from 0 to 1."),
         "leaving_rate": (
             0,
-            (1 + _ROUNDING) / dt,
+            1 / dt,
             f"Return a rate from 0 to 1 / dt, which is {1 / dt:g} and means leaving at once; or lower ibm.dt.",
         ),
     }[decision]

@@ -286,6 +286,11 @@ def test_a_failing_rule_stops_the_run_at_the_users_line(decision, rule, words):
         grazelab.run(REACH, seed=1, rules=WHOLE | {decision: rule})
 
 
+def test_a_value_that_only_rounding_puts_out_of_range_is_taken_at_the_limit():
+    rounded, exact = ({"bite_share": rule} for rule in (lambda: 0.3 - 3 * 0.1, lambda: 0.0))
+    np.testing.assert_array_equal(*(grazelab.run(REACH, seed=1, rules=each).density for each in (rounded, exact)))
+
+
 def test_an_edited_global_is_compiled_afresh():
     names = {"SHARE": np.array([0.5])}
     exec("def bite_share(): return SHARE[0]", names)
