@@ -13,6 +13,7 @@ from grazelab.ibm.stepper import start
 
 BURN_IN, STRETCH, DT = 40, 20, 0.01
 SEASON = {"forcing.season": {"parameter": "producers.carrying_capacity", "period": 10, "amplitude": 0.3}}
+GROWTH_SEASON = {"forcing.season": SEASON["forcing.season"] | {"parameter": "producers.growth_rate"}}
 SPATE = {"scour": {"producers": 0.05}, "remove": {"producers": 0.05}, "add": {"producers": 0.01}}
 SPATES = {"events.spate": SPATE | {"at": np.linspace(1, BURN_IN / 2, 200).tolist()}}
 BITE = {"grazers.bite_share": 0.5}
@@ -39,6 +40,7 @@ def measure(quick: bool) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         capacities = np.random.default_rng(0).uniform(1.8, 3.0, (128, 128))
         smooth, habitats = _map(capacities, Path(name, "smooth.npy")), _map(capacities.round(), Path(name, "few.npy"))
+        light = smooth | {"landscape.parameter": "producers.growth_rate", "landscape.shift": -1.5}
         works = {
             "A season / none": (SEASON, {}, 2),
             "After 200 events / before any": (SPATES, {"events.spate": SPATE | {"at": [4999]}}, 1.2),
@@ -50,7 +52,8 @@ def measure(quick: bool) -> Iterator[Row]:
             "Half bites / whole ones, mixing at rate 5": (BITE | MIXING, MIXING, 3),
             "Half bites / whole ones, on a map": (BITE | smooth, smooth, 3),
             "A season / none, on a map of two habitats": (SEASON | habitats, habitats, 2),
-            "A season / none, on a continuous map": (SEASON | smooth, smooth, None),
+            "A season / none, on a continuous map": (SEASON | smooth, smooth, 2),
+            "A season / none, on a map of growth rates": (GROWTH_SEASON | light, light, 2),
         }
         for work, (values, base, target) in list(works.items())[: 4 if quick else None]:
             ours, theirs = _costs(_Run(values), _Run(base), repeats=repeats)

@@ -1,5 +1,6 @@
 """The lattice of patches. It has four forms with the same methods, and a scenario gets the fastest that can hold it."""
 
+import copy
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,6 +13,7 @@ from grazelab.core.environment import Environment, environment
 from grazelab.core.jit import NO_REFCOUNT
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.validation import with_value_at
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.cohorts import Cohorts, cohorts
 from grazelab.ibm.every_patch import EveryPatch, with_crowding
@@ -19,12 +21,24 @@ from grazelab.ibm.forced_laws import Source, update_laws
 from grazelab.ibm.growth import field_laws, uniform_terms
 from grazelab.ibm.jit import force_inline
 from grazelab.ibm.lazy_patches import PATCHES_PER_CLASS, LazyPatches, lazy_patches
-from grazelab.ibm.map_laws import MOST_CLASSES, UNIFORM, MapLaws, in_classes, initial_biomass, map_laws, map_varies
+from grazelab.ibm.map_laws import (
+    MOST_CLASSES,
+    UNIFORM,
+    MapLaws,
+    in_classes,
+    initial_biomass,
+    map_laws,
+    map_varies,
+    patch_values,
+    terms_at,
+)
+from grazelab.ibm.map_nodes import map_nodes
 from grazelab.ibm.mapped import Mapped, mapped
 from grazelab.ibm.storage import Row
 from grazelab.ibm.visits import Share, water_slots
 
 Lattice = Cohorts | LazyPatches | Mapped | EveryPatch
+FEW_CLASSES = 16  # a table for each is then as quick as interpolation
 # The arrays of each form that change in a run. The first is shaped (field, patch).
 CHANGING = {
     Cohorts: ("stamps", "windows", "sizes", "levels", "lags"),
@@ -133,19 +147,28 @@ def _stored(lattice: Lattice) -> int:
 
 
 def _forced_map(scenario: Scenario, laws: Array, slots: Array | None, every_patch: bool) -> Lattice:
+    """Tables for a few nodes if they will do, or else for each class of equal patches if that is quicker than none."""
     own = map_laws(scenario)
     biomass, classes = initial_biomass(own), len(np.unique(own.values))
-    if own.classed:
-        classes = min(classes, MOST_CLASSES)
-    lazy = classes <= min(len(own.values) / PATCHES_PER_CLASS, MOST_CLASSES)
-    lazy = lazy and not (every_patch or laws["mixed"].any())
+    most = 0 if every_patch or laws["mixed"].any() else min(len(own.values) / PATCHES_PER_CLASS, MOST_CLASSES)
+    if classes > FEW_CLASSES and (nodes := map_nodes(scenario.settings, patch_values(scenario), min(most, classes))):
+        source = _map_source(scenario, laws, nodes.values, terms_at(scenario.settings, nodes.values), False)
+        return lazy_patches(laws, source.terms, biomass, nodes.first, slots, source, nodes.weights, nodes.stamps)
+    lazy = (min(classes, MOST_CLASSES) if own.classed else classes) <= most
     if lazy or own.classed:
         own = in_classes(scenario)
-    env = environment(scenario, map_values=own.nodes)
-    source = Source(env.forcing, env.net.patches, laws, own.terms, not own.classed, np.ones(1))
+    source = _map_source(scenario, laws, own.nodes, own.terms, not own.classed)
     if lazy:
         return lazy_patches(laws, own.terms, biomass, own.values.astype(np.uint32), slots, source)
     return _plain(laws, biomass, own, slots, source)
+
+
+def _map_source(scenario: Scenario, laws: Array, values: Floats, terms: Floats, linear: bool) -> Source:
+    # The forcing is the same for any duration. A whole run would be searched for the kinks of every row, to no purpose.
+    brief = copy.copy(scenario)
+    brief.settings = with_value_at(scenario.settings, ("run", "duration"), scenario.settings.ibm.dt)
+    env = environment(brief, map_values=values)
+    return Source(env.forcing, env.net.patches, laws, terms, linear, np.ones(1))
 
 
 def _successor(lattice: Cohorts) -> Lattice:

@@ -6,6 +6,8 @@ map, and catch up now and then. When the table is full every patch is brought up
 
 Mixing is such a map too if the mean can be followed without looking at the patches: when it is complete, or growth is
 linear. Otherwise every patch of the field is regrown in each step, and its table stays empty.
+
+On a map there is a table for each class of equal patches, or for each of a few nodes between which patches interpolate.
 """
 
 from typing import Any, NamedTuple
@@ -16,9 +18,9 @@ from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.forced_laws import Source
 from grazelab.ibm.growth import euler_step
-from grazelab.ibm.jit import AHEAD, fast_sum, force_inline, inline_fma, jitable
+from grazelab.ibm.jit import AHEAD, aligned, fast_sum, force_inline, inline_fma, jitable, prefetch
 from grazelab.ibm.map_laws import terms_of
-from grazelab.ibm.moebius import IDENTITY, Moebius, composed, exact_step, image, load, normalised, store
+from grazelab.ibm.moebius import IDENTITY, Moebius, composed, exact_step, image, interpolated, load, normalised, store
 from grazelab.ibm.storage import Record, Row
 from grazelab.ibm.visits import CACHED_PATCHES, Share, look_ahead, share_of, slot_of, with_land
 
@@ -31,7 +33,7 @@ PATCHES_PER_CLASS = 128
 
 
 class LazyPatches(NamedTuple):
-    """The first axis of every array but `classes` and `slots` is the field."""
+    """The first axis of every array but `classes`, `weights` and `slots` is the field."""
 
     laws: Array
     terms: Floats  # (field, class, term)
@@ -41,6 +43,7 @@ class LazyPatches(NamedTuple):
     tables: Floats  # (field, class, row, 4)
     means: Floats  # kept only for mixed fields
     classes: Array | None  # of each patch, on an unmixed map
+    weights: Array | None  # (patch, 2): of the next two classes, if a patch is interpolated between three
     slots: Array | None
     source: Source | None
 
@@ -58,7 +61,7 @@ class LazyPatches(NamedTuple):
                 else:
                     step = normalised(exact_step(terms_of(self.terms[field, own]), law["dt"]))
                 _extend(tables[own], clock, step)
-            _tick(tables, clock, self.held[field], self.visited[field], self.classes)
+            _tick(tables, clock, self.held[field], self.visited[field], self.classes, self.weights)
         return True
 
     def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share = 1.0) -> None:
@@ -70,8 +73,9 @@ class LazyPatches(NamedTuple):
             if far:
                 look_ahead(self.slots, held, patch[i + AHEAD])
                 look_ahead(self.slots, visited, patch[i + AHEAD])
+                _look_ahead_on_map(self.slots, self.classes, self.weights, patch[i + AHEAD])
             here = slot_of(self.slots, patch[i])
-            level = _grown(tables, _class_of(self.classes, here), visited[here], first_new, held[here])
+            level = _grown(tables, self.classes, self.weights, here, visited[here], first_new, held[here])
             offered = share_of(share, i, level, biting[i])
             meal = level * (offered if biting[i] else 0.0)
             found[i], held[here], visited[here] = level, level - meal, now
@@ -81,14 +85,14 @@ class LazyPatches(NamedTuple):
     def thin(self, field: int, kept: float) -> None:
         """Leave this share of every patch of a well-mixed field."""
         _extend(self.tables[field, 0], self.clocks[field], (kept, 0.0, 0.0, 1.0))
-        _tick(self.tables[field], self.clocks[field], self.held[field], self.visited[field], self.classes)
+        _tick(self.tables[field], self.clocks[field], self.held[field], self.visited[field], self.classes, self.weights)
         self.means[field] *= kept
 
     def peek(self, field: int, patch: int) -> float:
         """The biomass of one patch."""
         here, first_new = slot_of(self.slots, patch), self.clocks[field, FIRST_NEW]
-        own = _class_of(self.classes, here)
-        return _grown(self.tables[field], own, self.visited[field, here], first_new, self.held[field, here])
+        stamp, held = self.visited[field, here], self.held[field, here]
+        return _grown(self.tables[field], self.classes, self.weights, here, stamp, first_new, held)
 
     def mean(self, field: int) -> float:
         """The mean biomass of a field."""
@@ -97,7 +101,7 @@ class LazyPatches(NamedTuple):
         held, visited, tables = self.held[field], self.visited[field], self.tables[field]
         total, first_new = 0.0, self.clocks[field, FIRST_NEW]
         for i in range(len(held)):
-            total += _grown(tables, _class_of(self.classes, i), visited[i], first_new, held[i])
+            total += _grown(tables, self.classes, self.weights, i, visited[i], first_new, held[i])
         return total / len(held)
 
     def biomass(self, field: int) -> Floats:
@@ -114,19 +118,31 @@ class LazyPatches(NamedTuple):
 
     def _water_biomass(self, field: int) -> Floats:
         biomass = np.array(self.held[field])
-        _grow_all(self.tables[field], self.clocks[field, FIRST_NEW], biomass, self.visited[field], self.classes)
+        _grow_all(
+            self.tables[field], self.clocks[field, FIRST_NEW], biomass, self.visited[field], self.classes, self.weights
+        )
         return biomass
 
 
 def lazy_patches(
-    laws: Array, terms: Floats, biomass: Floats, classes: Array | None, slots: Array | None, source: Source | None
+    laws: Array,
+    terms: Floats,
+    biomass: Floats,
+    classes: Array | None,
+    slots: Array | None,
+    source: Source | None,
+    weights: Array | None = None,
+    stamps: int | None = None,
 ) -> LazyPatches:
     """A lattice with this biomass, as (field, patch)."""
     # A longer table costs more to keep, and a shorter one is full more often. This length balances the two.
-    rows = FIRST_STAMP + min(max(round(2 * (biomass.shape[1] / terms.shape[1]) ** (2 / 3)), 16), MOST_STAMPS)
-    tables = np.tile(IDENTITY, (*terms.shape[:2], rows, 1))
+    stamps = stamps or max(round(2 * (biomass.shape[1] / terms.shape[1]) ** (2 / 3)), 16)
+    rows = FIRST_STAMP + min(stamps, MOST_STAMPS)
+    tables = aligned((*terms.shape[:2], rows, 4), np.float64)
+    tables[...] = IDENTITY
     visited, clocks = np.full(biomass.shape, FIRST_STAMP, np.uint32), np.full((len(laws), 2), FIRST_STAMP, np.int64)
-    return LazyPatches(laws, terms, biomass, visited, clocks, tables, biomass.mean(axis=1), classes, slots, source)
+    means = biomass.mean(axis=1)
+    return LazyPatches(laws, terms, biomass, visited, clocks, tables, means, classes, weights, slots, source)
 
 
 @force_inline
@@ -136,9 +152,23 @@ def _class_of(classes: Array | None, slot: Any) -> Any:
     return np.uint32(0)
 
 
+@force_inline
+def _look_ahead_on_map(slots: Array | None, classes: Array | None, weights: Array | None, cell: Any) -> None:
+    if weights is not None and slots is None:
+        prefetch(classes, cell)
+        prefetch(weights, 2 * np.int64(cell))
+
+
 @inline_fma
-def _grown(tables: Floats, own: Any, stamp: Any, first_new: Any, held: float) -> float:
-    growth, owed = load(tables[own], stamp), load(tables[own], np.uint64(stamp >= first_new))
+def _grown(
+    tables: Floats, classes: Array | None, weights: Array | None, slot: Any, stamp: Any, first_new: Any, held: float
+) -> float:
+    own, lag = _class_of(classes, slot), np.uint64(stamp >= first_new)
+    if weights is not None:
+        second, third = np.float64(weights[slot, 0]), np.float64(weights[slot, 1])
+        growth, owed = interpolated(tables, own, stamp, second, third), interpolated(tables, own, lag, second, third)
+    else:
+        growth, owed = load(tables[own], stamp), load(tables[own], lag)
     above, below = growth[0] * held + growth[1], growth[2] * held + growth[3]
     return (owed[0] * above + owed[1] * below) / (owed[2] * above + owed[3] * below)
 
@@ -177,12 +207,15 @@ def _extend(table: Floats, clock: Array, step: Moebius) -> None:
 
 
 @jitable
-def _tick(tables: Floats, clock: Array, held: Floats, visited: Array, classes: Array | None) -> None:
+def _tick(
+    tables: Floats, clock: Array, held: Floats, visited: Array, classes: Array | None, weights: Array | None
+) -> None:
     """Go on to the next stamp, once the table of every class has been extended."""
     now, first_new, rows = clock[NOW] + 1, clock[FIRST_NEW], tables.shape[1]
     if now == rows:
         for i in range(len(held)):
-            held[i], visited[i] = _grown(tables, _class_of(classes, i), visited[i], first_new, held[i]), FIRST_STAMP
+            held[i] = _grown(tables, classes, weights, i, visited[i], first_new, held[i])
+            visited[i] = FIRST_STAMP
         now = first_new = FIRST_STAMP
     elif (now - first_new) ** 2 > rows:
         for own in range(len(tables)):
@@ -198,6 +231,8 @@ def _tick(tables: Floats, clock: Array, held: Floats, visited: Array, classes: A
 
 
 @compiled
-def _grow_all(tables: Floats, first_new: int, biomass: Floats, visited: Array, classes: Array | None) -> None:
+def _grow_all(
+    tables: Floats, first_new: int, biomass: Floats, visited: Array, classes: Array | None, weights: Array | None
+) -> None:
     for i in range(len(biomass)):
-        biomass[i] = _grown(tables, _class_of(classes, i), visited[i], first_new, biomass[i])
+        biomass[i] = _grown(tables, classes, weights, i, visited[i], first_new, biomass[i])

@@ -7,8 +7,10 @@ import numpy as np
 from grazelab.core import network_builder, space
 from grazelab.core.regrowth import Terms
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.fields import Place
 from grazelab.core.schema.keys import split_key
 from grazelab.core.schema.landscape import Landscape
+from grazelab.core.schema.settings import Settings
 from grazelab.core.types import Floats
 from grazelab.ibm.jit import inline_fma, jitable
 
@@ -46,10 +48,10 @@ def map_laws(scenario: Scenario) -> MapLaws:
     values, path = space.scaled(landscape, water), split_key(landscape.parameter)
     if path[0] == "parameters":
         nodes, classes = np.unique(values, return_inverse=True)
-        return MapLaws(classes.astype(float), _terms_at(scenario, nodes), True, nodes)
-    inverse = path[-1] == "carrying_capacity"
+        return MapLaws(classes.astype(float), terms_at(scenario.settings, nodes), True, nodes)
+    inverse = is_inverse(scenario.settings)
     nodes = np.array([np.inf if inverse else 0.0, 1.0])
-    terms = _terms_at(scenario, nodes)
+    terms = terms_at(scenario.settings, nodes)
     terms[:, 1] -= terms[:, 0]
     return MapLaws(1 / values if inverse else values, terms, None, nodes)
 
@@ -59,7 +61,7 @@ def in_classes(scenario: Scenario) -> MapLaws:
     landscape, water = _landscape_and_water(scenario)
     nodes = np.unique(space.patch_classes(landscape.model_copy(update={"classes": MOST_CLASSES}), water)[0])
     classes = np.searchsorted(nodes[:-1] + np.diff(nodes) / 2, space.scaled(landscape, water))
-    return MapLaws(classes.astype(float), _terms_at(scenario, nodes), True, nodes)
+    return MapLaws(classes.astype(float), terms_at(scenario.settings, nodes), True, nodes)
 
 
 def initial_biomass(laws: MapLaws) -> Floats:
@@ -70,21 +72,38 @@ def initial_biomass(laws: MapLaws) -> Floats:
     return initial[:, :1] + initial[:, 1:] * laws.values
 
 
-def _landscape_and_water(scenario: Scenario) -> tuple[Landscape, Floats]:
-    assert scenario.settings.landscape
-    assert scenario.grid is not None
-    return scenario.settings.landscape, scenario.grid[~np.isnan(scenario.grid)]
+def patch_values(scenario: Scenario) -> Floats:
+    """The value of the map's parameter in each patch of water."""
+    return space.scaled(*_landscape_and_water(scenario))
 
 
-def _terms_at(scenario: Scenario, nodes: Floats) -> Floats:
-    laws = network_builder.patch_laws(scenario.settings, nodes)
-    terms = np.empty((len(laws), len(nodes), 5))
+def is_inverse(settings: Settings) -> bool:
+    """Whether Terms are linear in the inverse of the map's parameter."""
+    assert settings.landscape
+    path = split_key(settings.landscape.parameter)
+    return path[0] != "parameters" and path[-1] == "carrying_capacity"
+
+
+def terms_at(settings: Settings, nodes: Floats, factors: dict[Place, Floats] | None = None) -> Floats:
+    """The Terms at some values of the map's parameter, as (field, node, term).
+
+    With `factors` on the forced keys, each shaped (state, 1), they are (field, state, node, term).
+    """
+    laws = network_builder.patch_laws(settings, nodes, factors)
+    shape = np.broadcast_shapes(nodes.shape, *(factor.shape for factor in (factors or {}).values()))
+    terms = np.empty((len(laws), *shape, 5))
     for rows, law in zip(terms, laws, strict=True):
         for term, value in enumerate(
             (law["inflow"], law["growth_rate"], 1 / law["capacity"], law["loss"], law["initial"])
         ):
-            rows[:, term] = value
+            rows[..., term] = value
     return terms
+
+
+def _landscape_and_water(scenario: Scenario) -> tuple[Landscape, Floats]:
+    assert scenario.settings.landscape
+    assert scenario.grid is not None
+    return scenario.settings.landscape, scenario.grid[~np.isnan(scenario.grid)]
 
 
 @jitable

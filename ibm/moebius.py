@@ -7,6 +7,11 @@ biomass keeps its relative precision over any time, and an empty patch without i
 
 from typing import Any
 
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
 from grazelab.core.regrowth import Terms
 from grazelab.core.types import Floats
 from grazelab.ibm.jit import inline_fma
@@ -64,3 +69,37 @@ def load(table: Floats, row: Any) -> Moebius:
 def store(table: Floats, row: Any, growth: Moebius) -> None:
     """Put a map in a row of a table."""
     table[row, 0], table[row, 1], table[row, 2], table[row, 3] = growth
+
+
+def interpolated(tables: Floats, first: Any, row: Any, second: float, third: float) -> Moebius:
+    """A weighted mean of one row of three successive tables. The first has the weight that the others leave."""
+    rows = tables[first : first + 3, row]
+    a, b, c, d = ((1 - second - third) * rows[0] + second * rows[1] + third * rows[2]).clip(0.0)
+    return a, b, c, d
+
+
+@type_callable(interpolated)  # type: ignore[untyped-decorator]
+def _type_interpolated(_: Any) -> Any:
+    return lambda tables, first, row, second, third: types.UniTuple(types.float64, 4) if tables.layout == "C" else None
+
+
+@lower_builtin(interpolated, types.Array, types.Integer, types.Integer, types.float64, types.float64)  # type: ignore[untyped-decorator]
+def _emit_interpolated(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The four entries as one vector, which numba would not make of them."""
+    kind, vector, fused = signature.args[0], ir.VectorType(ir.DoubleType(), 4), ("contract",)
+    tables, zero = context.make_array(kind)(context, builder, arguments[0]), vector([0.0] * 4)
+    first, row = (context.cast(builder, arguments[k], signature.args[k], types.intp) for k in (1, 2))
+    rest = builder.fsub(builder.fsub(ir.DoubleType()(1), arguments[3]), arguments[4])
+    total = None
+    for k, weight in enumerate((rest, *arguments[3:])):
+        index = [builder.add(first, first.type(k)), row, row.type(0)]
+        start = cgutils.get_item_pointer(context, builder, kind, tables, index, boundscheck=context.enable_boundscheck)
+        entries = builder.load(builder.bitcast(start, vector.as_pointer()), align=8)
+        weights = zero
+        for lane in range(4):
+            weights = builder.insert_element(weights, weight, row.type(lane))
+        term = builder.fmul(weights, entries, flags=fused)
+        total = term if total is None else builder.fadd(total, term, flags=fused)
+    total = builder.select(builder.fcmp_ordered(">", total, zero), total, zero)
+    lanes = [builder.extract_element(total, row.type(lane)) for lane in range(4)]
+    return context.make_tuple(builder, signature.return_type, lanes)

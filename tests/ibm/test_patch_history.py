@@ -3,7 +3,7 @@
 The quick tests run the lattice's rules as Python, and the slow ones compile them.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numba
 import numpy as np
@@ -14,11 +14,13 @@ from grazelab.core.environment import environment
 from grazelab.core.forcing import set_time
 from grazelab.core.load_scenario import load_scenario
 from grazelab.core.network_builder import network
+from grazelab.core.schema.validation import tables_of, with_value_at
 from grazelab.ibm import cohorts
 from grazelab.ibm import lattice as lt
 from grazelab.ibm.cohorts import Cohorts
 from grazelab.ibm.every_patch import EveryPatch
 from grazelab.ibm.lazy_patches import LazyPatches
+from grazelab.ibm.map_nodes import map_nodes
 from grazelab.ibm.mapped import Mapped
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*That is land", "ignore:divide by zero")  # a capacity may be 1/0
@@ -43,6 +45,7 @@ class Case:
     grid: np.ndarray | None = None
     mapped: str | None = None
     euler: bool = False  # whether unmixed patches take Euler steps
+    every_patch: bool = False  # whether that form is asked for
 
 
 CASES = {
@@ -64,7 +67,9 @@ CASES = {
     "map, bites": Case(Mapped, events=SPATES, share="own", grid=SMOOTH * LAND, mapped="initial"),
     "map of a parameter": Case(Mapped, events=SPATES, share=0.3, grid=SMOOTH, mapped="light"),
     "map, mixing": Case(EveryPatch, {"mixing": 3}, None, SPATES, "own", SMOOTH * LAND, "light"),
-    "map, season": Case(EveryPatch, {}, "carrying_capacity", SPATES, 0.3, SMOOTH, "carrying_capacity"),
+    "map, season": Case(
+        EveryPatch, {}, "carrying_capacity", SPATES, 0.3, SMOOTH, "carrying_capacity", every_patch=True
+    ),
     "map, season of another key": Case(EveryPatch, {}, "immigration", {}, 0.3, SMOOTH, "growth_rate"),
     "map of a parameter, season": Case(EveryPatch, {}, "light", SPATES, "own", SMOOTH * LAND, "light"),
     "habitats, season": Case(LazyPatches, {}, "light", SPATES, "own", HABITATS * LAND, "light"),
@@ -178,7 +183,7 @@ def scoured_patches(water, share, seed):
 
 
 def assert_follows_numpy(case, folder, steps, visitors, rules, every_patch=False):
-    arguments = scenario_of(case, folder), case.share != 1, every_patch, rules
+    arguments = scenario_of(case, folder), case.share != 1, every_patch or case.every_patch, rules
     ours, twin, rng = Driven(*arguments), None, np.random.default_rng(2)
     assert isinstance(ours.lattice, EveryPatch if every_patch else case.form)
     plain = np.full(np.prod(SHAPE), 1.0) * law_at(case, 0)["initial"]
@@ -297,9 +302,76 @@ def test_a_step_has_the_mean_rates_of_its_pieces(mapped, tmp_path):
     np.testing.assert_allclose(ours.lattice.biomass(0), 0.5 + DT * change, rtol=1e-12)
 
 
+EVEN = np.random.default_rng(3).random((128, 128))
+WITH_ZEROS, WIDE = 3 * np.maximum(EVEN - 0.2, 0), 10 ** (4 * EVEN - 3.5)
+INTERPOLATED = {
+    "growth rate": Case(LazyPatches, {}, "growth_rate", grid=0.3 + 2 * EVEN, mapped="growth_rate"),
+    "zeros": Case(LazyPatches, {"immigration": 0.001}, "growth_rate", grid=WITH_ZEROS, mapped="growth_rate"),
+    "no inflow": Case(LazyPatches, {"immigration": 0.0}, "growth_rate", grid=WITH_ZEROS, mapped="growth_rate"),
+    "wide inflow": Case(LazyPatches, {}, "carrying_capacity", grid=WIDE, mapped="immigration"),
+    "wide capacity": Case(LazyPatches, {}, "growth_rate", grid=1000 * WIDE, mapped="carrying_capacity"),
+    "wide parameter": Case(LazyPatches, {}, "light", grid=WIDE, mapped="light"),
+    "parameter with zeros": Case(
+        LazyPatches, {}, "light", grid=np.where(EVEN.T < 0.1, np.nan, WITH_ZEROS), mapped="light"
+    ),
+}
+
+
+def assert_interpolates(case, folder, steps, rules):
+    """The first rows of the map are compared. Half of them are grazed."""
+    arguments = scenario_of(case, folder), True, False, rules
+    ours, twin, rng = Driven(*arguments), None, np.random.default_rng(2)
+    assert ours.lattice.weights is not None
+    corner = replace(case, grid=case.grid[:4])
+    plain = 0.5 + 0 * corner.grid.ravel()
+    grazed = np.flatnonzero(~np.isnan(plain))[::2]
+    for number in range(steps):
+        if number == steps // 2:
+            twin = ours.resumed(*arguments)
+            for each in (ours, twin):
+                each.disturb((0, 0.5, 0), 0)
+            plain /= 2
+        plain = plain_step(law_at(corner, (number + 0.5) * DT), plain, euler=False)
+        patches, share = rng.choice(grazed, 2, replace=False), np.array([1 if number % 10 == 0 else 0.9, 0.3])
+        found = ours.advance(number, patches, [1, 1], share)
+        np.testing.assert_allclose(found, plain[patches], rtol=1e-3)
+        assert twin is None or np.array_equal(twin.advance(number, patches, [1, 1], share), found)
+        plain[patches] *= 1 - share
+        if number % 97 == 0 or number == steps - 1:
+            np.testing.assert_allclose(ours.lattice.biomass(0)[: len(plain)], plain, rtol=1e-3)
+    biomass = ours.lattice.biomass(0)
+    assert ours.look(ours.lattice, grazed[9]) == pytest.approx((np.nanmean(biomass), biomass[grazed[9]]), rel=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", INTERPOLATED)
+def test_a_forced_map_with_many_values_is_interpolated_to_a_thousandth(name, tmp_path):
+    assert_interpolates(INTERPOLATED[name], tmp_path, 1000, COMPILED)
+
+
+@pytest.mark.slow
+def test_so_it_is_by_the_rules_as_python(tmp_path):
+    assert_interpolates(INTERPOLATED["growth rate"], tmp_path, 20, AS_PYTHON)
+
+
+def test_the_nodes_do_not_depend_on_the_duration_which_resuming_may_change(tmp_path):
+    scenario = scenario_of(INTERPOLATED["no inflow"], tmp_path)
+    short = with_value_at(scenario.settings, ("run", "duration"), 0.1)
+    for ours, theirs in zip(
+        *(map_nodes(each, WITH_ZEROS.ravel(), 128) for each in (scenario.settings, short)), strict=True
+    ):
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def test_a_kink_that_forcing_moves_is_not_interpolated(tmp_path):
+    settings = scenario_of(INTERPOLATED["parameter with zeros"], tmp_path).settings
+    tables = tables_of(settings) | {"producers": ALGAE | {"growth_rate": "min(light, 1.2)"}}
+    assert isinstance(Driven(load_scenario(tables)).lattice, EveryPatch)
+
+
 def test_a_forced_parameter_with_many_values_is_followed_in_fine_classes(tmp_path):
     case = Case(EveryPatch, forced="light", grid=np.random.default_rng(0).uniform(0.5, 3, (40, 50)), mapped="light")
-    ours, plain = Driven(scenario_of(case, tmp_path)), 0.5
+    ours, plain = Driven(scenario_of(case, tmp_path), every_patch=True), 0.5
     for number in range(10):
         ours.advance(number)
         plain = plain_step(law_at(case, (number + 0.5) * DT), plain, euler=False)
