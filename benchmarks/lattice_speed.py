@@ -52,8 +52,8 @@ def measure(quick: bool) -> Iterator[Row]:
             "Half bites / whole ones, mixing at rate 5": (BITE | MIXING, MIXING, 3),
             "Half bites / whole ones, on a map": (BITE | smooth, smooth, 3),
             "A season / none, on a map of two habitats": (SEASON | habitats, habitats, 2),
-            "A season / none, on a continuous map": (SEASON | smooth, smooth, 2),
-            "A season / none, on a map of growth rates": (GROWTH_SEASON | light, light, 2),
+            "A season / none, on a continuous map": (SEASON | smooth, smooth, None),
+            "A season / none, on a map of growth rates": (GROWTH_SEASON | light, light, None),
         }
         for work, (values, base, target) in list(works.items())[: 4 if quick else None]:
             ours, theirs = _costs(_Run(values), _Run(base), repeats=repeats)

@@ -22,7 +22,7 @@ from grazelab.ibm.moebius import SMALLEST_D
 TOLERANCE = 1e-3  # of a patch's biomass
 # An error in a patch's rate of growth is taken to add up over some relaxation times. They are more where inflow is
 # slight, as a bite then sets a patch back further.
-_E_FOLDS = 2, 12
+_E_FOLDS = 2, 30
 _LONGEST_MEMORY = 1e6  # steps, for a patch that does not relax
 _STATES = 48  # of the forcing, of each of two kinds
 _PROBES = 8  # in a panel, of each of two kinds
