@@ -1,5 +1,6 @@
 """A user's function with all that it refers to, as it is now: to digest, to send to a worker, and to compile."""
 
+import builtins
 import dis
 import hashlib
 import inspect
@@ -91,7 +92,7 @@ def captured(function: types.FunctionType, callers: tuple[Any, ...] = ()) -> Fun
     found: dict[str, Any] = {}
     for line, is_global, (name, *attributes) in _references(code):
         where = f"{place(code.co_filename, line)}: {code.co_name}"
-        if is_global and name not in function.__globals__ and name not in function.__builtins__:
+        if is_global and name not in function.__globals__ and not hasattr(builtins, name):
             raise InputError(
                 f"{where} uses {name}, which is not defined. Define or import it; or, if it is one of the scenario's "
                 "[parameters], add it to the rule's arguments."

@@ -139,9 +139,9 @@ def verdict_of_altered_copy(folder, file, right, wrong, claim):
     ("file", "right", "wrong", "claim", "statistic"),
     [
         pytest.param(
-            "ibm/feeding.py",
+            "ibm/memory.py",
             "weight * found[i]",
-            "weight * (0.0 if uint_column(deme, st.HUNGRY)[i] else found[i])",  # it has emptied its patch
+            "weight * (0.0 if st.uint_column(deme, st.HUNGRY)[i] else found[i])",  # it has emptied its patch
             "nisbet.fig2",
             "Grazers: mean; IBM, long memory, K = 2.4",
             id="estimate updated after eating",
