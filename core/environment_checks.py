@@ -9,6 +9,7 @@ import numpy as np
 from grazelab.core import drivers, limits
 from grazelab.core.decoding import named_file
 from grazelab.core.errors import InputError, suggest
+from grazelab.core.phrases import with_unit
 from grazelab.core.schema.environment import FORCING_FORMS, Forcing
 from grazelab.core.schema.fields import Place, SettingError
 from grazelab.core.schema.keys import join_key, section_at, split_key
@@ -48,7 +49,7 @@ def with_series(settings: Settings, folder: Path | None, read: SeriesRead) -> Se
         written = dict.fromkeys(("file", *FORCING_FORMS["file"])) | {
             "times": series.times.tolist(),
             "factors": series.values.tolist(),
-            "label": forcing.label or series.label[:200] or None,
+            "label": forcing.label or with_unit(series.label, series.unit)[:200] or None,
         }
         settings = with_value_at(settings, ("forcing", name), forcing.model_copy(update=written))
         if run.start is None and series.start:  # the first series with dates sets the clock for the others
