@@ -127,11 +127,13 @@ def test_a_species_that_starts_at_zero_is_no_resident():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_species_that_grows_for_ever_stops_the_analysis():
     with pytest.raises(grazelab.RunError, match="grows without bound"):
         grazelab.remove(keystone_web(**{"species.N1.mortality": 0}), "P")
 
 
+@pytest.mark.slow
 def test_boundaries_in_two_parameters():
     vary = {SUPPLY: "1:6", "species.P.mortality": [0.1, 0.2]}
     sections = grazelab.invasion_boundaries("leibold-keystone", "N2", vary, rules=[]).sections
@@ -158,11 +160,13 @@ def test_immigrants_are_present_from_the_start():
     ("count", "limit"),
     [(8, "40,320 orders, but the limit is 10,000"), pytest.param(40, "5,000 communities", marks=pytest.mark.slow)],
 )
+@pytest.mark.exhaustive
 def test_an_explosion_of_orders_is_refused(count, limit):
     with pytest.raises(InputError, match=limit):
         grazelab.assemble(independent(count))
 
 
+@pytest.mark.slow
 def test_a_pool_of_fifty_is_infeasible_and_still_analysed():
     pool = keystone(**smooth_pool(50), s=5)
     assert grazelab.assemble(pool).outcome == "infeasible"
@@ -172,6 +176,7 @@ def test_a_pool_of_fifty_is_infeasible_and_still_analysed():
     assert sum(density > 0 for density in found.densities.values()) == 2
 
 
+@pytest.mark.slow
 def test_a_web_with_too_many_subsets_to_search():
     found = grazelab.invade(independent(16), "N3")
     assert found.invasion_rate == pytest.approx(0.9)

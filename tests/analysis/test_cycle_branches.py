@@ -154,6 +154,7 @@ def test_a_lone_stable_equilibrium_is_the_outcome():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_heteroclinic_cycles_are_reported_and_lose_nobody():
     with pytest.warns(GrazelabWarning, match="heteroclinic"):
         found = grazelab.gradient(model("may_leonard"), "species.x1.competition.x3", 1.05, 1.4, points=4)
@@ -162,6 +163,7 @@ def test_heteroclinic_cycles_are_reported_and_lose_nobody():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_pde_says_what_it_leaves_out_and_judges_invasion_on_the_cycle():
     scenario = model("armstrong_mcgehee", {"resources.R.mixing": 1000})  # so fast that it is nearly the ODE
     with pytest.warns(GrazelabWarning, match="Unstable cycles, period doublings.* are not computed"):

@@ -12,6 +12,8 @@ from webs import chemostat, link, species
 import grazelab
 from grazelab.analysis.bifurcation import diagram as surveys
 
+pytestmark = pytest.mark.slow
+
 MODELS = Path(__file__).parents[1] / "cases" / "models"
 K, ARRIVALS, SUPPLY = "producers.carrying_capacity", "grazers.immigration", "resources.R.supply"
 DRAWN = 5e-5  # of the axes: how near the line through a curve's points is to the true curve
@@ -74,7 +76,6 @@ def test_rosenzweig_and_macarthur_in_closed_form(tier):
     assert sum(each.share for each in found.regions) == pytest.approx(1)
 
 
-@pytest.mark.slow
 def test_hastings_and_powells_chain_agrees_with_auto():
     ranges = ("resources.x.carrying_capacity", 0.05, 2), ("species.z.mortality", 0.001, 0.04)
     with pytest.warns(grazelab.GrazelabWarning, match="judged at equilibria"):
@@ -93,7 +94,6 @@ def test_hastings_and_powells_chain_agrees_with_auto():
     assert distances(found, "enters", folds).max() < DRAWN  # above the fold no equilibrium holds z
 
 
-@pytest.mark.slow
 def test_a_hopf_curve_ends_on_a_fold_as_in_auto():
     found = diagram("nisbet-two-states", {"grazers.food_sensitivity": 0.3}, (K, 1, 20), (ARRIVALS, 0.2, 4))
     hopf = [(12, 2.1033750394), (12, 1.5215072683), (14, 1.1706548445), (18, 0.71090677782)]
@@ -105,7 +105,7 @@ def test_a_hopf_curve_ends_on_a_fold_as_in_auto():
     assert len(found.regions) == 4
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_pdes_hopf_curve_runs_from_patchy_to_mixed():
     found = diagram("nisbet-fig2", {}, (K, 1, 12), ("producers.mixing", 0.01, 1e4), tier="pde")
     (curve,) = found.curves
@@ -157,7 +157,7 @@ def test_a_cut_through_a_diagram_is_the_gradient_of_its_first_key(source, change
         assert sorted(crossings(found, level)) == [(*names, pytest.approx(at, rel=2e-3)) for *names, at in expected]
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_wide_range_loses_no_curve():
     found = diagram("leibold-keystone", {}, (SUPPLY, 0, 1e10), ("species.P.mortality", 0.05, 0.5))
     lines = {
@@ -172,7 +172,6 @@ def test_a_wide_range_loses_no_curve():
         assert supply == pytest.approx(intercept + slope * death, rel=1e-8)
 
 
-@pytest.mark.slow
 def test_where_the_producers_outgrow_their_grazers_there_is_no_equilibrium():
     # A herd of I_G eats less than I_G, and nothing else removes detritus.
     changes = {"producers.growth_rate": 0, "grazers.food_sensitivity": 0}

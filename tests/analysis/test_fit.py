@@ -132,6 +132,7 @@ def test_a_census_that_has_not_settled_is_mended_by_a_longer_run():
     assert not found.doubts
 
 
+@pytest.mark.exhaustive
 def test_95_percent_intervals_cover_the_truth():
     scenario = load_scenario(WASHOUT, {"resources.algae.initial": 1})
     truth, time, covered = {TURNOVER: 0.1, SUPPLY: 4}, np.tile(TIME[::2], 4), []

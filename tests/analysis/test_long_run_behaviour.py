@@ -110,6 +110,7 @@ def test_neutral_cycles_are_periodic():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_two_unrelated_cycles_are_neither_periodic_nor_chaotic():
     web = type_two_chain(3, [(1, 0.5, 1, 0.2)])
     other = type_two_chain(3, [(1, 0.5, 1, 0.2)], time=np.sqrt(2))
@@ -183,6 +184,7 @@ def test_a_number_is_written_to_its_error(value, error, text):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_rate_over_chaos_is_printed_to_the_digits_that_are_known(cli, tmp_path, monkeypatch):
     scenario = model("hastings_powell", {"species.w": species(0.9, {"x": link(1, 1)})})
     (tmp_path / "web.toml").write_text(scenario.to_toml())

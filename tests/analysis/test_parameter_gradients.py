@@ -9,6 +9,8 @@ import grazelab
 from grazelab.analysis.continuation.networks import Networks
 from grazelab.core.network_builder import TABLES, network
 
+pytestmark = pytest.mark.slow
+
 SUPPLY = "resources.R.supply"
 # As supply rises, in leibold-keystone (Leibold 1996, eq. 3 to 8).
 KEYSTONE = [("enters", "N1", 0.2), ("enters", "P", 0.4), ("enters", "N2", 2), ("leaves", "N1", 2.5)]
@@ -73,7 +75,6 @@ def test_thresholds_are_where_an_expression_reaches_them(supply, low, high, expe
     assert events(keystone(supply), "parameters.x", low, high) == near(expected)
 
 
-@pytest.mark.slow
 def test_an_immigrant_enters_where_its_immigration_starts():
     late = grazelab.load_scenario(
         "nisbet-predators", {"parameters.x": 2, "predators.immigration": "max(0, x - 1) / 50"}
@@ -109,7 +110,6 @@ def test_a_parameter_that_changes_no_equilibrium_is_refused(changes):
         grazelab.gradient(keystone(2, **changes), "parameters.x", 0.1, 1)
 
 
-@pytest.mark.slow
 def test_invasion_boundaries_follow_a_curved_expression(cli, tmp_path):
     (tmp_path / "web.toml").write_text(keystone("y * x**2", **{"parameters.y": 1}).to_toml())
     ranges = ["--vary", "parameters.x=0.9:2", "--vary", "parameters.y=1,2"]
@@ -118,7 +118,6 @@ def test_invasion_boundaries_follow_a_curved_expression(cli, tmp_path):
         assert section["mutual"] == [pytest.approx(np.sqrt(np.array([2, 2.5]) / y))]
 
 
-@pytest.mark.slow
 def test_the_curves_of_two_parameters_lie_on_the_thresholds_on_both_sides_of_a_kink():
     scenario = keystone("min(x, 2 * y) ** 2 + y", **{"parameters.y": 1})
     found = grazelab.gradient(scenario, "parameters.x", 0.9, 2, against=("parameters.y", 0.4, 1.2), points=21)
@@ -131,7 +130,6 @@ def test_the_curves_of_two_parameters_lie_on_the_thresholds_on_both_sides_of_a_k
 LANDSCAPE = {"parameters.x": 1.0, "parameters.light": 1.0, SUPPLY: "light**2 * sqrt(x)"}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("sites", [None, 2])
 def test_a_landscape_of_a_parameter_is_varied_by_another(sites):
     landscape = {"parameter": "parameters.light", "uniform": [1, 2], "sites": sites}

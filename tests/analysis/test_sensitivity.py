@@ -14,7 +14,7 @@ import grazelab
 from grazelab.analysis.sensitivity import morris, sobol
 from grazelab.analysis.sensitivity.estimates import bootstrapped
 
-pytestmark = pytest.mark.filterwarnings("ignore:The sample of")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:The sample of")]
 
 INFLOW, LEAVING, K = "grazers.immigration", "grazers.emigration", "producers.carrying_capacity"
 RANGES = {INFLOW: (0.1, 0.4), LEAVING: (0.5, 2.0), K: (1.0, 3.0)}
@@ -50,8 +50,8 @@ def test_sobol_indices_match_the_closed_form(tier):
     assert found.populations["grazers"].chance is None
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
+@pytest.mark.exhaustive
 def test_the_ibm_matches_it_too_once_chance_is_taken_out():
     small = REACH.with_values({"ibm.size": 20, "ibm.population_scale": 1, "run.duration": 24, "run.record_every": 1})
     found = grazelab.sensitivity(small, RANGES, samples=512, tier="ibm", seed=1)

@@ -96,6 +96,7 @@ def test_a_user_moves_a_slider_plays_pauses_resets_and_downloads(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_landscape_has_productivity_and_dispersal(tmp_path):
     chromium = require_browser()
     options = ["--set=ibm.size=24", "--set=landscape.sites=3", "--set=run.duration=2", "--set=run.record_every=1"]

@@ -24,6 +24,8 @@ CALL = """
 import sys, grazelab
 grazelab.__path__.append(sys.argv[1])
 from grazelab.probe_kernel import kernel
+
+pytestmark = pytest.mark.slow
 print(kernel(), len(kernel.stats.cache_hits))
 """
 

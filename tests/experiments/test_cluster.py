@@ -14,6 +14,8 @@ import grazelab
 from grazelab.experiments import cluster, sweeping
 from grazelab.experiments.batches import Report, results_of
 
+pytestmark = pytest.mark.slow
+
 VARY = {"grazers.emigration": "0.5:1.5:8"}
 
 
@@ -62,7 +64,6 @@ def test_a_killed_worker_loses_nothing(client, scenario, monkeypatch):
     assert not victims
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The Dask scheduler has no workers")
 def test_a_run_that_kills_every_worker_is_recorded_as_failed(client, scenario, monkeypatch):
     def deadly(job, tier, batch):

@@ -14,7 +14,7 @@ from same_results import assert_same
 
 import grazelab
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")]
 
 SUPPORT = Path(toy_tier.__file__).parent
 # The command line with a model that sleeps, so that it is still at work when a signal comes, at no cost in CPU.
@@ -81,6 +81,7 @@ def test_a_file_that_may_not_grow(cli, monkeypatch):
 
 
 @pytest.mark.parametrize("arguments", [("6", "ibm"), pytest.param(("60",), marks=pytest.mark.slow)])
+@pytest.mark.exhaustive
 def test_random_kills(arguments):
     done = subprocess.run([sys.executable, SUPPORT / "kill_trial.py", *arguments], capture_output=True, text=True)
     assert done.stdout.startswith(f"{arguments[0]} kills survived"), done.stderr

@@ -12,7 +12,7 @@ from grazelab.core.network_builder import network
 from grazelab.experiments.tiers import tier_module
 from grazelab.ibm.growth import field_laws
 
-pytestmark = pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")]
 seeded = settings(
     derandomize=True,
     database=None,

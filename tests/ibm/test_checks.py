@@ -105,6 +105,7 @@ def test_a_time_between_steps_gives_the_nearest():
     np.testing.assert_array_equal(start(chain(), 0).advance([0.014, 0.016]), start(chain(), 0).advance([0.01, 0.02]))
 
 
+@pytest.mark.slow
 def test_alarm_that_makes_leaving_certain_is_noted():
     model = start(stated(PREDATORS, {"grazers.predator_sensitivity": 1e5, "predators.initial": 1}), 0)
     with pytest.warns(GrazelabWarning, match="chances per step exceed 1"):

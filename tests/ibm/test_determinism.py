@@ -70,6 +70,7 @@ def test_a_copy_has_individuals_of_its_own():
     np.testing.assert_array_equal(twin.advance([3.0]), model.advance([3.0]))
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_the_same_run():
     expected = start(chain(), 7).advance([20.0])
     code = (

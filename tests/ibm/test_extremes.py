@@ -10,6 +10,7 @@ import pytest
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_ends_of_the_allowed_ranges_with_every_index_checked(tmp_path):
     script = Path(__file__).parents[1] / "support" / "extreme_runs.py"
     checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}  # the cache ignores that flag

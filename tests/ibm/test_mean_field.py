@@ -27,6 +27,7 @@ def test_reference_values(case):
 
 @pytest.mark.parametrize("case", cases("nisbet", "ode.predators", "pde.predators"))
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_predators_approach_the_reference_equilibria(case):
     mixing = {"producers.mixing": INF if case["tier"] == "ode" else 0}
     means = long_run_mean(load_scenario("nisbet-fig2", overrides(case) | FINE | mixing), 100, 300, 4)

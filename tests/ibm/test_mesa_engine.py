@@ -109,6 +109,7 @@ def test_bad_keywords_are_refused(keywords, words):
 
 
 @pytest.mark.parametrize("make", [grazelab.mesa_model, grazelab.PlainModel])
+@pytest.mark.slow
 def test_dropped_models_are_freed(make):
     scenario, traces = small(**{"ibm.size": 5, "grazers.initial": 20, "run.record_every": 0.01}), []
     for seed in range(200):

@@ -75,6 +75,7 @@ def test_the_built_in_rules_rewritten_give_the_built_in_means():
     assert_same_means(means(reach, rules | {"bite_share": lambda: 0.5}), means(reach, seed=2))
 
 
+@pytest.mark.exhaustive
 def test_in_a_forced_web_with_banks_the_usual_values_change_nothing():
     same = {name: lambda usual: usual for name in ("turn_angle", "step_length", "leaving_rate")}
     ruled = means(WEB, {"snails": same | WHOLE, "crayfish": same}, 128)

@@ -6,6 +6,8 @@ from grazelab.ode.batch import Status
 from grazelab.pde import stepper
 from grazelab.pde.batch import BatchSolver
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.array([0, 1, 1, 7.5, 20])
 
 

@@ -156,6 +156,7 @@ def verdict_of_altered_copy(folder, file, right, wrong, claim):
         ),
     ],
 )
+@pytest.mark.exhaustive
 def test_a_fault_in_compiled_code_turns_a_claim_red(tmp_path, file, right, wrong, claim, statistic):
     assert unmet(verdict(claim)) == []
     assert statistic in unmet(verdict_of_altered_copy(tmp_path, file, right, wrong, claim))
