@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 KERNEL = """
 from grazelab.core.jit import compiled
 from grazelab.probe_middle import relayed
@@ -24,8 +26,6 @@ CALL = """
 import sys, grazelab
 grazelab.__path__.append(sys.argv[1])
 from grazelab.probe_kernel import kernel
-
-pytestmark = pytest.mark.slow
 print(kernel(), len(kernel.stats.cache_hits))
 """
 
