@@ -35,6 +35,14 @@ class Status(IntEnum):
 _SOLVED, _TOO_MANY_STEPS, _UNBOUNDED, _STALLED, _OTHER_VARIABLES = map(int, Status)
 
 
+def checked_times(times: ArrayLike, duration: float) -> Floats:
+    """The times of a batch's records as an array, or a ValueError."""
+    rising = np.array(times, float, ndmin=1)
+    if rising.ndim > 1 or not (np.diff(rising, prepend=0, append=duration) >= 0).all():
+        raise ValueError(f"times must rise, and lie between 0 and the duration of {duration:g}")
+    return rising
+
+
 class BatchSolver:
     """The ODE of one scenario, ready to be solved for many values of some keys.
 
@@ -78,9 +86,7 @@ class BatchSolver:
         most_steps: int | None = None,
     ) -> None:
         check(scenario)
-        self._times, duration = np.array(times, float, ndmin=1), scenario.settings.run.duration
-        if self._times.ndim > 1 or not (np.diff(self._times, prepend=0, append=duration) >= 0).all():
-            raise ValueError(f"times must rise, and lie between 0 and the duration of {duration:g}")
+        self._times = checked_times(times, scenario.settings.run.duration)
         self.tolerance = scenario.settings.ode.tolerance if tolerance is None else tolerance
         self._keys, self._most_steps = len(keys), most_steps
         self._prepare(environment(scenario, keys))

@@ -12,7 +12,7 @@ from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Array, Floats
-from grazelab.ode.batch import Status
+from grazelab.ode.batch import Status, checked_times
 from grazelab.pde.patch_laws import has_partial_bites
 from grazelab.pde.solution import Solution
 from grazelab.pde.stepper import supported_network
@@ -111,9 +111,7 @@ class BatchSolver:
     ) -> None:
         if has_partial_bites(supported_network(scenario)) or any(key.endswith(".bite_share") for key in keys):
             raise NotTraceable("bite_share")
-        self._times, duration = np.array(times, float, ndmin=1), scenario.settings.run.duration
-        if self._times.ndim > 1 or not (np.diff(self._times, prepend=0, append=duration) >= 0).all():
-            raise ValueError(f"times must rise, and lie between 0 and the duration of {duration:g}")
+        self._times = checked_times(times, scenario.settings.run.duration)
         self.tolerance = scenario.settings.pde.tolerance if tolerance is None else tolerance
         self._env, self._keys, self._most_steps = environment(scenario, keys), len(keys), most_steps
 
