@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from harness import Row, best_times
+from harness import Row, median_times
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
@@ -61,7 +61,7 @@ def measure(quick: bool) -> Iterator[Row]:
     coarse = next(each for each in candidates if error(grazelab.run(each, tier="pde").density) <= ACCURACY)
     sizes = np.geomspace(100, 1600, 29).astype(int).tolist()
     cells = next(size for size in sizes if error(finite_volumes(scenario, size, exact.time)) <= ACCURACY)
-    fast, slow = best_times(
+    fast, slow = median_times(
         lambda: [grazelab.run(coarse, tier="pde") for _ in range(20)],
         lambda: finite_volumes(scenario, cells, exact.time),
         repeats=3 if quick else 15,

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from math import exp
 
 import numpy as np
-from harness import Row, best_times
+from harness import Row, median_times
 from scipy.integrate import solve_ivp
 
 import grazelab
@@ -65,11 +65,11 @@ def measure(quick: bool) -> Iterator[Row]:
     diagrams, theirs, fast, slow = [], {}, 0.0, 0.0
     # The baseline is too slow to repeat. Its halves take turns with our runs, so that the machine's load touches both.
     for half in (0, 1):
-        ours = best_times(lambda: diagrams.append(grazelab.gradient(CHAIN, KEY, *span, points=points)), repeats=1)
+        ours = median_times(lambda: diagrams.append(grazelab.gradient(CHAIN, KEY, *span, points=points)), repeats=1)
         cycles = diagrams[0].branches[-1].cycles
         part = {value: cycles[value] for value in np.array_split(list(cycles), 2)[half].tolist()}
         fast += ours[0] / 2
-        slow += best_times(lambda part=part: theirs.update(by_scipy(part)), repeats=1)[0]
+        slow += median_times(lambda part=part: theirs.update(by_scipy(part)), repeats=1)[0]
     yield Row(
         "A diagram with cycles, against solve_ivp", slow / fast, at_least=10, detail=f"{fast:.1f} s, {slow:.0f} s"
     )

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from harness import Row, best_times
+from harness import Row, median_times
 from scipy.integrate import odeint, solve_ivp
 
 import grazelab
@@ -82,7 +82,7 @@ def measure(quick: bool) -> Iterator[Row]:
     logliks = [loosest(make, points, exact) for make in makers]
     works = [lambda loglik=loglik: list(map(loglik, points)) for loglik in logliks]
     ours, by_odeint, *others, together = (
-        1e6 * seconds / len(points) for seconds in best_times(*works, lambda: logliks[0](points), repeats=7)
+        1e6 * seconds / len(points) for seconds in median_times(*works, lambda: logliks[0](points), repeats=7)
     )
     detail = f"{ours:.0f} us against {by_odeint:.0f} us"
     yield Row("The hare and lynx likelihood, against odeint", by_odeint / ours, at_least=5, detail=detail)

@@ -1,6 +1,8 @@
 """The individual-based engine against direct implementations of the same model, and against itself as work grows."""
 
+import functools
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,12 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Row, best_times, peak_megabytes
+from harness import Row, median_times, medians, peak_megabytes, timed
 
 import grazelab
 from grazelab.core.extremes import highest_network
-from grazelab.core.stepper import record_times
-from grazelab.ibm.stepper import start
 from grazelab.ibm.units import units
 
 RUN = {"ibm.size": 128, "ibm.dt": 0.01, "run.record_every": 1, "run.snapshot_every": 0}
@@ -27,7 +27,7 @@ FORCED_GRAZERS = {
 def measure(quick: bool) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        yield from _against_every_patch(folder, quick)
+        yield from _against_c(folder, quick)
         yield _against_mesa(quick)
         yield from _against_itself(folder, quick)
         yield from _memory(folder, quick)
@@ -44,26 +44,20 @@ def _warm(scenario: grazelab.Scenario) -> Callable[[], object]:
     return lambda: grazelab.run(scenario, seed=1)
 
 
-def _against_every_patch(folder: Path, quick: bool) -> Iterator[Row]:
-    source, program = os.environ.get("GRAZELAB_YARDSTICK"), folder / "yardstick"
-    if source:
-        subprocess.run([os.environ.get("CC", "cc"), "-O3", "-march=native", "-o", program, source, "-lm"], check=True)
-    for size, duration, target in ((128, 10, 8),) if quick else ((128, 600, 8), (1024, 30, 7)):
-        scenario = _scenario(duration, {"ibm.size": size})
-        tuned, rounds = _warm(scenario), []
-        start(scenario, 1, every_patch=True).advance(np.array([0.01]))
+def _against_c(folder: Path, quick: bool) -> Iterator[Row]:
+    if not (compiler := shutil.which(os.environ.get("CC", "cc"))):
+        print("  dense.c is left out, since there is no C compiler.")
+        return
+    source, program = Path(__file__).with_name("dense.c"), folder / "dense"
+    subprocess.run([compiler, "-O3", "-march=native", "-o", program, source, "-lm"], check=True)
 
-        def plain(scenario: grazelab.Scenario = scenario) -> None:
-            start(scenario, 1, every_patch=True).advance(record_times(scenario.settings.run))
+    def in_c(size: int, duration: int) -> float:
+        return float(subprocess.check_output([program, str(size), str(duration)]).split()[0])
 
-        for _ in range(1 if quick else 3):
-            printed = subprocess.check_output([program, str(size), str(duration)]) if source else b"nan"
-            rounds.append([*best_times(tuned, plain, repeats=1), float(printed.split()[0])])
-        ours, ours_plain, theirs = np.min(rounds, axis=0)
-        work = f"IBM {size}x{size}, speed against"
-        yield Row(f"{work} its every-patch path", ours_plain / ours, detail=_versus(ours, ours_plain))
-        if source:
-            yield Row(f"{work} every patch in C", theirs / ours, at_least=target, detail=_versus(ours, theirs))
+    for size, duration, target in ((128, 10, 10),) if quick else ((128, 600, 10), (1024, 30, 12)):
+        run = timed(_warm(_scenario(duration, {"ibm.size": size})))
+        ours, theirs = medians(run, functools.partial(in_c, size, duration), repeats=1 if quick else 9)
+        yield Row(f"IBM {size}x{size}, against dense.c", theirs / ours, at_least=target, detail=_versus(ours, theirs))
 
 
 def _against_mesa(quick: bool) -> Row:
@@ -72,7 +66,7 @@ def _against_mesa(quick: bool) -> Row:
 
     duration, slow_duration = (10, 1) if quick else (600, 30)
     scenario, times = _scenario(duration), np.arange(slow_duration + 1.0)
-    ours, theirs = best_times(_warm(scenario), lambda: PlainStepper(PlainModel(scenario, seed=1)).advance(times))
+    ours, theirs = median_times(_warm(scenario), lambda: PlainStepper(PlainModel(scenario, seed=1)).advance(times))
     ours, theirs = ours / duration, theirs / slow_duration
     detail = f"{_versus(ours, theirs)} a time unit"
     return Row("IBM 128x128, speed against the plain Mesa model", theirs / ours, at_least=400, detail=detail)
@@ -96,7 +90,7 @@ def _against_itself(folder: Path, quick: bool) -> Iterator[Row]:
     }
     plain = _scenario(long)
     for name, (scenario, target) in works.items():
-        times = best_times(_warm(scenario), _warm(plain), repeats=1 if quick else 3)
+        times = median_times(_warm(scenario), _warm(plain), repeats=1 if quick else 3)
         cost, base = (1e9 * time / _individual_steps(each) for time, each in zip(times, (scenario, plain), strict=True))
         detail = f"{cost:.1f} ns against {base:.1f} ns"
         yield Row(f"{name}: an individual's step / the chain's", cost / base, at_most=target, detail=detail)

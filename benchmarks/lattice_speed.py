@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Row, best_times
+from harness import Row, median_times
 
 import grazelab
 from grazelab.ibm.stepper import start
@@ -75,7 +75,7 @@ def _map(capacities: np.ndarray, path: Path) -> dict[str, Any]:
 
 def _costs(*runs: _Run, repeats: int) -> list[float]:
     """Nanoseconds for one individual's step in each run."""
-    times = best_times(*runs, repeats=repeats)
+    times = median_times(*runs, repeats=repeats)
     return [1e9 * time * DT / STRETCH / float(np.mean(run.counts)) for time, run in zip(times, runs, strict=True)]
 
 

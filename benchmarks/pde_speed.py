@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from harness import Row, best_times
+from harness import Row, median_times
 from scipy.integrate import solve_ivp
 
 import grazelab
@@ -68,7 +68,7 @@ def _against_method_of_lines(mixing: float, *, extrapolated: bool = False) -> Ro
         if (ours := error(grazelab.run(coarse, tier="pde").density)) <= ACCURACY:
             break
     assert ours <= ACCURACY
-    (fast,) = best_times(lambda: grazelab.run(coarse, tier="pde"), repeats=20)
+    (fast,) = median_times(lambda: grazelab.run(coarse, tier="pde"), repeats=20)
     cells = 200
     while True:
         start = time.process_time()
@@ -93,7 +93,7 @@ def _ten_times_the_duration() -> Row:
     cycling = SETTINGS | {"producers.carrying_capacity": 4, "producers.mixing": 1}
     short, long = (grazelab.load_scenario("nisbet-fig2", cycling | {"run.duration": end}) for end in (1000, 10000))
     assert not any(rest.stable for rest in grazelab.equilibria(short, tier="pde"))
-    once, tenfold = best_times(lambda: grazelab.run(short, tier="pde"), lambda: grazelab.run(long, tier="pde"))
+    once, tenfold = median_times(lambda: grazelab.run(short, tier="pde"), lambda: grazelab.run(long, tier="pde"))
     return Row(
         "PDE time at ten times the duration", tenfold / once, at_most=12, detail=f"{tenfold:.3f} s against {once:.3f} s"
     )
@@ -102,14 +102,14 @@ def _ten_times_the_duration() -> Row:
 def _snapshots() -> Row:
     default = grazelab.load_scenario("nisbet-fig2")
     none = default.with_values({"run.snapshot_every": 0})
-    slow, fast = best_times(*(partial(grazelab.run, each, tier="pde") for each in (default, none)), repeats=30)
+    slow, fast = median_times(*(partial(grazelab.run, each, tier="pde") for each in (default, none)), repeats=30)
     detail = f"{slow * 1e3:.1f} ms against {fast * 1e3:.1f} ms"
     return Row("A PDE run with default snapshots, against none", slow / fast, at_most=4, detail=detail)
 
 
 def _tenfold(work: str, changes: Callable[[int], dict], size: int) -> Row:
     small, large = (grazelab.load_scenario("mayfly-stream", SETTINGS | changes(each)) for each in (size, 10 * size))
-    once, tenfold = best_times(*(partial(grazelab.run, each, tier="pde") for each in (small, large)))
+    once, tenfold = median_times(*(partial(grazelab.run, each, tier="pde") for each in (small, large)))
     return Row(
         f"PDE time at ten times the {work}", tenfold / once, at_most=12, detail=f"{tenfold:.3f} s against {once:.3f} s"
     )

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-from harness import Row, best_times
+from harness import Row, median_times
 
 import grazelab
 from grazelab.experiments.own_rules import compiled_rules
@@ -79,7 +79,7 @@ def measure(quick: bool) -> Iterator[Row]:
             densities["plain"] = PlainStepper(model(scenario, seed=1)).advance(times)[:, 0, 1].mean() * slow_duration
 
         steps = model(scenario, seed=1).area / scenario["ibm.dt"]  # of individuals, in unit time at density 1
-        ours, theirs = best_times(compiled, plain, repeats=1 if quick else 3)
+        ours, theirs = median_times(compiled, plain, repeats=1 if quick else 3)
         ours, theirs = 1e9 * ours / densities["compiled"] / steps, 1e9 * theirs / densities["plain"] / steps
         detail = f"{ours:.1f} ns against {theirs:,.0f} ns an individual's step"
         yield Row(f"{name}, speed against the plain Mesa model", theirs / ours, at_least=200, detail=detail)

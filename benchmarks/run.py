@@ -1,4 +1,7 @@
-"""Run the benchmarks and print their figures. Use an otherwise idle machine."""
+"""Run the benchmarks and print their figures, each the median of several rounds with its range.
+
+Use an otherwise idle machine.
+"""
 
 import argparse
 import importlib
@@ -16,12 +19,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs; targets do not apply")
-    parser.add_argument("--yardstick", type=Path, help="a C source of the dense IBM, to compile and measure against")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(known):
         parser.error(f"no benchmark is named {', '.join(sorted(unknown))}")
-    if arguments.yardstick:
-        os.environ["GRAZELAB_YARDSTICK"] = str(arguments.yardstick.resolve())
     print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
     missed = False
     for name in arguments.names or known:
@@ -36,7 +36,7 @@ def _line(row: Row, judged: bool) -> str:
     bounds = (("at least", row.at_least), ("at most", row.at_most))
     target = ", ".join(f"{words} {bound:g}" for words, bound in bounds if bound is not None) if judged else ""
     verdict = f"{target}: {'met' if row.met else 'MISSED'}" if target else ""
-    return f"  {row.work:<68}{row.value:>9.4g} {row.unit:<4}{verdict:<24}{row.detail}".rstrip()
+    return f"  {row.work:<68}{row.value:>9.4g} {row.unit:<4}{row.range:<24}{verdict:<24}{row.detail}".rstrip()
 
 
 if __name__ == "__main__":

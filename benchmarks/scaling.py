@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from harness import Row, best_times, peak_megabytes
+from harness import Row, median_times, peak_megabytes
 
 import grazelab
 
@@ -26,7 +26,7 @@ def measure(quick: bool) -> Iterator[Row]:
     for tier, what, *pair in cases[:1] if quick else cases:
         works = [partial(grazelab.run, scenario, tier, seed=1) for scenario in pair]
         works[0]()
-        usual, larger = best_times(*works, repeats=5)
+        usual, larger = median_times(*works, repeats=5)
         detail = f"{larger * 1e3:.3g} ms against {usual * 1e3:.3g} ms"
         yield Row(f"{tier.upper()} at ten times the {what}: time", larger / usual, at_most=10 * _NOISE, detail=detail)
         usual, larger = (

@@ -5,7 +5,7 @@ import importlib.util
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from harness import Row, best_times
+from harness import Row, median_times
 from scipy.integrate import solve_ivp
 
 import grazelab
@@ -53,7 +53,7 @@ def measure(quick: bool) -> Iterator[Row]:
         return lambda: solve(capacities, tolerance), error
 
     (sweep, our_error), (peer, its_error) = tuned(ours), tuned(_roadrunner(values, times))
-    ours_took, peer_took = best_times(sweep, peer, repeats=2 if quick else 7)
+    ours_took, peer_took = median_times(sweep, peer, repeats=2 if quick else 7)
     detail = f"{ours_took:.3f} s against {peer_took:.3f} s, with errors of {our_error:.1e} and {its_error:.1e}"
     yield Row(
         f"{len(capacities):,} ODE runs on one core, against libRoadRunner",

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from unittest import mock
 
-from harness import Row, best_times, peak_megabytes
+from harness import Row, median_times, peak_megabytes
 
 import grazelab
 from grazelab.core.stepper import record_times
@@ -46,7 +46,7 @@ def _single_runs(output: Path, repeats: int) -> Iterator[Row]:
         "101 snapshots, no file": lambda: grazelab.run(scenario, seed=0),
         "101 snapshots, to a file": lambda: grazelab.run(scenario, seed=0, output=output, force=True),
     }
-    bare, *times = best_times(lambda: _bare(scenario), *works.values(), repeats=repeats, clock=time.perf_counter)
+    bare, *times = median_times(lambda: _bare(scenario), *works.values(), repeats=repeats, clock=time.perf_counter)
     for name, seconds in zip(works, times, strict=True):
         detail = f"{seconds * 1e3:.1f} ms against {bare * 1e3:.1f} ms"
         yield Row(f"Warm run, {name} / the engine alone", seconds / bare, detail=detail)
@@ -54,13 +54,13 @@ def _single_runs(output: Path, repeats: int) -> Iterator[Row]:
 
 def _overhead(output: Path, runs: int, repeats: int) -> Row:
     scenario = grazelab.load_scenario("nisbet-fig2")
-    (seconds,) = best_times(lambda: _bare(scenario))
+    (seconds,) = median_times(lambda: _bare(scenario))
     duration = 2 * max(round(50 * 0.05 / seconds), 1)  # even, so that records fall on steps
     scenario = scenario.with_values({"run.duration": duration, "run.record_every": duration / 200})
     # A point for every run, which costs more than replicates do, over a range too narrow to change the work.
     vary = {_KEY: f"2.399:2.401:{runs}"}
     sweep = functools.partial(grazelab.sweep, scenario, vary, seed=1, workers=1, output=output, force=True)
-    bare, one = best_times(lambda: _bare(scenario, runs), sweep, repeats=repeats, clock=time.perf_counter)
+    bare, one = median_times(lambda: _bare(scenario, runs), sweep, repeats=repeats, clock=time.perf_counter)
     detail = f"{one / runs * 1e3:.1f} ms a run against {bare / runs * 1e3:.1f} ms"
     return Row("Sweep to a file: overhead on runs of 50 ms", 100 * (one / bare - 1), "%", at_most=10, detail=detail)
 
@@ -70,11 +70,13 @@ def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row
     vary = {_KEY: f"2:3:{runs}"}
     sweep = functools.partial(grazelab.sweep, "nisbet-fig2", vary, tier=tier, seed=1, output=output, force=True)
     sweep(workers=2)
-    one, two = best_times(lambda: sweep(workers=1), lambda: sweep(workers=2), repeats=repeats, clock=time.perf_counter)
+    one, two = median_times(
+        lambda: sweep(workers=1), lambda: sweep(workers=2), repeats=repeats, clock=time.perf_counter
+    )
     detail = f"{runs:,} runs in {two:.2f} s against {one:.2f} s"
     yield Row(f"Sweep of default {tier.upper()} runs, two cores against one", one / two, at_least=1.7, detail=detail)
     # The coordinator is all that the sweep's own process does, but for the compiled batches of its threads.
-    (work,) = best_times(lambda: sweep(workers=1), repeats=1)
+    (work,) = median_times(lambda: sweep(workers=1), repeats=1)
     in_jobs, job = [], Runs.__call__
 
     def timed(*arguments: object) -> object:
@@ -85,7 +87,7 @@ def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row
     for kept, options in (("in memory", {"output": None}), ("to a file", {})):
         in_jobs.clear()
         with mock.patch.object(Runs, "__call__", timed):
-            (own,) = best_times(functools.partial(sweep, workers=2, **options), repeats=1)
+            (own,) = median_times(functools.partial(sweep, workers=2, **options), repeats=1)
         serial = own - sum(in_jobs)
         detail = f"{serial / runs * 1e6:.0f} \u00b5s a run, so it could feed {work / serial:.0f} cores"
         yield Row(f"  the coordinator's share of the work, {kept}", 100 * serial / work, "%", at_most=5, detail=detail)
@@ -118,7 +120,7 @@ def _cluster(output: Path, workers: int, runs: int) -> Iterator[Row]:
         sweep = functools.partial(grazelab.sweep, "nisbet-fig2", seed=1, scheduler=client, output=output, force=True)
         sweep({_KEY: f"2:3:{20 * workers}"})
         before = sum(client.run(time.process_time).values())
-        (own,) = best_times(lambda: sweep({_KEY: f"2:3:{runs}"}), repeats=1)
+        (own,) = median_times(lambda: sweep({_KEY: f"2:3:{runs}"}), repeats=1)
         theirs = sum(client.run(time.process_time).values()) - before
     detail = f"{own / runs * 1e6:.0f} \u00b5s a run against {theirs / runs * 1e3:.1f} ms"
     detail += f", so it could feed {theirs / own:.0f} cores"
