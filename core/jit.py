@@ -1,17 +1,18 @@
 """Compilation with numba: cached, free of the GIL, and never stale."""
 
-import ast
 import contextlib
 import functools
 import hashlib
 import importlib.util
 import pickle
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
 
 from grazelab.core.errors import note
@@ -19,6 +20,9 @@ from grazelab.core.progress import explain_wait
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 NO_REFCOUNT = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
+# Two short cuts lean on numba's internals. With a release newer than these, numba goes its usual and slower way.
+IS_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
+_IMPORT = re.compile(r"^(?:from (grazelab[\w.]*) )?import (\([^)]*|.*)", re.MULTILINE)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
@@ -38,9 +42,13 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
     _FAULTS = (OSError, EOFError, pickle.UnpicklingError)
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            if not IS_KNOWN_NUMBA:
+                return super().load_overload(signature, context)
+            # numba would first import all that it needs for compiling, which takes a third of a short command's time.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except self._FAULTS:
             self._forget()
             return None
@@ -141,9 +149,7 @@ def _read(module: str) -> tuple[bytes, list[str]]:
         return b"", []
     source = Path(spec.origin).read_bytes()
     names = []
-    for node in ast.parse(source).body:
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    for parent, listed in _IMPORT.findall(source.decode()):  # parsing the source would take ten times as long
+        children = re.findall(r"[\w.]+", listed)
+        names += [parent, *(f"{parent}.{child}" for child in children)] if parent else children
     return source, [name for name in names if name.startswith("grazelab.")]

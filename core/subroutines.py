@@ -7,12 +7,9 @@ calls go ten deep, the innermost functions are so compiled ten times, and only t
 from types import SimpleNamespace
 from typing import Any
 
-import numba
 from numba.core import codegen, compiler
 
-from grazelab.core.jit import Function, no_refcount
-
-_NEWEST_KNOWN = (0, 68)  # this leans on numba's internals, so later releases compile in their usual way
+from grazelab.core.jit import IS_KNOWN_NUMBA, Function, no_refcount
 
 
 class _LinkedOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -44,6 +41,6 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
 
 def subroutine(function: Function) -> Function:
     """`jit.no_refcount`, but optimised only as a part of the `compiled` function that Python calls."""
-    if numba.version_info.short > _NEWEST_KNOWN:
+    if not IS_KNOWN_NUMBA:
         return no_refcount(function)
     return no_refcount(function, pipeline_class=_Compiler)

@@ -1,26 +1,20 @@
 """One step of Dormand and Prince's eighth-order method on log densities, and its dense output.
 
-The method is that of Hairer, Norsett & Wanner (1993, section II.10), and the coefficients are scipy's.
+The method is that of Hairer, Norsett & Wanner (1993, section II.10).
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import DOP853
 
 from grazelab.core.jit import compiled_no_refcount, inlined, no_refcount, optimise_for_size, short_loops
 from grazelab.core.types import Floats
+from grazelab.ode import tableau
 from grazelab.ode.equations import Model, log_slope, scratch_for
 from grazelab.ode.schedule import Schedule, set_rates
+from grazelab.ode.tableau import END, STAGES
 
 LARGEST_LOG = 230.0  # a density of 1e100
-END = 12  # the stage that is the slope at the end of a step. Stage 0 is that at its start
-STAGES = 16  # with the three that only the dense output needs
-
-_WEIGHTS = np.zeros((STAGES, STAGES))
-_WEIGHTS[:END, :END], _WEIGHTS[END, :END], _WEIGHTS[END + 1 :] = DOP853.A, DOP853.B, DOP853.A_EXTRA
-_OFFSETS = np.concatenate([DOP853.C, [1], DOP853.C_EXTRA])
-_FIFTH, _THIRD, _DENSE = np.array(DOP853.E5), np.array(DOP853.E3), np.array(DOP853.D)
 
 
 class Nodes(NamedTuple):
@@ -56,12 +50,12 @@ def take_stages(
     for stage in span:
         row, second = np.uintp(stage), np.uintp(1 if stage < 5 else 3)  # later stages do not use stages 1 and 2
         for i in range(len(logs)):
-            change = _WEIGHTS[row, 0] * stages[0, i] if stage else 0.0
+            change = tableau.WEIGHTS[row, 0] * stages[0, i] if stage else 0.0
             for earlier in range(second, row):
-                change += _WEIGHTS[row, earlier] * stages[earlier, i]
+                change += tableau.WEIGHTS[row, earlier] * stages[earlier, i]
             state[i] = logs[i] + size * change
         if schedule is not None:
-            set_rates(model, schedule, time + _OFFSETS[row] * size, time)
+            set_rates(model, schedule, time + tableau.OFFSETS[row] * size, time)
         log_slope(model, state, stages[row], work.scratch)
 
 
@@ -76,8 +70,8 @@ def excess_error(stages: Floats, size: float, tolerance: float, time_error: floa
     for i in range(stages.shape[1]):
         fifth = third = 0.0
         for stage in range(END + 1):
-            fifth += _FIFTH[stage] * stages[stage, i]
-            third += _THIRD[stage] * stages[stage, i]
+            fifth += tableau.FIFTH[stage] * stages[stage, i]
+            third += tableau.THIRD[stage] * stages[stage, i]
         allowed = tolerance + time_error * max(abs(stages[0, i]), abs(stages[END, i]))
         excess = size * fifth**2 / (allowed * np.sqrt(fifth**2 + 0.01 * third**2 + 1e-300))
         if not excess < np.inf:
@@ -94,13 +88,13 @@ def fit_dense_output(size: float, work: Workspace) -> None:
     for i in range(stages.shape[1]):
         terms, change = work.polynomials[i], 0.0
         for stage in range(END):
-            change += size * _WEIGHTS[END, stage] * stages[stage, i]
+            change += size * tableau.WEIGHTS[END, stage] * stages[stage, i]
         terms[0], terms[1] = change, size * stages[0, i] - change
         terms[2] = 2 * change - size * (stages[0, i] + stages[END, i])
-        for row in range(len(_DENSE)):
+        for row in range(len(tableau.DENSE)):
             total = 0.0
             for stage in range(STAGES):
-                total += _DENSE[row, stage] * stages[stage, i]
+                total += tableau.DENSE[row, stage] * stages[stage, i]
             terms[3 + row] = size * total
 
 

@@ -15,7 +15,6 @@ from grazelab.core.types import Floats
 from grazelab.ode.dop853 import LARGEST_LOG, Nodes, slopes_at, step_from_nodes, workspace_for
 from grazelab.ode.jacobian import log_jacobian
 from grazelab.ode.marching import Records, march, read_records
-from grazelab.ode.radau import RadauSolver
 from grazelab.ode.schedule import Schedule, apply_events, count_up_to, set_rates
 from grazelab.ode.variables import Model
 
@@ -186,6 +185,8 @@ def _explicit(
 def _implicit(
     model: Model, schedule: Schedule | None, start: RestartState, horizon: float, tolerance: float
 ) -> tuple[Nodes, list[Interpolant]]:
+    from grazelab.ode.radau import RadauSolver  # now, since scipy takes longer to import than most runs do
+
     times, logs, size = [start.time], [start.logs], start.size
     interpolants: list[Interpolant] = []
     solver = None

@@ -7,9 +7,7 @@ import numpy as np
 from grazelab.core.jit import compiled_no_refcount, inlined, no_refcount, optimise_for_size, short_loops
 from grazelab.core.types import Floats
 from grazelab.ode.dop853 import (
-    END,
     LARGEST_LOG,
-    STAGES,
     Nodes,
     Workspace,
     dense_change,
@@ -19,6 +17,7 @@ from grazelab.ode.dop853 import (
 )
 from grazelab.ode.equations import Model
 from grazelab.ode.schedule import Schedule, apply_events, next_stop, time_rounding
+from grazelab.ode.tableau import END, STAGES
 
 _LEAST_INSTANT = 1e-24
 _INSTANT = 64  # roundings of the time

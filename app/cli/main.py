@@ -1,5 +1,7 @@
 """The `grazelab` command. Nothing imported here may load a numerical library, so that `--help` is instant."""
 
+import atexit
+import gc
 import logging
 import re
 import sys
@@ -20,6 +22,7 @@ _COMMANDS = (
     *("info", "plot", "movie", "export"),
     *("equilibria", "gradient", "invade", "assemble", "remove", "fit", "validate"),
 )
+_OBJECTS_BETWEEN_COLLECTIONS = 30_000
 
 
 def build() -> typer.Typer:
@@ -42,6 +45,9 @@ def build() -> typer.Typer:
 
 def main() -> None:
     """Run the command line: exit 0 on success, 1 when a run or check fails, 2 on bad input."""
+    # The libraries make a million objects that never become garbage. Searching them, above all at exit, is time lost.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     show_other = warnings.showwarning
     said: set[str] = set()
 

@@ -6,9 +6,9 @@ from grazelab.core import subroutines
 from grazelab.core.rates import specific_growth
 
 
-@pytest.mark.parametrize("newest_known", [subroutines._NEWEST_KNOWN, (0, 0)])
-def test_nested_subroutines_work_in_each_of_their_callers(monkeypatch, newest_known):
-    monkeypatch.setattr(subroutines, "_NEWEST_KNOWN", newest_known)
+@pytest.mark.parametrize("is_known", [subroutines.IS_KNOWN_NUMBA, False])
+def test_nested_subroutines_work_in_each_of_their_callers(monkeypatch, is_known):
+    monkeypatch.setattr(subroutines, "IS_KNOWN_NUMBA", is_known)
 
     @subroutines.subroutine
     def growth(biomass):
