@@ -3,7 +3,7 @@
 import numpy as np
 
 from grazelab.core import rates
-from grazelab.core.jit import compiled, inlined, no_refcount, short_loops
+from grazelab.core.jit import compiled_no_refcount, inlined, optimise_for_size, short_loops
 from grazelab.core.network import Network
 from grazelab.core.types import Array, Floats
 
@@ -18,13 +18,9 @@ def site_rates(net: Network, site: int, density: Array, clearance: Array, rate: 
         rate[defence["trait"]] = rates.adaptation(defence, net.links[site], density, clearance)
 
 
-@compiled
+@compiled_no_refcount
 def _fill_interaction(net: Network, density: Array, clearance: Array, rate: Array) -> None:
-    _each_site(net, density, clearance, rate)
-
-
-@no_refcount
-def _each_site(net: Network, density: Array, clearance: Array, rate: Array) -> None:
+    optimise_for_size()
     for row in range(density.shape[0]):
         for site in range(density.shape[1]):
             site_rates(net, site, density[row, site], clearance, rate[row, site])

@@ -17,11 +17,14 @@ from numba.extending import intrinsic, lower_builtin, register_jitable, type_cal
 
 from grazelab.core.errors import note
 from grazelab.core.progress import explain_wait
+from grazelab.core.subroutines import SubroutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 NO_REFCOUNT = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
 # Two short cuts lean on numba's internals. With a release newer than these, numba goes its usual and slower way.
 IS_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
+_SUBROUTINE = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_SUBROUTINE |= {"pipeline_class": SubroutineCompiler} if IS_KNOWN_NUMBA else {}
 _IMPORT = re.compile(r"^(?:from (grazelab[\w.]*) )?import (\([^)]*|.*)", re.MULTILINE)
 
 
@@ -87,13 +90,13 @@ def compiled(function: Function, **options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Let compiled code call a function, which stays plain Python for other callers."""
-    return cast(Function, register_jitable(error_model="numpy", forceinline=True)(function))
+    """Let compiled code call a function, which stays plain Python for other callers. See `subroutines`."""
+    return cast(Function, register_jitable(**_SUBROUTINE, forceinline=True)(function))
 
 
 def no_refcount(function: Function, **options: Any) -> Function:
     """The same for a function that allocates nothing, and so can skip counting references to its arrays."""
-    return cast(Function, register_jitable(**(NO_REFCOUNT | options))(function))
+    return cast(Function, register_jitable(**(_SUBROUTINE | NO_REFCOUNT | options))(function))
 
 
 def compiled_no_refcount(function: Function) -> Function:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grazelab.core import rates
-from grazelab.core.jit import compiled
+from grazelab.core.jit import compiled_no_refcount, optimise_for_size
 from grazelab.core.network import Network
 from grazelab.core.types import Floats
 
@@ -33,11 +33,12 @@ def pilot_run(net: Network, pace: float) -> Floats:
     return records
 
 
-@compiled
+@compiled_no_refcount
 def _march(
     net: Network, site: int, density: Floats, terms: Floats, step: float, clearance: Floats, rate: Floats, run: Floats
 ) -> None:
     """Euler steps with losses taken implicitly (Patankar's trick), so that no step is too long to stay positive."""
+    optimise_for_size()
     for count in range(len(run) * _STEPS_PER_RECORD):
         rates.per_capita(net, site, density, clearance, rate)
         for i in range(len(density)):

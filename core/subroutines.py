@@ -9,8 +9,6 @@ from typing import Any
 
 from numba.core import codegen, compiler
 
-from grazelab.core.jit import IS_KNOWN_NUMBA, Function, no_refcount
-
 
 class _LinkedOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
     """Code that is left as it is until it is linked into a caller."""
@@ -33,14 +31,9 @@ class _LinkedOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
         self._finalized = True
 
 
-class _Compiler(compiler.Compiler):  # type: ignore[misc]
+class SubroutineCompiler(compiler.Compiler):  # type: ignore[misc]
+    """Leaves optimising to the function that Python calls."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
         return super().compile_extra(function)
-
-
-def subroutine(function: Function) -> Function:
-    """`jit.no_refcount`, but optimised only as a part of the `compiled` function that Python calls."""
-    if not IS_KNOWN_NUMBA:
-        return no_refcount(function)
-    return no_refcount(function, pipeline_class=_Compiler)

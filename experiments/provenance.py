@@ -21,7 +21,7 @@ _CONTINUED = ("1.0.0",)
 def software(tier: Tier) -> dict[str, str]:
     """Versions, by name. `engine` is a digest of the tier's source, which tells apart the commits between releases."""
     folders = (Path(str(resources.files(f"grazelab.{name}"))) for name in ("core", tier))
-    source = "".join(path.read_text("utf-8") for folder in folders for path in sorted(folder.glob("*.py")))
+    source = "".join(path.read_text("utf-8") for folder in folders for path in sorted(folder.rglob("*.py")))
     return {name: version(name) for name in ("grazelab", "numpy", "numba", "scipy", "h5py")} | {
         "engine": hashlib.sha256(source.encode()).hexdigest()[:12],
         "python": platform.python_version(),

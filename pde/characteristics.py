@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.core import limits
-from grazelab.core.jit import optimise_for_size
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.regrowth import relaxation_rate
-from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Floats
 
 PANEL_NODES = 5
@@ -48,7 +47,7 @@ def new_traced_cohorts(classes: int, panel: float, spare: int) -> TracedCohorts:
     return TracedCohorts(np.empty((classes, room)), np.empty((classes, room)), np.empty(room), np.empty((classes, 4)))
 
 
-@subroutine
+@no_refcount
 def polynomial(coefficients: Floats, x: float) -> float:
     """The value at x, with the constant term first."""
     total = 0.0
@@ -57,7 +56,7 @@ def polynomial(coefficients: Floats, x: float) -> float:
     return total
 
 
-@subroutine
+@no_refcount
 def law_at(laws: Floats, kind: int, x: float) -> Law:
     """The law of one class at the fraction x of a step."""
     inflow = linear = crowding = mixing = 0.0
@@ -67,23 +66,23 @@ def law_at(laws: Floats, kind: int, x: float) -> Law:
     return max(inflow, 0.0), linear, max(crowding, 0.0), max(mixing, 0.0)
 
 
-@subroutine
+@no_refcount
 def image(maps: Floats, kind: int, biomass: float) -> float:
     """What a patch of one class holds now, if it held this biomass at the start of the map and was not visited."""
     return float((maps[kind, 0] * biomass + maps[kind, 1]) / (maps[kind, 2] * biomass + maps[kind, 3]))
 
 
-@subroutine
+@no_refcount
 def _bracket(p: Generator, q: Generator) -> Generator:
     return p[1] * q[2] - q[1] * p[2], 2 * (p[0] * q[1] - q[0] * p[1]), 2 * (p[2] * q[0] - q[2] * p[0])
 
 
-@subroutine
+@no_refcount
 def _combined(a: float, p: Generator, b: float, q: Generator) -> Generator:
     return a * p[0] + b * q[0], a * p[1] + b * q[1], a * p[2] + b * q[2]
 
 
-@subroutine
+@no_refcount
 def _magnus(early: Generator, middle: Generator, late: Generator) -> Generator:
     """The sixth-order Magnus exponent (Blanes, Casas & Ros 2000), from the generators at three Gauss nodes."""
     slope = _combined(0.5 / _OFFSET, late, -0.5 / _OFFSET, early)
@@ -96,12 +95,12 @@ def _magnus(early: Generator, middle: Generator, late: Generator) -> Generator:
     return _combined(1.0, middle, 1.0, _combined(1 / 12, bend, 1 / 240, third))
 
 
-@subroutine
+@no_refcount
 def _generator(law: Law, mean: float, length: float) -> Generator:
     return length * (law[1] - law[3]) / 2, length * (law[0] + law[3] * mean), length * law[2]
 
 
-@subroutine
+@no_refcount
 def extend(maps: Floats, laws: Floats, log_mean: Floats, emptying: Floats, span: float, at: float, gap: float) -> float:
     """Start the maps at the fraction `at` - `gap` of a step, in place of `at`. Gives the integral of mu in between."""
     middle, length = at - gap / 2, span * gap
@@ -130,7 +129,7 @@ def extend(maps: Floats, laws: Floats, log_mean: Floats, emptying: Floats, span:
     return length * max(5 * outer + 8 * polynomial(emptying, middle), 0.0) / 18
 
 
-@subroutine
+@no_refcount
 def folds_within(laws: Floats, log_mean: Floats, emptying: Floats, span: float, upto: float) -> float:
     """The first part `upto` of a step, in e-folding times of the fastest change in a cohort's weight or biomass."""
     optimise_for_size()
@@ -145,7 +144,7 @@ def folds_within(laws: Floats, log_mean: Floats, emptying: Floats, span: float, 
     return float(span * upto * (fastest + max(emptying[0], polynomial(emptying, upto), 0.0)) + pulled)
 
 
-@subroutine
+@no_refcount
 def trace(
     laws: Floats,
     share: Floats,

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import optimise_for_size
-from grazelab.core.subroutines import subroutine
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import REACHED_START, TINY, TOO_LONG, TracedCohorts, image, law_at, trace
 
@@ -26,7 +25,7 @@ class Patches(NamedTuple):
     neglect: float
 
 
-@subroutine
+@no_refcount
 def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, span: float, upto: float) -> bool:
     """Fill `traced` with all of a stock's cohorts at the fraction `upto` of a step. False if that is too far."""
     optimise_for_size()
@@ -47,7 +46,7 @@ def census(patches: Patches, stock: int, log_mean: Floats, emptying: Floats, spa
     return ending != TOO_LONG
 
 
-@subroutine
+@no_refcount
 def growth_of_census(patches: Patches, stock: int, at: float, mean: float) -> float:
     """The growth per unit of biomass of patches distributed as in the last census, scaled to have this mean.
 
@@ -70,7 +69,7 @@ def growth_of_census(patches: Patches, stock: int, at: float, mean: float) -> fl
     return growth
 
 
-@subroutine
+@no_refcount
 def growth_if_even(patches: Patches, stock: int, at: float, mean: float) -> float:
     """The growth per unit of biomass at the fraction `at` of a step, when every patch holds the mean."""
     growth = 0.0
@@ -80,7 +79,7 @@ def growth_if_even(patches: Patches, stock: int, at: float, mean: float) -> floa
     return growth
 
 
-@subroutine
+@no_refcount
 def keep_step(patches: Patches, course: Floats, span: float) -> None:
     """Take the cohorts of every stock from the start of a step to its end."""
     optimise_for_size()
@@ -93,7 +92,7 @@ def keep_step(patches: Patches, course: Floats, span: float) -> None:
             _keep_census(patches, stock)
 
 
-@subroutine
+@no_refcount
 def _keep_census(patches: Patches, stock: int) -> None:
     """Make the last census the stock's cohorts, merging those that have converged."""
     optimise_for_size()
@@ -109,7 +108,7 @@ def _keep_census(patches: Patches, stock: int) -> None:
             patches.weight[stock, kind, k], patches.biomass[stock, kind, k] = weight[kind, k], biomass[kind, k]
 
 
-@subroutine
+@no_refcount
 def merge(weight: Floats, biomass: Floats, count: int, allowed: float, above: Floats) -> int:
     """Replace three neighbours by the two with the same first four moments, wherever that is safe. Gives the count.
 
@@ -137,7 +136,7 @@ def merge(weight: Floats, biomass: Floats, count: int, allowed: float, above: Fl
     return kept
 
 
-@subroutine
+@no_refcount
 def _merged_last_three(weight: Floats, biomass: Floats, first: int, allowed: float) -> bool:
     total, unit = weight[first] + weight[first + 1] + weight[first + 2], biomass[first]
     p, q, r = weight[first] / total, weight[first + 1] / total, weight[first + 2] / total

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import optimise_for_size
-from grazelab.core.subroutines import subroutine
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import GAPS, MOST_FOLDS, PANEL_NODES, extend, folds_within, image, polynomial
 from grazelab.pde.cohorts import Patches
@@ -36,7 +35,7 @@ class Histograms(NamedTuple):
     edge: Array  # scratch: (class,), the first edge above that
 
 
-@subroutine
+@no_refcount
 def fill_histograms(histograms: Histograms, done: int, patches: Patches, steps: Steps, latest: int) -> int:
     """Fill the histograms from number `done` to the end of the latest step, and give how many are then filled."""
     optimise_for_size()
@@ -63,7 +62,7 @@ def fill_histograms(histograms: Histograms, done: int, patches: Patches, steps: 
     return done
 
 
-@subroutine
+@no_refcount
 def _visits(emptying: Floats, span: float, upto: float) -> float:
     """The integral of mu over the first part of a step."""
     total = 0.0
@@ -72,7 +71,7 @@ def _visits(emptying: Floats, span: float, upto: float) -> float:
     return span * total
 
 
-@subroutine
+@no_refcount
 def _ages(
     histograms: Histograms, steps: Steps, step: int, time: float, events: int, site: int, i: int, share: Floats
 ) -> None:
@@ -95,7 +94,7 @@ def _ages(
         share[edge], older = older - still, still
 
 
-@subroutine
+@no_refcount
 def _biomasses(
     histograms: Histograms, patches: Patches, steps: Steps, latest: int, time: float, events: int, site: int, i: int
 ) -> None:
@@ -148,7 +147,7 @@ def _biomasses(
             below[kind, k] = 1.0 if levels[k] > fullest else max(below[kind, k], 1 - older)
 
 
-@subroutine
+@no_refcount
 def _cross_edges(
     below: Floats, reached: Floats, edge: Array, maps: Floats, levels: Floats, older: float, still: float
 ) -> float:
@@ -162,7 +161,7 @@ def _cross_edges(
     return still
 
 
-@subroutine
+@no_refcount
 def _unsettled(edge: Array, maps: Floats, levels: Floats, top: float) -> bool:
     """Whether the older patches, which held at most `top`, could lie on either side of an edge."""
     for kind in range(len(maps)):
@@ -173,7 +172,7 @@ def _unsettled(edge: Array, maps: Floats, levels: Floats, top: float) -> bool:
     return False
 
 
-@subroutine
+@no_refcount
 def _from_cohorts(below: Floats, edge: Array, patches: Patches, stock: int, levels: Floats, older: float) -> None:
     """A coarse `below` at the edges not yet passed, when the maps reach back to the start of the latest step."""
     optimise_for_size()

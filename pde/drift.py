@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import optimise_for_size
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.network import Network
 from grazelab.core.rates import drift_past, leaving_rate
-from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
 from grazelab.pde.steps import ABSENT
 
@@ -37,13 +36,13 @@ def new_drift(net: Network) -> Drift:
     return Drift(populations, gain, carry, emit, np.zeros(count), np.zeros(count, complex), np.zeros(size))
 
 
-@subroutine
+@no_refcount
 def _leaving(net: Network, site: int, consumer: int, density: Floats) -> float:
     optimise_for_size()
     return float(leaving_rate(net, site, consumer, density))
 
 
-@subroutine
+@no_refcount
 def _cross(drift: Drift, net: Network, logs: Floats, site: int, k: int) -> tuple[float, float, float, float]:
     """Take drifter k's flux past a site, in the order of sites and then of drifters.
 
@@ -69,7 +68,7 @@ def _cross(drift: Drift, net: Network, logs: Floats, site: int, k: int) -> tuple
     return gain, leaving, drift_past(arriving, 0.0, settling) / passing, drift_past(0.0, resident, settling) / passing
 
 
-@subroutine
+@no_refcount
 def add_drift(drift: Drift | None, net: Network, logs: Floats, rate: Floats) -> None:
     """Add the drifters that settle, immigrants included, to the per-capita rates."""
     if drift is not None:
@@ -79,7 +78,7 @@ def add_drift(drift: Drift | None, net: Network, logs: Floats, rate: Floats) -> 
                 rate[site, drift.populations[k]] += _cross(drift, net, logs, site, k)[0]
 
 
-@subroutine
+@no_refcount
 def linearise_drift(drift: Drift | None, net: Network, logs: Floats, blocks: Floats) -> None:
     """Fill in the derivatives of `drift`, and add those within a site to the Jacobian's blocks."""
     if drift is not None:
@@ -98,7 +97,7 @@ def linearise_drift(drift: Drift | None, net: Network, logs: Floats, blocks: Flo
                     drift.emit[site, k, j] = part * (slope + leaving * (i == j))
 
 
-@subroutine
+@no_refcount
 def add_arrivals(drift: Drift | None, site: int, vector: Array) -> None:
     """In forward substitution, add the effect of the sites upstream to a site's right-hand side."""
     if drift is not None:
@@ -108,7 +107,7 @@ def add_arrivals(drift: Drift | None, site: int, vector: Array) -> None:
             vector[site, drift.populations[k]] += drift.gain[site, k] * drift.change[k]
 
 
-@subroutine
+@no_refcount
 def pass_downstream(drift: Drift | None, site: int, vector: Array) -> None:
     """And pass on the effect of that site's solution."""
     if drift is not None:

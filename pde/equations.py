@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.core.forcing import Forcing
-from grazelab.core.jit import optimise_for_size
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.network import Network
 from grazelab.core.rates import per_capita
-from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import law_at, polynomial
 from grazelab.pde.cohorts import Patches, census, growth_if_even, growth_of_census
@@ -32,7 +31,7 @@ class Community(NamedTuple):
     clearance: Floats  # scratch: (link,)
 
 
-@subroutine
+@no_refcount
 def interactions(community: Community, logs: Floats, rate: Floats) -> None:
     """Fill `rate` with the per-capita rates within each site, less regrowth: a resource's entry is -mu."""
     optimise_for_size()
@@ -50,7 +49,7 @@ def interactions(community: Community, logs: Floats, rate: Floats) -> None:
                 rate[site, i] += consumer["immigration"] / density[i]
 
 
-@subroutine
+@no_refcount
 def regrowth(
     patchy: Array, patches: Patches, course: Floats, span: float, at: float, site: int, resource: int
 ) -> float:
@@ -69,7 +68,7 @@ def regrowth(
     return supplied + growth_of_census(patches, stock, at, mean)
 
 
-@subroutine
+@no_refcount
 def complete(
     community: Community,
     patches: Patches,
@@ -99,7 +98,7 @@ def complete(
     add_drift(system.drift, net, logs, rate)
 
 
-@subroutine
+@no_refcount
 def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     """The mean as exp(top) (1 + excess), which loses nothing in deep troughs or when fast dispersal evens out sites."""
     top, excess = -np.inf, 0.0
@@ -110,7 +109,7 @@ def _mean_over_sites(logs: Floats, population: int) -> tuple[float, float]:
     return top, excess
 
 
-@subroutine
+@no_refcount
 def linearise(
     community: Community,
     patches: Patches,

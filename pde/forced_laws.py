@@ -7,14 +7,13 @@ interpolated through those nodes, and the step is rejected if that is not accura
 import numpy as np
 
 from grazelab.core.forcing import Forcing, rates_at
-from grazelab.core.jit import optimise_for_size
-from grazelab.core.subroutines import subroutine
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import TINY, law_at
 from grazelab.pde.patch_laws import riccati_terms
 
 
-@subroutine
+@no_refcount
 def set_rates(forcing: Forcing | None, start: float, elapsed: float) -> None:
     """Give the network its rates at some time after the start of a step."""
     if forcing is not None:
@@ -22,7 +21,7 @@ def set_rates(forcing: Forcing | None, start: float, elapsed: float) -> None:
         rates_at(forcing, start + elapsed, start)
 
 
-@subroutine
+@no_refcount
 def fit_laws(
     forcing: Forcing | None, patches: Array, laws: Floats, start: float, span: float, nodes: Floats, to_powers: Floats
 ) -> None:
@@ -46,7 +45,7 @@ def fit_laws(
                                 )
 
 
-@subroutine
+@no_refcount
 def misfit_of_laws(
     forcing: Forcing | None, patches: Array, laws: Floats, logs: Floats, span: float, at: float
 ) -> float:
@@ -66,7 +65,7 @@ def misfit_of_laws(
     return worst
 
 
-@subroutine
+@no_refcount
 def keep_laws(forcing: Forcing | None, laws: Floats, history: Floats, step: int) -> None:
     """Copy the laws of a step into the history that snapshots are read from."""
     if forcing is not None:

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from grazelab.core.jit import optimise_for_size
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.network import Network
-from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
 from grazelab.pde.drift import Drift, add_arrivals, pass_downstream
 
@@ -72,7 +71,7 @@ def new_system(net: Network, drift: Drift | None) -> System:
     )
 
 
-@subroutine
+@no_refcount
 def factor(system: System, span: float) -> None:
     """Prepare to solve (shift / span - Jacobian) x = b for each mode."""
     optimise_for_size()
@@ -94,12 +93,12 @@ def factor(system: System, span: float) -> None:
             invert(inverses[site], system.order, system.pivots)
 
 
-@subroutine
+@no_refcount
 def _square(number: complex) -> float:
     return number.real**2 + number.imag**2
 
 
-@subroutine
+@no_refcount
 def invert(matrix: Array, order: Array, pivots: Array) -> None:
     """Gauss-Jordan in place. A call to LAPACK would cost more than these small matrices do, and raise on a bad one."""
     optimise_for_size()
@@ -128,7 +127,7 @@ def invert(matrix: Array, order: Array, pivots: Array) -> None:
             matrix[i, k], matrix[i, pivots[k]] = matrix[i, pivots[k]], matrix[i, k]
 
 
-@subroutine
+@no_refcount
 def _sweep(system: System, inverses: Array, vector: Array) -> None:
     """Solve in place as if nothing dispersed, site by site. Leaves the sum of part x solution in scratch[1]."""
     optimise_for_size()
@@ -147,7 +146,7 @@ def _sweep(system: System, inverses: Array, vector: Array) -> None:
         pass_downstream(system.drift, site, vector)
 
 
-@subroutine
+@no_refcount
 def solve(system: System, mode: int) -> None:
     """Replace the system's vector by the solution for one mode."""
     optimise_for_size()

@@ -8,9 +8,8 @@ import numpy as np
 
 from grazelab.core.environment import Environment
 from grazelab.core.forcing import Forcing, rates_at, set_time
-from grazelab.core.jit import compiled, optimise_for_size
+from grazelab.core.jit import compiled, no_refcount, optimise_for_size
 from grazelab.core.network import Network
-from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
 from grazelab.pde.cohorts import Patches, keep_step
 from grazelab.pde.steps import ABSENT
@@ -51,7 +50,7 @@ def onsets(env: Environment, samples: Floats) -> Floats:
     return np.array(_find_onsets(env.forcing, env.net.patches, env.net.consumers, samples), float)
 
 
-@subroutine
+@no_refcount
 def _begins(
     forcing: Forcing, patches: Array, consumers: Array, time: float, since: float, flowing: Array, keep: bool
 ) -> bool:

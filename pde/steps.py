@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import optimise_for_size
-from grazelab.core.subroutines import subroutine
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.types import Floats
 from grazelab.pde.characteristics import polynomial
 
@@ -33,7 +32,7 @@ class Records(NamedTuple):
     restarted: Floats  # (site, population): the exact densities in the latest step of no length
 
 
-@subroutine
+@no_refcount
 def count_until(times: Floats, time: float) -> int:
     """How many of some rising times are not after this one. NumPy's searchsorted takes far longer to compile."""
     low, high = 0, len(times)
@@ -43,13 +42,13 @@ def count_until(times: Floats, time: float) -> int:
     return low
 
 
-@subroutine
+@no_refcount
 def passed(clock: Floats, step: int, time: float) -> float:
     """The fraction of a step that has passed at a time."""
     return float(min(max(time - clock[step, START], 0.0) / clock[step, SPAN], 1.0)) if clock[step, SPAN] else 0.0
 
 
-@subroutine
+@no_refcount
 def fill_records(records: Records, done: int, steps: Steps, latest: int) -> int:
     """Fill the records from number `done` to the end of the latest step, and give how many are then filled."""
     optimise_for_size()

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled, optimise_for_size
-from grazelab.core.subroutines import subroutine
+from grazelab.core.jit import compiled, no_refcount, optimise_for_size
 from grazelab.core.types import Floats
 from grazelab.pde.characteristics import polynomial
 from grazelab.pde.cohorts import Patches, keep_step
@@ -93,7 +92,7 @@ def march(
         keep_laws(community.forcing, patches.laws, steps.laws, latest)
 
 
-@subroutine
+@no_refcount
 def _extrapolate(last: Floats, ratio: float, logs: Floats) -> None:
     optimise_for_size()
     for node in range(STAGES + 1):
@@ -102,13 +101,13 @@ def _extrapolate(last: Floats, ratio: float, logs: Floats) -> None:
                 logs[node, site, i] = polynomial(last[site, i], 1 + ratio * NODES[node])
 
 
-@subroutine
+@no_refcount
 def _allowed(course: Floats, site: int, i: int, tolerance: float) -> float:
     """The error allowed in a log density. A dying population's falls without limit, and its rounding error grows."""
     return float(tolerance + 1e-12 * (abs(course[site, i, 0]) + abs(course[site, i, 1])))
 
 
-@subroutine
+@no_refcount
 def _fit(logs: Floats, rates: Floats, course: Floats) -> None:
     optimise_for_size()
     size = logs.shape[2]
@@ -123,7 +122,7 @@ def _fit(logs: Floats, rates: Floats, course: Floats) -> None:
                     course[site, column, power] += TO_POWERS[power, node] * (value - first)
 
 
-@subroutine
+@no_refcount
 def _collocate(
     community: Community,
     patches: Patches,
@@ -160,7 +159,7 @@ def _collocate(
     return 0
 
 
-@subroutine
+@no_refcount
 def _correct(system: System, course: Floats, span: float, work: Floats, tolerance: float) -> float:
     """Make one Newton correction to the stages, and give its size as a part of the error allowed."""
     optimise_for_size()
@@ -193,7 +192,7 @@ def _correct(system: System, course: Floats, span: float, work: Floats, toleranc
     return largest
 
 
-@subroutine
+@no_refcount
 def _error(
     community: Community,
     patches: Patches,
@@ -237,6 +236,6 @@ def _error(
     return error
 
 
-@subroutine
+@no_refcount
 def _worse(largest: float, value: float) -> float:
     return np.inf if np.isnan(value) else max(largest, abs(value))

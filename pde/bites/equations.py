@@ -13,7 +13,6 @@ from grazelab.core.forcing import Forcing
 from grazelab.core.jit import Function, no_refcount, optimise_for_size
 from grazelab.core.network import Network
 from grazelab.core.rates import Number, drift_past, leaving_rate, per_capita, specific_growth
-from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
 from grazelab.pde.bites.grid import CROWDING, FIRST_BITE, GROWTH, INFLOW, LOSS
 
@@ -60,7 +59,7 @@ class Community(NamedTuple):
     clearance: Floats  # scratch: (link,)
 
 
-@subroutine
+@no_refcount
 def within_site(community: Community, site: int, state: Floats, local: Floats) -> None:
     """Fill one row of `Community.local`. A resource's per-capita rate is minus its rate of removal."""
     optimise_for_size()
@@ -80,7 +79,7 @@ def within_site(community: Community, site: int, state: Floats, local: Floats) -
             local[2 * size + link["food"] * slots + community.slots[site, k]] += clearance[k] * density[link["eater"]]
 
 
-@subroutine
+@no_refcount
 def mean_rates(community: Community, distributions: Array, tables: Tables, state: Floats, rate: Floats) -> None:
     """Fill the start of `rate` with the rates of change of the log densities."""
     optimise_for_size()
@@ -110,7 +109,7 @@ def mean_rates(community: Community, distributions: Array, tables: Tables, state
             arriving = drift_past(arriving, local[site, size + i], settling)
 
 
-@subroutine
+@no_refcount
 def mean_over_sites(state: Floats, sites: int, size: int, population: int) -> tuple[float, float]:
     """A mean density as exp(highest) (1 + excess), which keeps its digits in troughs and when sites are nearly even."""
     highest, excess = -np.inf, 0.0
@@ -121,7 +120,7 @@ def mean_over_sites(state: Floats, sites: int, size: int, population: int) -> tu
     return highest, excess
 
 
-@subroutine
+@no_refcount
 def _regrowth(net: Network, distributions: Array, tables: Tables, state: Floats, totals: Floats) -> None:
     """Fill `totals`, whose GROWTH_RATE is a resource's growth per unit of biomass, without its inflow.
 
@@ -165,7 +164,7 @@ def _regrowth(net: Network, distributions: Array, tables: Tables, state: Floats,
                 total[PULL] = 0
 
 
-@subroutine
+@no_refcount
 def removals(community: Community, resource: int) -> slice:
     """Where `Community.local` has the share of a resource that is eaten in unit time, for each slot."""
     slots = community.upwinding.shape[2]
@@ -173,7 +172,7 @@ def removals(community: Community, resource: int) -> slice:
     return slice(first, first + slots)
 
 
-@subroutine
+@no_refcount
 def assemble(community: Community, each: Any, tables: Tables, state: Floats, blocks: Floats) -> None:
     """Fill (element, node x neighbour x node) blocks with one distribution's matrix, after `mean_rates`."""
     site, resource, top, order = each["site"], each["resource"], each["top"], tables.sides.shape[2]
@@ -218,7 +217,7 @@ def dot(row: Array, vector: Array) -> Number:
     return total
 
 
-@subroutine
+@no_refcount
 def multiply(blocks: Floats, weights: Floats, order: int, product: Floats) -> None:
     """The product of (element, node x neighbour x node) blocks and one distribution's weights."""
     width = blocks.shape[1] // order
@@ -230,7 +229,7 @@ def multiply(blocks: Floats, weights: Floats, order: int, product: Floats) -> No
             product[element * order + i] = dot(blocks[element, i * width + low :], near)
 
 
-@subroutine
+@no_refcount
 def weight_rates(
     community: Community, distributions: Array, tables: Tables, state: Floats, blocks: Floats, rate: Floats
 ) -> None:

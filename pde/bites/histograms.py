@@ -12,9 +12,8 @@ from numpy.polynomial.polynomial import polyval
 
 from grazelab.core.environment import Environment
 from grazelab.core.forcing import Forcing, rates_at
-from grazelab.core.jit import compiled
+from grazelab.core.jit import compiled, no_refcount
 from grazelab.core.regrowth import relaxation_rate
-from grazelab.core.subroutines import subroutine
 from grazelab.core.types import Array, Floats
 from grazelab.pde.bites.distributions import fullest
 from grazelab.pde.bites.shares import bites_of
@@ -185,7 +184,7 @@ def _carry(
         now = middle
 
 
-@subroutine
+@no_refcount
 def _value(powers: Floats, at: float) -> float:
     value = 0.0
     for k in range(len(powers) - 1, -1, -1):
@@ -193,7 +192,7 @@ def _value(powers: Floats, at: float) -> float:
     return value
 
 
-@subroutine
+@no_refcount
 def _share_below(below: Floats, biomass: float, log: float) -> float:
     """By cubic interpolation, kept between the values on either side."""
     place = len(below) - 1 + (log + _STRETCH * (biomass - 1)) * (1 / _SPACING)
@@ -208,7 +207,7 @@ def _share_below(below: Floats, biomass: float, log: float) -> float:
     return float(min(max(value, low), high))
 
 
-@subroutine
+@no_refcount
 def _regrow(
     below: Floats, old: Floats, levels: Floats, inflow: float, linear: float, crowding: float, time: float
 ) -> None:
@@ -227,7 +226,7 @@ def _regrow(
         below[k] = 0.0 if over < 0 else 1.0 if over >= under else _share_below(old, over / under, np.log(over / under))
 
 
-@subroutine
+@no_refcount
 def _bite(below: Floats, old: Floats, levels: Floats, share: float, eaten: float) -> None:
     """Each patch is bitten a Poisson number of times. For small bites, two counts with its moments stand for all."""
     visits, fall = eaten / share, -np.log1p(-share)

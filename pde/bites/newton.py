@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import optimise_for_size
-from grazelab.core.subroutines import subroutine
+from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.types import Array, Floats
 from grazelab.pde.bites.equations import (
     MEAN,
@@ -73,7 +72,7 @@ def new_system(community: Community, tables: Tables, elements: int, shifts: int)
     )
 
 
-@subroutine
+@no_refcount
 def linearise(community: Community, distributions: Array, tables: Tables, state: Floats, jacobian: Jacobian) -> None:
     """Fill the Jacobian at the state for which `mean_rates` was last called."""
     optimise_for_size()
@@ -121,7 +120,7 @@ def linearise(community: Community, distributions: Array, tables: Tables, state:
             driven[whole + 1, k] *= mixed_in
 
 
-@subroutine
+@no_refcount
 def _driver_slope(slopes: Floats, each: Array, drivers: int, driver: int, population: int) -> float:
     """How one of a distribution's drivers changes with the log density of a population."""
     if driver == drivers - 1:
@@ -129,7 +128,7 @@ def _driver_slope(slopes: Floats, each: Array, drivers: int, driver: int, popula
     return float(slopes[each["site"], 2 * slopes.shape[2] + each["resource"] * (drivers - 1) + driver, population])
 
 
-@subroutine
+@no_refcount
 def factor(distributions: Array, jacobian: Jacobian, factors: Factors, mode: int, shift: complex) -> None:
     """Prepare to solve for one shift."""
     optimise_for_size()
@@ -176,7 +175,7 @@ def factor(distributions: Array, jacobian: Jacobian, factors: Factors, mode: int
         _invert(inverses[sites], 0, factors.pivots)
 
 
-@subroutine
+@no_refcount
 def solve(distributions: Array, jacobian: Jacobian, factors: Factors, mode: int, vector: Array) -> None:
     """Replace a right-hand side by the solution for one shift."""
     optimise_for_size()
@@ -209,7 +208,7 @@ def solve(distributions: Array, jacobian: Jacobian, factors: Factors, mode: int,
                 vector[k] += responses[driver, k] * change
 
 
-@subroutine
+@no_refcount
 def _solve_sites(jacobian: Jacobian, inverses: Array, vector: Array, scratch: Array) -> None:
     """Solve for the means without dispersal, from upstream down."""
     optimise_for_size()
@@ -229,7 +228,7 @@ def _solve_sites(jacobian: Jacobian, inverses: Array, vector: Array, scratch: Ar
                 arriving[i] += exchange[3, site, i] * jacobian.slopes[site, size + i, j] * vector[site * size + j]
 
 
-@subroutine
+@no_refcount
 def _factor_band(band: Array, pivots: Array) -> None:
     """Block elimination. Each element keeps its block below, its diagonal's inverse, and that times those above."""
     elements, order, width = band.shape
@@ -244,7 +243,7 @@ def _factor_band(band: Array, pivots: Array) -> None:
         _invert(strip, order, pivots)
 
 
-@subroutine
+@no_refcount
 def _solve_band(band: Array, vector: Array, scratch: Array) -> None:
     elements, order, width = band.shape
     for element in range(elements):
@@ -260,7 +259,7 @@ def _solve_band(band: Array, vector: Array, scratch: Array) -> None:
             vector[element * order + i] -= dot(band[element, i, 2 * order :], above)
 
 
-@subroutine
+@no_refcount
 def _invert(strip: Array, first: int, pivots: Array) -> None:
     """Invert the square that starts at column `first`, and multiply the columns after it by that, by Gauss-Jordan."""
     size = len(strip)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grazelab.core.forcing import rates_at
-from grazelab.core.jit import compiled, optimise_for_size
-from grazelab.core.subroutines import subroutine
+from grazelab.core.jit import compiled, no_refcount, optimise_for_size
 from grazelab.core.types import Array, Floats
 from grazelab.pde.bites.equations import Community, Tables, dot, mean_rates, removals, weight_rates
 from grazelab.pde.bites.grid import MOST_ELEMENTS, WIDTH
@@ -108,7 +107,7 @@ def march(
     return len(clock), GOING
 
 
-@subroutine
+@no_refcount
 def _evaluate(powers: Floats, at: float, values: Floats) -> None:
     optimise_for_size()
     for k in range(len(values)):
@@ -118,7 +117,7 @@ def _evaluate(powers: Floats, at: float, values: Floats) -> None:
         values[k] = value
 
 
-@subroutine
+@no_refcount
 def _fit(values: Floats, powers: Floats) -> None:
     """The polynomials through values at the nodes."""
     optimise_for_size()
@@ -131,7 +130,7 @@ def _fit(values: Floats, powers: Floats) -> None:
             powers[power, k] = total
 
 
-@subroutine
+@no_refcount
 def _attempt(
     community: Community,
     distributions: Array,
@@ -187,7 +186,7 @@ def _attempt(
     return iteration, error
 
 
-@subroutine
+@no_refcount
 def _rates(
     community: Community,
     distributions: Array,
@@ -209,7 +208,7 @@ def _rates(
             work.removal[row, site * (local.shape[1] - first) + k - first] = local[site, k]
 
 
-@subroutine
+@no_refcount
 def _correct(distributions: Array, jacobian: Jacobian, factors: Factors, work: Work, span: float) -> None:
     """Make one Newton correction to the stages, and leave it in `change`."""
     optimise_for_size()
@@ -235,13 +234,13 @@ def _correct(distributions: Array, jacobian: Jacobian, factors: Factors, work: W
                 states[stage + 1, k] += part
 
 
-@subroutine
+@no_refcount
 def _probed(each: Array, tables: Tables, probe: int, values: Floats) -> float:
     count = each["elements"] * tables.sides.shape[2]
     return float(abs(dot(tables.probes[each["probe"] + probe * count :], values[each["first"] :][:count])))
 
 
-@subroutine
+@no_refcount
 def _set_scales(distributions: Array, tables: Tables, work: Work, tolerance: float, span: float) -> None:
     optimise_for_size()
     order = tables.sides.shape[2]
@@ -254,7 +253,7 @@ def _set_scales(distributions: Array, tables: Tables, work: Work, tolerance: flo
             work.scales[index, probe] = 1 / (allowed * (level + least))
 
 
-@subroutine
+@no_refcount
 def _size(
     community: Community, distributions: Array, tables: Tables, work: Work, change: Floats, tolerance: float
 ) -> float:
@@ -272,7 +271,7 @@ def _size(
     return largest if total < np.inf else np.inf
 
 
-@subroutine
+@no_refcount
 def _misfits(community: Community, distributions: Array, order: int, states: Floats, tolerance: float) -> bool:
     """Whether a step needs other grids. Those that will soon need to be deeper then ask for it too."""
     optimise_for_size()

@@ -2,19 +2,19 @@ import numba
 import numpy as np
 import pytest
 
-from grazelab.core import subroutines
+from grazelab.core import jit
 from grazelab.core.rates import specific_growth
 
 
-@pytest.mark.parametrize("is_known", [subroutines.IS_KNOWN_NUMBA, False])
-def test_nested_subroutines_work_in_each_of_their_callers(monkeypatch, is_known):
-    monkeypatch.setattr(subroutines, "IS_KNOWN_NUMBA", is_known)
+@pytest.mark.parametrize("options", [jit._SUBROUTINE, {}], ids=["as installed", "with an unknown numba"])
+def test_nested_subroutines_work_in_each_of_their_callers(monkeypatch, options):
+    monkeypatch.setattr(jit, "_SUBROUTINE", options)
 
-    @subroutines.subroutine
+    @jit.no_refcount
     def growth(biomass):
         return biomass * specific_growth(biomass, 2.0, 4.0, 0.0)
 
-    @subroutines.subroutine
+    @jit.no_refcount
     def total(biomass):
         return growth(biomass[0]) + growth(biomass[1])
 
