@@ -5,18 +5,30 @@ member dwindles away, the branch goes on with the new members.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
+from grazelab.analysis.bifurcation.cycle_arcs import CycleArc, End, is_an_end, lies_on, same_value
+from grazelab.analysis.bifurcation.cycle_bifurcations import bifurcations_between
+from grazelab.analysis.bifurcation.cycle_steps import (
+    PERIOD_ERROR,
+    SHORTEST,
+    ShootingError,
+    along_parameter,
+    amplitude_of,
+    half_period_gap,
+    interpolated,
+    multipliers_of,
+    next_orbit,
+    position_of,
+    tangent_at,
+)
 from grazelab.analysis.continuation.corrector import Family
 from grazelab.analysis.long_run.rare_growth import Traces, groups_of, growth_on_orbit, unfed
-from grazelab.analysis.long_run.shooting import NEUTRAL, TOLERANCE, Line, Orbit, crossings, extent, shoot
+from grazelab.analysis.long_run.shooting import NEUTRAL, TOLERANCE, Line, Orbit, extent, shoot
 from grazelab.analysis.long_run.trajectory import trajectory_from
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import log_jacobian, model_of
@@ -30,27 +42,7 @@ _STEPS = 400
 # Near chaos, branches wind and split without end. These are steps of the solver, in the orbits that are tried: on one
 # branch, and in all before no more are taken up but from Hopf points, by the number of doublings that made them.
 _BRANCH_WORK, _ALL_WORK = 150_000, (800_000, 300_000, 150_000)
-_SHORTEST = 1e-6
 _DEGENERATE = 3e-9  # distance of a multiplier from 1
-_SAME = 1e-6  # relative difference between two locations of one bifurcation
-_PERIOD_ERROR = 0.04  # the most by which a prediction may be off
-_ALIGNED = 0.9  # least cosine between successive tangents
-
-
-class End(NamedTuple):
-    """Where a part of a branch ends, and why."""
-
-    kind: str
-    value: float
-
-
-@dataclass(frozen=True, eq=False)
-class CycleArc:
-    """A part of a branch on which neither the members nor the stability change. Its values rise."""
-
-    orbits: list[Orbit]
-    ends: tuple[End, End]
-    stable: bool
 
 
 class _Start(NamedTuple):
@@ -58,10 +50,6 @@ class _Start(NamedTuple):
     directions: list[Floats]
     end: End
     doublings: int
-
-
-class _LostError(Exception):
-    """Shooting failed between two orbits that are known."""
 
 
 class CycleTracer:
@@ -109,12 +97,12 @@ class CycleTracer:
         for one, other in pairwise(arc.orbits):
             if one.coordinate <= wanted <= other.coordinate and one.coordinate < other.coordinate:
                 share = (wanted - one.coordinate) / (other.coordinate - one.coordinate)
-                logs, period = _mixed(one, other, share)
+                logs, period = interpolated(one, other, share)
                 return self._at(wanted, logs, period)
         return None
 
     def _at(self, coordinate: float, logs: Floats, period: float) -> Orbit | None:
-        return shoot(Line(self._models, coordinate, _along_parameter(logs)), logs, period)
+        return shoot(Line(self._models, coordinate, along_parameter(logs)), logs, period)
 
     def _anchored(self, orbit: Orbit) -> Orbit:
         """The same orbit from where its densities are highest, since a state in a deep trough is very sensitive."""
@@ -122,7 +110,7 @@ class CycleTracer:
         return self._at(orbit.coordinate, states[states[:, orbit.members].sum(axis=1).argmax()], orbit.period) or orbit
 
     def _both_ways(self, orbit: Orbit, end: End, doublings: int) -> None:
-        self._waiting.append(_Start(orbit, [sign * _along_parameter(orbit.logs) for sign in (1, -1)], end, doublings))
+        self._waiting.append(_Start(orbit, [sign * along_parameter(orbit.logs) for sign in (1, -1)], end, doublings))
 
     def _branch_off(
         self, logs: Floats, coordinate: float, period: float, axis: Floats, size: float, end: End, doublings: int
@@ -138,36 +126,15 @@ class CycleTracer:
             if not (orbit and self._inside(orbit.coordinate) and abs(self.value(orbit) - end.value) < self._spacing):
                 continue
             # A cycle just born has a multiplier near 1. Newton's method may also find an old one gone round twice.
-            newborn = np.abs(_multipliers(orbit) - 1).min() < 0.2 and abs(orbit.period / period - 1) < _PERIOD_ERROR
-            if newborn and (end.kind != "period-doubling" or np.linalg.norm(_splitting(orbit)) > amplitude):
+            newborn = np.abs(multipliers_of(orbit) - 1).min() < 0.2 and abs(orbit.period / period - 1) < PERIOD_ERROR
+            if newborn and (end.kind != "period-doubling" or np.linalg.norm(half_period_gap(orbit)) > amplitude):
                 # A family of neutral cycles at one value, as in Lotka and Volterra's model, is no branch.
-                if np.abs(_multipliers(orbit) - 1).min() > _DEGENERATE:
+                if np.abs(multipliers_of(orbit) - 1).min() > _DEGENERATE:
                     self._waiting.append(_Start(orbit, [direction], end, doublings))
                 return
 
     def _inside(self, coordinate: float) -> bool:
         return self._range[0] <= coordinate <= self._range[1]
-
-    def _known(self, orbit: Orbit) -> bool:
-        """Whether an orbit lies on an arc that has been followed, judged by its period and its range."""
-        own = np.array([orbit.period, extent(orbit.path)])
-        for arc in self.arcs:
-            if (arc.orbits[0].members == orbit.members).all() and arc.stable == orbit.attracts:
-                for pair in pairwise(arc.orbits):
-                    if pair[0].coordinate <= orbit.coordinate <= pair[1].coordinate:
-                        low, high = np.sort([[each.period, extent(each.path)] for each in pair], axis=0)
-                        if ((low * (0.998, 0.98) < own) & (own < high * (1.002, 1.02))).all():
-                            return True
-        return False
-
-    def _met(self, end: End, orbit: Orbit) -> bool:
-        """Whether a bifurcation is one at which the same branch has already been cut."""
-        return any(
-            each.kind == end.kind and same_value(each.value, end.value) and same_value(there.period, orbit.period, 1e-3)
-            for arc in self.arcs
-            for each, there in zip(arc.ends, (arc.orbits[0], arc.orbits[-1]), strict=True)
-            if (there.members == orbit.members).all()
-        )
 
     def _finish(self) -> None:
         while self._waiting:
@@ -175,7 +142,7 @@ class CycleTracer:
             start = self._waiting.popleft()
             others, self._waiting = self._waiting, deque()
             allowed = np.inf if start.end.kind == "hopf" else _ALL_WORK[start.doublings]
-            if self._work < allowed and not self._known(start.orbit):
+            if self._work < allowed and not lies_on(self.arcs, start.orbit):
                 for direction in start.directions:
                     with np.errstate(all="ignore"):
                         self._follow(start, direction)
@@ -183,24 +150,24 @@ class CycleTracer:
 
     def _follow(self, start: _Start, direction: Floats) -> None:
         orbit, opening, run = start.orbit, start.end, [start.orbit]
-        tangent, step, closing = _tangent(orbit, direction), _FIRST * min(extent(orbit.path), 1), None
+        tangent, step, closing = tangent_at(orbit, direction), _FIRST * min(extent(orbit.path), 1), None
         limit = self._work + _BRANCH_WORK
         for _ in range(_STEPS):
             self._work += orbit.path.work
             if orbit.coordinate == self._range[int(tangent[-2] > 0)]:
                 closing = End("range", self.value(orbit))
-            if closing or step < _SHORTEST or self._work > limit:
+            if closing or step < SHORTEST or self._work > limit:
                 break
             step = min(step, self._longest(orbit, tangent))
             try:
-                new, heading = self._step(orbit, tangent, step)
-                found = sorted(self._bifurcations(orbit, new, tangent[-2] * heading[-2]), key=lambda each: each[0])
-            except _LostError:
+                new, heading = next_orbit(self._models, self._range, orbit, tangent, step)
+                found = bifurcations_between(orbit, new, tangent[-2] * heading[-2], self._between)
+            except ShootingError:
                 step /= 3
                 continue
-            for _, kind, there in found:
+            for kind, there in found:
                 end = End(kind, self.value(there))
-                met = self._met(end, there)
+                met = is_an_end(self.arcs, end, there)
                 self._keep([*run, there], opening, end)
                 run, opening = [there], end
                 if met:
@@ -212,86 +179,32 @@ class CycleTracer:
                     self._double(there, end, start.doublings + 1)
             run.append(new)
             closing = self._closing(orbit, new, start.doublings)
-            shrinking = 1 - _amplitude(new) / _amplitude(orbit)
+            shrinking = 1 - amplitude_of(new) / amplitude_of(orbit)
             step *= min(2 if new.iterations < 4 else 0.8, 0.6 * (1 - shrinking) / shrinking if shrinking > 0 else 2)
             orbit, tangent = new, heading
             states = orbit.path.nodes.logs[:, orbit.members]
             if states.sum(axis=1).max() > states[0].sum() + 4 and abs(tangent[-2]) > 1e-3:
                 orbit = self._anchored(orbit)
                 run.append(orbit)
-                tangent = _tangent(orbit, np.sign(tangent[-2]) * _along_parameter(orbit.logs))
-        return self._keep(run, opening, closing or End("lost" if step < _SHORTEST else "limit", self.value(orbit)))
+                tangent = tangent_at(orbit, np.sign(tangent[-2]) * along_parameter(orbit.logs))
+        return self._keep(run, opening, closing or End("lost" if step < SHORTEST else "limit", self.value(orbit)))
 
     def _longest(self, orbit: Orbit, tangent: Floats) -> float:
         allowed = min(self._family.longest_step(self.value(orbit), self._spacing) * 3, 2)
         return float(1 / max(abs(tangent[-2]) / allowed, abs(tangent[-1]) / 0.2, 1 / 2))
-
-    def _step(self, orbit: Orbit, tangent: Floats, step: float) -> tuple[Orbit, Floats]:
-        """The next orbit and the tangent there."""
-        coordinate = float(np.clip(orbit.coordinate + step * tangent[-2], *self._range))
-        if at_the_end := coordinate in self._range:
-            step = (coordinate - orbit.coordinate) / tangent[-2]
-        logs = orbit.logs.copy()
-        logs[orbit.members] += step * tangent[:-2]
-        across = _along_parameter(logs) if at_the_end else tangent[:-1]
-        period = orbit.period * np.exp(step * tangent[-1])
-        new = shoot(Line(self._models, coordinate, across), logs, period, rough=0 if at_the_end else _amplitude(orbit))
-        if not new or not self._inside(new.coordinate) or abs(new.period / period - 1) > _PERIOD_ERROR:
-            raise _LostError
-        heading, correction = _tangent(new, tangent[:-1]), _place(new) - np.append(logs[new.members], coordinate)
-        # Through a Hopf point or a doubling, the branch would come back on itself half a turn later.
-        reversed_ = orbit.normal @ new.normal < 0 or _splitting(orbit) @ _splitting(new) < 0
-        if (
-            reversed_
-            or _jumped(orbit, new)
-            or heading[:-1] @ tangent[:-1] < _ALIGNED
-            or np.linalg.norm(correction) > step / 2 + _SHORTEST
-        ):
-            raise _LostError
-        return new, heading
-
-    def _bifurcations(self, one: Orbit, other: Orbit, turning: float) -> Iterator[tuple[float, str, Orbit]]:
-        """What lies between two orbits: the share of the way, the kind, and the orbit there."""
-        tests: dict[str, Callable[[Orbit], float]] = {}
-        if _passes(_at_minus_one, one, other):
-            tests["period-doubling"] = _at_minus_one
-        if _passes(_at_plus_one, one, other):
-            tests["cycle-fold" if turning < 1e-6 else "branching"] = _at_plus_one
-        if not tests and abs(_unstable(one) - _unstable(other)) == 2:
-            rank = min(_unstable(one), _unstable(other))
-            tests["torus"] = lambda orbit: float(abs(_multipliers(orbit)[rank]) - 1)
-        if (growing := growth_on_orbit(other.path, TOLERANCE) * other.period > NEUTRAL).any():
-            tests["invasion"] = lambda orbit: float(growth_on_orbit(orbit.path, TOLERANCE)[growing].max())
-        known = {0.0: one, 1.0: other}
-
-        def between(share: float) -> Orbit:
-            if share not in known:
-                low, high = max(each for each in known if each < share), min(each for each in known if each > share)
-                guess = known[low], known[high], (share - low) / (high - low)
-                known[share] = self._between(*guess, _place(other) - _place(one))
-            return known[share]
-
-        for kind, test in tests.items():
-            share = 0.0
-            if test(one) * test(other) < 0:
-                share = brentq(lambda share, test=test: test(between(share)), 0, 1, xtol=1e-6)
-            there = between(share)
-            if kind == "torus" and not _multipliers(there)[rank].imag:
-                raise _LostError  # two real multipliers crossed, which shorter steps will tell apart
-            yield share, kind, there
 
     def _between(self, one: Orbit, other: Orbit, share: float, chord: Floats) -> Orbit:
         """The orbit part of the way from one to another, on the plane normal to `chord`."""
         self._work += one.path.work
         coordinate = one.coordinate + share * (other.coordinate - one.coordinate)
         line = Line(self._models, coordinate, chord / np.linalg.norm(chord))
-        if not (orbit := shoot(line, *_mixed(one, other, share))):
-            raise _LostError
+        if not (orbit := shoot(line, *interpolated(one, other, share))):
+            raise ShootingError
         return orbit
 
     def _closing(self, before: Orbit, orbit: Orbit, doublings: int) -> End | None:
         """The end of the branch, if it is at hand."""
-        value, size, larger = self.value(orbit), _amplitude(orbit), _amplitude(before)
+        value, size, larger = self.value(orbit), amplitude_of(orbit), amplitude_of(before)
         if size < min(_LAST, larger):
             # The value is quadratic in the amplitude there.
             value += (value - self.value(before)) * size**2 / (larger**2 - size**2)
@@ -300,10 +213,10 @@ class CycleTracer:
             if half := self._at(orbit.coordinate, orbit.logs, orbit.period / 2):
                 self._both_ways(half, End("plain", self.value(half)), max(doublings - 1, 0))
             return End("halving", value)
-        if abs(_multipliers(orbit)[0]) > _MOST_UNSTABLE[doublings]:
-            return End("too unstable", value)
+        if abs(multipliers_of(orbit)[0]) > _MOST_UNSTABLE[doublings]:
+            return End("too-unstable", value)
         if orbit.period > 1.02 * before.period and abs(orbit.coordinate - before.coordinate) < 1e-7:
-            return End("infinite period", value)
+            return End("infinite-period", value)
         peaks, earlier = (each.path.bounds[1] for each in (orbit, before))
         fading = orbit.members & (peaks < np.minimum(earlier, self._scale + _LEAVING))
         fading &= unfed(orbit.path.model, fading | ~orbit.members)
@@ -356,107 +269,10 @@ class CycleTracer:
             return
         inside = run[len(run) // 2] if len(run) > 2 else None
         try:
-            inside = inside or self._between(run[0], run[1], 0.5, _place(run[1]) - _place(run[0]))
-        except _LostError:
-            inside = max(run, key=lambda orbit: abs(abs(_multipliers(orbit)[0]) - 1))
+            inside = inside or self._between(run[0], run[1], 0.5, position_of(run[1]) - position_of(run[0]))
+        except ShootingError:
+            inside = max(run, key=lambda orbit: abs(abs(multipliers_of(orbit)[0]) - 1))
         order = 1 if opening.value < closing.value else -1
         low, high = (opening, closing)[::order]
-        if not self._known(inside):
+        if not lies_on(self.arcs, inside):
             self.arcs.append(CycleArc(run[::order], (low, high), inside.attracts))
-
-
-def same_value(one: float, other: float, within: float = _SAME) -> bool:
-    """Whether two bifurcations of cycles lie at the same value, but for the error of shooting."""
-    return abs(one - other) <= within * max(abs(one), abs(other))
-
-
-def tidied(arcs: list[CycleArc], hopf_points: list[float], spacing: float) -> list[CycleArc]:
-    """The arcs joined where a run happened to start them, and with estimated ends moved to the located ones."""
-    doublings = [end.value for arc in arcs for end in arc.ends if end.kind == "period-doubling"]
-
-    def exact(end: End) -> End:
-        known = {"hopf": hopf_points, "halving": doublings}.get(end.kind, [])
-        nearest = min(known, key=lambda value: abs(value - end.value), default=np.inf)
-        kind = "period-doubling" if end.kind == "halving" else end.kind
-        return End(kind, nearest if abs(nearest - end.value) < spacing / 100 else end.value)
-
-    kept: list[CycleArc] = []
-    for arc in sorted(arcs, key=lambda arc: arc.ends[0].value):
-        before = next((each for each in kept if arc.ends[0].kind == "plain" and each.orbits[-1] is arc.orbits[0]), None)
-        if before:
-            kept.remove(before)
-        orbits, low = (before.orbits + arc.orbits[1:], before.ends[0]) if before else (arc.orbits, arc.ends[0])
-        longer = before if before and len(before.orbits) > len(arc.orbits) else arc
-        kept.append(CycleArc(orbits, (exact(low), exact(arc.ends[1])), longer.stable))
-
-    def key(arc: CycleArc) -> list[float]:
-        return [*(end.value for end in arc.ends), arc.orbits[0].period, arc.orbits[-1].period, arc.stable]
-
-    return [
-        arc for k, arc in enumerate(kept) if not any(np.allclose(key(arc), key(each), 1e-4, 0) for each in kept[:k])
-    ]
-
-
-def _along_parameter(logs: Floats) -> Floats:
-    return np.append(np.zeros(np.isfinite(logs).sum()), 1)
-
-
-def _place(orbit: Orbit) -> Floats:
-    return np.append(orbit.logs[orbit.members], orbit.coordinate)
-
-
-def _mixed(one: Orbit, other: Orbit, share: float) -> tuple[Floats, float]:
-    """A guess at the first state and the period, part of the way from one orbit to another."""
-    logs = one.logs.copy()
-    logs[one.members] += share * (other.logs[one.members] - one.logs[one.members])
-    return logs, one.period ** (1 - share) * other.period**share
-
-
-def _tangent(orbit: Orbit, direction: Floats) -> Floats:
-    """The change in (logarithms, coordinate, logarithm of the period) over a unit of arc length."""
-    matrix = orbit.bordered(direction)
-    tangent: Floats = np.linalg.lstsq(matrix, np.eye(len(matrix))[-1], rcond=1e-15)[0]
-    return tangent / float(np.linalg.norm(tangent[:-1]))
-
-
-@lru_cache(maxsize=4)
-def _splitting(orbit: Orbit) -> Floats:
-    """How the state after half a period differs from the first, if it is close enough to be a doubled cycle; else 0."""
-    found = crossings(orbit.path, orbit.logs)
-    gaps = found.logs[np.abs(found.times / orbit.period - 0.5) < 0.15][:, orbit.members] - orbit.logs[orbit.members]
-    close = gaps[np.abs(gaps).max(axis=1) < 0.2 * extent(orbit.path)]
-    return np.asarray(close[np.abs(close).max(axis=1).argmin()]) if len(close) else np.zeros(orbit.members.sum())
-
-
-def _amplitude(orbit: Orbit) -> float:
-    """What shrinks to 0 where a branch ends on a steady state, or on a cycle of half its period."""
-    size = extent(orbit.path)
-    return min(size, 8 * float(np.linalg.norm(_splitting(orbit))) / min(size, 1) or np.inf)
-
-
-def _jumped(one: Orbit, other: Orbit) -> bool:
-    """Whether two orbits differ too much to be neighbours on one branch. Near chaos, others lie very close."""
-    traces = np.arcsinh([_multipliers(each).sum().real for each in (one, other)])
-    return bool(np.ptp(traces) > 0.7 * max(np.abs(traces).min() / 2, 1) or _amplitude(other) < _amplitude(one) / 5)
-
-
-def _multipliers(orbit: Orbit) -> Array:
-    assert orbit.multipliers is not None
-    return orbit.multipliers
-
-
-def _unstable(orbit: Orbit) -> int:
-    return int((np.abs(_multipliers(orbit)) > 1 + NEUTRAL / 10).sum())
-
-
-def _at_minus_one(orbit: Orbit) -> float:
-    return float(np.prod((_multipliers(orbit) + 1) / (np.abs(_multipliers(orbit)) + 1)).real)
-
-
-def _at_plus_one(orbit: Orbit) -> float:
-    return float(np.prod((1 - _multipliers(orbit)) / (np.abs(_multipliers(orbit)) + 1)).real)
-
-
-def _passes(test: Callable[[Orbit], float], one: Orbit, other: Orbit) -> bool:
-    """Whether a test function changes sign, by more than the error of a multiplier that stays at 1."""
-    return test(one) * test(other) < 0 and _unstable(one) != _unstable(other)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from grazelab.analysis.bifurcation.cycle_continuation import CycleArc, same_value
+from grazelab.analysis.bifurcation.cycle_arcs import CycleArc, same_value
 from grazelab.analysis.bifurcation.gradient_results import CycleBranch, Event, EventKind
 from grazelab.analysis.bifurcation.oscillations import GOES_ON, MOST_VARIABLES, Oscillations, Span
 from grazelab.analysis.continuation.branches import Arc, coincide

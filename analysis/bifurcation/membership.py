@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.analysis.bifurcation.cycle_continuation import same_value
+from grazelab.analysis.bifurcation.cycle_arcs import same_value
 from grazelab.analysis.continuation.corrector import Family
 from grazelab.analysis.long_run.attractor import ROUGH
 from grazelab.analysis.long_run.limit_cycles import run_from

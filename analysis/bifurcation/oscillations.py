@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.analysis.bifurcation.cycle_continuation import CycleArc, CycleTracer, tidied
+from grazelab.analysis.bifurcation.cycle_arcs import CycleArc, joined_arcs
+from grazelab.analysis.bifurcation.cycle_continuation import CycleTracer
 from grazelab.analysis.bifurcation.membership import Observation, change_between, observed
 from grazelab.analysis.continuation.branches import Arc
 from grazelab.analysis.continuation.corrector import Family
@@ -68,7 +69,7 @@ class Oscillations:
     @property
     def cycles(self) -> list[CycleArc]:
         """The parts of the branches of cycles."""
-        return tidied(self._tracer.arcs, list(self._hopf_points), self.spacing)
+        return joined_arcs(self._tracer.arcs, list(self._hopf_points), self.spacing)
 
     def value_of(self, orbit: Orbit) -> float:
         """The value at which one of their orbits exists."""
