@@ -208,6 +208,7 @@ class CycleTracer:
         if size < min(_LAST, larger):
             # The value is quadratic in the amplitude there.
             value += (value - self.value(before)) * size**2 / (larger**2 - size**2)
+            value = min(max(value, self._family.low), self._family.high)
             if extent(orbit.path) == size:
                 return End("hopf", value)
             if half := self._at(orbit.coordinate, orbit.logs, orbit.period / 2):

@@ -193,7 +193,8 @@ def _arcs(segment: Segment) -> Iterator[Arc]:
     def spectrum(coordinates: Floats) -> Array:
         return corrector.problem(coordinates).eigenvalues(corrector.density(coordinates))
 
-    if coincide(segment.values.min(), segment.values.max()):
+    values = _snapped(corrector.family, segment.values)
+    if coincide(values.min(), values.max()):
         return
     run, opening, after = [nodes[0]], kinds[0], None
     for k, (start, end) in enumerate(pairwise(nodes)):
@@ -223,10 +224,17 @@ def _arcs(segment: Segment) -> Iterator[Arc]:
 def _arc(corrector: Corrector, run: list[Floats], kinds: tuple[str, str]) -> Iterator[Arc]:
     if run[0][-1] > run[-1][-1]:
         run, kinds = run[::-1], (kinds[1], kinds[0])
-    values = np.array([corrector.value(coordinates) for coordinates in run])
-    for end in (corrector.family.low, corrector.family.high):
-        values[np.isclose(values, end, 1e-12, 0)] = end
+    values = _snapped(corrector.family, np.array([corrector.value(coordinates) for coordinates in run]))
     if values[0] < values[-1]:
         middle = float(values[0] + values[-1]) / 2
         eigenvalues = corrector.family.problem(middle).eigenvalues(_state_at(corrector, np.array(run), middle))
         yield Arc(corrector, np.array(run), values, kinds, eigenvalues)
+
+
+def _snapped(family: Family, values: Floats) -> Floats:
+    """Values with those that are 0 or an end but for rounding made exact. No relative tolerance can match two zeros."""
+    if family.low < 0:
+        values = np.where(np.abs(values) < family.value(RESOLUTION), 0, values)
+    for end in (family.low, family.high):
+        values = np.where(np.isclose(values, end, 1e-12, 0), end, values)
+    return values

@@ -181,3 +181,20 @@ def test_the_quick_networks_are_those_of_the_changed_scenario(name, changes, key
     for table, dtype in TABLES.items():
         for field in dtype.names:
             assert getattr(quick, table)[field] == pytest.approx(getattr(exact, table)[field], rel=1e-12)
+
+
+@pytest.mark.parametrize(("kind", "name", "supply"), KEYSTONE)
+def test_a_threshold_at_zero_is_exact(kind, name, supply):
+    assert (kind, name, 0) in events(keystone(f"{supply} + x"), "parameters.x", -0.1, 0.15, points=5)
+
+
+def test_competitors_that_tie_at_zero_change_places_there():
+    consumer = {"mortality": 0.3, "initial": 0.1, "eats": {"R": {"attack": 1, "efficiency": 1}}}
+    tables = {
+        "parameters": {"x": 0},
+        "resources": {"R": {"growth": "logistic", "growth_rate": 1, "carrying_capacity": 2, "initial": 1}},
+        "species": {"A": consumer, "B": consumer | {"mortality": "0.3 + x"}},
+    }
+    found = grazelab.gradient(tables, "parameters.x", -0.2, 0.3, points=11, cycles=False)
+    assert [(each.kind, each.population, each.at) for each in found.events] == [("enters", "A", 0), ("leaves", "B", 0)]
+    assert [each.values[[0, -1]].tolist() for each in found.branches] == [[-0.2, 0], [0, 0.3]]
