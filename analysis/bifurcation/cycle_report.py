@@ -9,7 +9,7 @@ from grazelab.analysis.bifurcation.gradient_results import CycleBranch, Event, E
 from grazelab.analysis.bifurcation.oscillations import GOES_ON, MOST_VARIABLES, Oscillations, Span
 from grazelab.analysis.continuation.branches import Arc, coincide
 from grazelab.analysis.continuation.corrector import Family
-from grazelab.analysis.long_run.attractor import on_orbit
+from grazelab.analysis.long_run.attractor import ROUGH, THOROUGH, on_orbit
 from grazelab.analysis.long_run.results import Cycle, cycle_of, long_run_of
 from grazelab.core.errors import note
 from grazelab.core.phrases import listed
@@ -108,9 +108,14 @@ def note_gaps(found: Oscillations) -> None:
     stable = [end for each in found.cycles if each.stable for end in each.ends]
     if stops := [f"{end.value:.6g}" for end in stable if end.kind in ("lost", "limit")]:
         note(f"a stable cycle could not be followed past {listed(stops[:4])}. Its bifurcations beyond may be missing.")
-    if deep := [
-        value for samples in found.samples.values() for value, each in samples.items() if each and each.deepening
-    ]:
+    samples = [(value, each) for samples in found.samples.values() for value, each in samples.items() if each]
+    if any(each.kind == "chaotic" for _, each in samples):
+        note(
+            "chaos is judged from one short run at each value, so some of it may be a long transient on the way to a "
+            "cycle or to a loss. To be surer of one value, set it and use `equilibria`, whose runs are "
+            f"{THOROUGH / ROUGH:.0f} times as long."
+        )
+    if deep := [value for value, each in samples if each.deepening]:
         note(
             f"from {min(deep):.6g} to {max(deep):.6g} a run from beside an unstable equilibrium neither rests nor "
             "repeats: its troughs deepen or last too long, as on a heteroclinic cycle. No cycle is given there; use "

@@ -121,8 +121,9 @@ class Equilibria(list[Equilibrium]):
 
         Beside a stable equilibrium, each of `cycles` counts as an alternative state.
         """
-        members = [frozenset(each.invasion_rates) for each in self if each.stable]
-        members += [frozenset(each.invasion_rates) for each in self.cycles] if members else []
+        densities = [each.densities for each in self if each.stable]
+        densities += [each.mean for each in self.cycles] if densities else []
+        members = [frozenset(name for name, density in each.items() if density) for each in densities]
         if len(members) > 1:
             return "founder control" if len(set(members)) > 1 else "alternative states"
         return "stable" if members else "unstable" if any(each.uninvadable for each in self) else "none"

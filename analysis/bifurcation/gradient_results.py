@@ -89,7 +89,7 @@ class CycleBranch:
         The number of consumers on them.
     span, ends
         The values at which the branch ends, and why: "hopf", "period-doubling", "cycle-fold", "torus", "branching",
-        "invasion", "infinite period", "range", or where it was not followed further, "too unstable",
+        "invasion", "infinite-period", "range", or where it was not followed further, "too-unstable",
         "limit" (of work) or "lost".
     """
 

@@ -43,6 +43,7 @@ _LAPS = 24  # in a stretch, before chaos is suspected
 _NEGLIGIBLE, _GONE, _BOTTOMLESS = np.log(1e-4), np.log(1e-12), -500.0  # of a population's scale
 _DEEPER, _RECORDS = 1.25, 4  # troughs that deepen by this factor so many times are taken to do so for ever
 _MOMENTS = 8
+_TRANSIENT = "The run was still chaotic at time {:.2g}; a chaotic transient that lasts longer would look the same."
 
 
 class _Stretch(NamedTuple):
@@ -144,7 +145,8 @@ def attractor_from(
                 motion = irregular_motion(path, gone, laps, tolerance, averaging)
                 returning = (motion.rare_growth.mean > motion.rare_growth.error + problem.neutral)[alive].any()
                 if motion.chaotic and not returning:
-                    return _irregular(model, motion, gone, start.time)._replace(kind="chaotic")
+                    remark = _TRANSIENT.format(start.time + motion.duration)
+                    return _irregular(model, motion, gone, start.time)._replace(kind="chaotic", remark=remark)
                 if last:
                     rising = (low > before[1] - noise) & (width > BASIN_TOLERANCE) & (low > scale)
                     unbounded = count == _STRETCHES - 1 and rising[owners < problem.net.consumers.shape[1]].any()

@@ -42,6 +42,7 @@ class Motion(NamedTuple):
     turns: Turns
     states: Floats  # a sample of those passed through
     steps: int
+    duration: float
 
 
 class _Interval(NamedTuple):
@@ -75,7 +76,8 @@ def irregular_motion(sample: Trajectory, absent: Array, laps: int, tolerance: fl
     )
     chaotic = bool(diverging and exponent.mean > exponent.error and stationary[~absent].all())
     values, rare = _batch_means(durations, integrals), _batch_means(durations, growth)
-    return Motion(chaotic, exponent, values, rare, run.turns(), np.where(absent, -np.inf, ends), run.steps)
+    states = np.where(absent, -np.inf, ends)
+    return Motion(chaotic, exponent, values, rare, run.turns(), states, run.steps, float(duration))
 
 
 class _TwinRun:

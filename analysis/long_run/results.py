@@ -31,7 +31,7 @@ class Attractor(NamedTuple):
     lyapunov_error: float | None = None
     density_errors: Floats | None = None  # half-widths of 95% intervals, where means are not over a period
     rate_errors: Floats | None = None
-    remark: str = ""  # what was not computed, or why nothing was resolved
+    remark: str = ""  # what was not computed, why nothing was resolved, or how long chaos was followed
     deepening: bool = False  # troughs deepen or last without end, as on a heteroclinic cycle
     unbounded: bool = False
 
@@ -88,7 +88,7 @@ class LongRun:
     peaks
         Each population's local maxima: all in one period, or up to 500 successive ones.
     remark
-        What was not computed or why nothing was resolved, as a sentence; often empty.
+        What was not computed, why nothing was resolved, or how long chaos was followed, as a sentence; often empty.
     """
 
     minimum: dict[str, float]
@@ -143,9 +143,9 @@ class LongRun:
 
         Examples
         --------
-        >>> from grazelab.analysis.long_run import long_run_behaviour
-        >>> long_run_behaviour("leibold-keystone").to_dict()["kind"]
-        'rest'
+        >>> import grazelab
+        >>> grazelab.equilibria("calcagno-cycle")[0].cycle().to_dict()["kind"]
+        'periodic'
         """
         pairs = [[each.real, each.imag] for each in self.multipliers] if self.multipliers else None
         return asdict(self) | {"multipliers": pairs}

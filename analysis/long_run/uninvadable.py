@@ -1,10 +1,10 @@
 """Attractors that no absent population can invade, found by running from beside equilibria and letting invaders in."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from grazelab.analysis.long_run.attractor import ROUGH
+from grazelab.analysis.long_run.attractor import ROUGH, THOROUGH
 from grazelab.analysis.long_run.limit_cycles import attractor_near, obeys_the_ode, run_from, state_of
 from grazelab.analysis.long_run.results import Attractor
 from grazelab.analysis.long_run.shooting import NEUTRAL
@@ -48,11 +48,23 @@ def lasting_oscillations(
 ) -> list[Attractor]:
     """The periodic and chaotic attractors that cannot be invaded, as far as runs from around some states show.
 
-    If `thorough`, a run also starts from the initial densities, and invaders are followed to where they lead.
+    If `thorough`, a run also starts from the initial densities, invaders are followed to where they lead, and chaos
+    is confirmed by a long run, since it may be a transient.
     """
+    starts = _first_attractors(problem, states, tolerance, thorough)
+    if not thorough:
+        return _distinct(problem, starts)
+    found = _distinct(problem, (after_invasions(problem, each, tolerance) for each in starts))
+    confirmed = (
+        run_from(problem, each.moments[-1], tolerance, THOROUGH) if each.kind == "chaotic" else each for each in found
+    )
+    return _distinct(problem, (after_invasions(problem, each, tolerance) for each in confirmed))
+
+
+def _distinct(problem: SteadyStateProblem, attractors: Iterable[Attractor | None]) -> list[Attractor]:
+    """Those that oscillate, attract and cannot be invaded, each once."""
     distinct: list[Attractor] = []
-    for start in _first_attractors(problem, states, tolerance, thorough):
-        found = after_invasions(problem, start, tolerance) if thorough else start
+    for found in attractors:
         if (
             found
             and not invaders(problem, found).any()

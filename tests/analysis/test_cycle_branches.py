@@ -54,12 +54,14 @@ def test_the_first_doubling_of_other_models(web, key, span, at, period):
 
 @pytest.mark.slow
 def test_the_folds_of_cycles_and_the_orbit_diagram():
-    found = grazelab.gradient(model("hastings_powell"), HANDLING, 0.41, 0.515, points=15)
+    with pytest.warns(GrazelabWarning, match="long transient .* use `equilibria`"):
+        found = grazelab.gradient(model("hastings_powell"), HANDLING, 0.41, 0.515, points=15)
     folds, doublings = ([event.at for event in located(found, kind)] for kind in ("cycle-fold", "period-doubling"))
     assert folds == pytest.approx([0.48932284489, 0.51093226187], rel=2e-8)  # AUTO
     assert all(pytest.approx(at, rel=2e-8) in doublings for at in (0.49756135538, 0.50471419592))  # AUTO
     chaos = found.branches[-1].cycles[0.515]
     assert chaos.kind == "chaotic"
+    assert "transient" in chaos.remark
     assert len(set(chaos.peaks["z"])) > 50
     ax = grazelab.plot(found, ax=Figure().subplots(), populations=["z"])
     drawn = {tuple(point) for line in ax.lines for point in line.get_xydata()}
@@ -67,6 +69,24 @@ def test_the_folds_of_cycles_and_the_orbit_diagram():
 
 
 @pytest.mark.slow
+def test_equilibria_outlasts_the_chaotic_transients_that_a_gradient_takes_for_chaos():
+    # A periodic window, in which about one short run in six is still chaotic. The period at 0.64 is by scipy.
+    for handling in (0.6397, 0.63985, 0.64, 0.64005):
+        (cycle,) = grazelab.equilibria(model("hastings_powell", {HANDLING: handling})).cycles
+        assert cycle.period == pytest.approx(274.831, abs=0.1)
+
+
+@pytest.mark.slow
+def test_a_range_that_starts_at_a_hopf_point_has_nobody_entering():
+    changes = {"parameters.x": 0, CAPACITY: "3 + x"}  # the Hopf point is at K = 1 / (a h) + 2 R* = 3
+    scenario = grazelab.load_scenario(type_two_chain(3, [(1, 1, 1, 0.5)]), changes)
+    found = grazelab.gradient(scenario, "parameters.x", 0, 1, points=5)
+    assert found.events == []
+    assert [each.span for each in found.cycle_branches] == [pytest.approx((0, 1), abs=1e-8)]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:chaos is judged")
 def test_a_predator_leaves_where_its_chaos_ends_in_a_crisis():
     found = grazelab.gradient(mccann_yodzis(), CAPACITY, 0.985, 1.02, points=6)
     (event,) = located(found, "leaves")
