@@ -16,7 +16,7 @@ from grazelab.core.schema.keys import join_key, split_key
 from grazelab.core.schema.landscape import Landscape
 from grazelab.core.schema.settings import CHAIN, WEB, Settings
 from grazelab.core.schema.shorthand import as_web
-from grazelab.core.schema.validation import tables_of, validated, value_at, with_value_at
+from grazelab.core.schema.validation import validated, value_at, with_value_at
 from grazelab.core.substitution import reached_by
 from grazelab.core.types import Floats
 
@@ -83,11 +83,6 @@ def site_values(settings: Settings) -> Floats:
         low, high = landscape.uniform
         return scaled(landscape, low + (high - low) * (np.arange(landscape.sites) + 0.5) / landscape.sites)
     return np.empty(0)
-
-
-def at_value(settings: Settings, value: float) -> Settings:
-    """The settings of one site on its own, where the landscape's parameter has this value."""
-    return uniform_settings(tables_of(settings), replacing(settings, value))
 
 
 def replacing(settings: Settings, level: Any) -> dict[Place, Any]:

@@ -69,8 +69,9 @@ def _trajectory(ax: Axes, scenario: Scenario, course: Course, final: dict[str, f
         times = np.linspace(0, until, _POINTS)
         return times, course.log10_densities(times)[:, present]
 
-    names, start, end = scenario.populations, course.start, course.duration
-    present = np.flatnonzero(np.isfinite(start[: len(names)]) | (np.array(list(final.values())) > 0))
+    names, end = scenario.populations, course.duration
+    start = course.log10_densities(np.array([0, end / _POINTS]))[0]
+    present = np.flatnonzero(np.isfinite(start) | (np.array(list(final.values())) > 0))
     limits = np.array(list(final.values()))[present]
     stays = limits > 0
     times, logs = decades(end)

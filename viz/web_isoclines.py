@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from grazelab.analysis.community.residents import balance_of, stable_states, web_of
+from grazelab.analysis.community.residents import problem_of, stable_states, web_of
 from grazelab.analysis.community.resource_competition import break_even, impacts
 from grazelab.analysis.continuation.homotopy import uninvadable_states
 from grazelab.analysis.long_run.attractor import stable_among
@@ -36,7 +36,7 @@ def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | No
         if solid
         else style.new_figure(size=(6.8, 4.4))[1]
     )
-    problem, colours = balance_of(net), list(style.colours(names).values())
+    problem, colours = problem_of(net), list(style.colours(names).values())
     states = [state[0] for state in uninvadable_states(problem)]
     stable = [stable_among(model_of(problem.net), state) for state in states]
     held = max(states, key=np.count_nonzero, default=problem.scale)
@@ -109,7 +109,7 @@ def _line(ax: Axes, net: Network, held: Floats, species: int, factors: list[int]
     states = np.tile(held, (grid[0].size, 1))
     states[:, factors] = np.reshape(grid, (2, -1)).T
     with np.errstate(all="ignore"):
-        rates = balance_of(net).rates(states[:, None])[:, 0, species].reshape(grid[0].shape)
+        rates = problem_of(net).rates(states[:, None])[:, 0, species].reshape(grid[0].shape)
     ax.contour(*grid, rates, [0], colors=colour, linewidths=1.5)
 
 
@@ -121,7 +121,7 @@ def _plane(ax: Any, net: Network, held: Floats, species: int, factors: list[int]
     def needed(enemies: Floats) -> Floats:
         states = np.tile(held, (enemies.size // 2, 1))
         states[:, factors[1:]] = enemies.reshape(-1, 2)
-        return break_even(balance_of(net), states, species, factors[0]).reshape(enemies.shape[:-1])
+        return break_even(problem_of(net), states, species, factors[0]).reshape(enemies.shape[:-1])
 
     longest = np.zeros(len(rays))
     for step in 0.5 ** np.arange(1, 11):

@@ -8,11 +8,11 @@ import numpy as np
 
 from grazelab.analysis.community.residents import (
     Report,
-    balance_of,
     founder_control,
     named,
     names_in,
     note_left_out,
+    problem_of,
     settled,
     stable_states,
     web_of,
@@ -109,7 +109,7 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     [['N1', 'P', 'N2'], ['N2', 'P', 'N1']]
     """
     scenario = load_scenario(scenario)
-    problem, names = balance_of(web_of(scenario, "assemble")), scenario.populations
+    problem, names = problem_of(web_of(scenario, "assemble")), scenario.populations
     tolerance = scenario.settings.ode.tolerance
     given = problem.has_inflow[0] | (np.arange(problem.shape[1]) < problem.resources)
     species = as_web(scenario.settings).species

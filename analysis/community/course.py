@@ -1,6 +1,6 @@
 """The run that follows an arrival or a removal, which can be read again at any times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,11 +12,17 @@ from grazelab.ode.integrator import RestartState
 
 @dataclass(frozen=True, eq=False)
 class Course:
-    """A run of the ODE from the natural logarithms in `start`. By time `duration` its outcome was known."""
+    """The run that follows an arrival or a removal.
 
-    model: Model
-    start: Floats
-    tolerance: float
+    Attributes
+    ----------
+    duration
+        The time by which its outcome was known.
+    """
+
+    _model: Model = field(repr=False)
+    _start: Floats = field(repr=False)  # natural logarithms
+    _tolerance: float = field(repr=False)
     duration: float
 
     def log10_densities(self, times: Floats) -> Floats:
@@ -39,9 +45,9 @@ class Course:
         -4.0
         """
         times = np.asarray(times, float)
-        logs = np.full((len(times), len(self.start)), np.nan)
-        for segment in segments(self.model, RestartState(self.start), times[-1], self.tolerance):
+        logs = np.full((len(times), len(self._start)), np.nan)
+        for segment in segments(self._model, RestartState(self._start), times[-1], self._tolerance):
             if (inside := (times >= segment.start.time) & (times <= segment.following.time)).any():
                 logs[inside] = segment.at(times[inside]).logs
-        decades: Floats = logs[:, : self.model.net.consumers.shape[1]] / np.log(10)
+        decades: Floats = logs[:, : self._model.net.consumers.shape[1]] / np.log(10)
         return decades

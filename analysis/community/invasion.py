@@ -10,13 +10,13 @@ from grazelab.analysis.community.invasion_trial import INOCULUM, Rules, trial_fo
 from grazelab.analysis.community.residents import (
     Report,
     Settled,
-    balance_of,
     founder_control,
     founders,
     named,
     names_in,
     note_ending,
     note_left_out,
+    problem_of,
     settled,
     stable_states,
     web_of,
@@ -146,7 +146,7 @@ def invade(scenario: ScenarioLike, invader: str, *, inoculum: float = INOCULUM, 
     scenario = load_scenario(scenario)
     net, names = web_of(scenario, "invade"), scenario.populations
     trial = trial_for(scenario, invader, inoculum, rules)
-    problem = balance_of(net, trial.invader)
+    problem = problem_of(net, trial.invader)
     arriving = np.arange(problem.shape[1]) == trial.invader
     pool = founders(problem) | arriving
     before = settled(problem, pool & ~arriving, trial.tolerance)

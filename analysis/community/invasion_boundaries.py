@@ -11,7 +11,7 @@ import numpy as np
 
 from grazelab.analysis.community.invasion_scan import Scan, Section
 from grazelab.analysis.community.invasion_trial import INOCULUM, Rules, trial_for
-from grazelab.analysis.community.residents import Report, balance_of, web_of
+from grazelab.analysis.community.residents import Report, problem_of, web_of
 from grazelab.analysis.continuation.networks import Networks
 from grazelab.core import limits
 from grazelab.core.errors import InputError, note
@@ -113,7 +113,7 @@ def invasion_boundaries(
         if low < high and not networks.differ_along(axis):
             raise InputError(f"{scenario.source}: {varied} is not a rate of the web. Vary another.")
     if trial.thresholds:
-        trial.note_inoculum(balance_of(net, trial.invader), invader)
+        trial.note_inoculum(problem_of(net, trial.invader), invader)
     sections, cautions = [], set()
     with progress("Boundaries", len(rows)) as advance:
         for row in rows:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from grazelab.analysis.community.invasion_trial import InvasionTrial
-from grazelab.analysis.community.residents import balance_of, competitors, founders, settled
+from grazelab.analysis.community.residents import competitors, founders, problem_of, settled
 from grazelab.analysis.continuation.parameter_family import Line
 from grazelab.analysis.long_run.attractor import BASIN_TOLERANCE, ROUGH, at_rest
 from grazelab.analysis.long_run.results import Attractor
@@ -60,7 +60,7 @@ class Scan:
     def __init__(self, networks: Line, trial: InvasionTrial, grid: Sequence[float]) -> None:
         self.cautions: set[str] = set()
         self._trial, self._grid = trial, grid
-        self._problem = cache(lambda value: balance_of(networks(value), trial.invader))
+        self._problem = cache(lambda value: problem_of(networks(value), trial.invader))
         self._known: dict[bytes, Attractor] = {}
         self._irregular: list[float] = []  # values at which residents neither rest nor repeat
         self._approximate = False

@@ -9,13 +9,13 @@ from grazelab.analysis.community.course import Course
 from grazelab.analysis.community.invasion_trial import THRESHOLDS
 from grazelab.analysis.community.residents import (
     Report,
-    balance_of,
     besides,
     founder_control,
     founders,
     named,
     note_ending,
     note_left_out,
+    problem_of,
     settled,
     species_index,
     stable_states,
@@ -34,7 +34,7 @@ from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats
 from grazelab.ode.equations import model_of
-from grazelab.ode.integrator import RestartState, segment_from
+from grazelab.ode.integrator import RestartState, SolutionSegment, segment_from
 
 FALL = THRESHOLDS["resident"]  # of its density before, at which a loss is dated and a trough is remarked on
 _DATING = 1e6  # times the length of the run, for which a slow loss is awaited
@@ -119,7 +119,7 @@ def remove(scenario: ScenarioLike, species: str) -> Removal:
     ['N2']
     """
     scenario = load_scenario(scenario)
-    whole, names, tolerance = balance_of(web_of(scenario, "remove")), scenario.populations, scenario["ode.tolerance"]
+    whole, names, tolerance = problem_of(web_of(scenario, "remove")), scenario.populations, scenario["ode.tolerance"]
     index = species_index(scenario, species)
     note_left_out(names, ~founders(whole))
     before, feasible, stable = _intact(whole, names, tolerance)
@@ -198,7 +198,13 @@ def _times_of_loss(
         for i in list(waiting):
             floor = start[i] + np.log(FALL)
             if node := int((segment.nodes.logs[:, i] < floor).argmax()):
-                height = lambda time, segment=segment, i=i, floor=floor: segment.at(np.array([time])).logs[0, i] - floor  # noqa: E731
-                times[i] = brentq(height, *segment.nodes.times[node - 1 : node + 1])
+                times[i] = _time_at_level(segment, i, floor, *segment.nodes.times[node - 1 : node + 1])
                 waiting.remove(i)
     return times
+
+
+def _time_at_level(segment: SolutionSegment, variable: int, log: float, before: float, after: float) -> float:
+    def height(time: float) -> float:
+        return float(segment.at(np.array([time])).logs[0, variable] - log)
+
+    return float(brentq(height, before, after, xtol=1e-12 * after))

@@ -110,7 +110,10 @@ def note_ending(end: Attractor, who: str) -> None:
         note(f"{who} keep oscillating, with a period of {end.period:.6g}, so means over time are given.")
     if end.ending == "chaotic":
         exponent = known_digits(end.lyapunov or 0, end.lyapunov_error)
-        note(f"{who} oscillate chaotically (largest Lyapunov exponent {exponent}), so means over time are given.")
+        note(
+            f"{who} oscillate chaotically (largest Lyapunov exponent {exponent}), so means over time are given. "
+            f"{end.remark}"
+        )
     if end.ending == "unsettled":
         note(f"{who} had not settled, so late means are given and more may yet be lost. {end.remark}")
 
@@ -186,6 +189,6 @@ def besides(reached: Attractor, states: Sequence[Attractor]) -> list[Attractor]:
     return [each for each in states if not newton.same(each.density[None], reached.density[None])]
 
 
-def balance_of(net: Network, invader: int | None = None) -> SteadyStateProblem:
+def problem_of(net: Network, invader: int | None = None) -> SteadyStateProblem:
     """The steady-state equations of a well-mixed network, in which constant residents stay as they start."""
     return SteadyStateProblem(steady, net).with_constants_held(but=invader)

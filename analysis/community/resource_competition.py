@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grazelab.analysis.community.residents import balance_of, competitors, founders, settled, species_index, web_of
+from grazelab.analysis.community.residents import competitors, founders, problem_of, settled, species_index, web_of
 from grazelab.analysis.steady_state.equations import SteadyStateProblem
 from grazelab.core.errors import UnsupportedError
 from grazelab.core.network import Network
@@ -45,7 +45,7 @@ def impacts(net: Network, state: Floats, factors: list[int], guild: list[int], s
 def rival_of(scenario: Scenario, invader: str) -> tuple[list[int], int]:
     """The invader and its one competitor, in the scenario's order, and the one food on which both live."""
     net, names, index = web_of(scenario, "invade"), scenario.populations, species_index(scenario, invader)
-    rivals = np.flatnonzero(competitors(net, index) & founders(balance_of(net))[: len(names)]).tolist()
+    rivals = np.flatnonzero(competitors(net, index) & founders(problem_of(net))[: len(names)]).tolist()
     pair = sorted([index, *rivals])
     foods = np.unique(net.links["food"][np.isin(net.links["eater"], pair)]).tolist()
     if len(pair) != 2 or len(foods) != 1 or net.consumers["immigration"][0, pair].any():
@@ -63,7 +63,7 @@ def advantages(net: Network, pair: list[int], food: int, tolerance: float) -> tu
     A gain is in units of food: how much more the enemies raise the resident's need than the invader's (Calcagno et al.
     2011, eq. 6). It is nan where the resident does not persist at rest.
     """
-    problem = balance_of(net)
+    problem = problem_of(net)
     pool, gains, stars = founders(problem), np.full(2, np.nan), np.empty(2)
     pool[pair] = True
     states = [

@@ -124,8 +124,8 @@ def sensitivity(
     found = summarise(runs, method, ranges, points, burn_in)
     if folder:
         files.write_tables(found, folder)
-    for warning in found.warnings:
-        note(warning)
+    for caution in found.cautions:
+        note(caution)
     return found
 
 

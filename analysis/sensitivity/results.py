@@ -92,7 +92,7 @@ class Sensitivity:
         The `Spread` of each population, by name.
     samples_needed : int or None
         If the sample was too small, about how large it should be.
-    warnings : list of str
+    cautions : list of str
         Reasons to doubt the indices.
     sweep : SweepResult
         The runs.
@@ -113,7 +113,7 @@ class Sensitivity:
     indices: Sequence[Index]
     populations: Mapping[str, Spread]
     samples_needed: int | None
-    warnings: Sequence[str]
+    cautions: Sequence[str]
     sweep: SweepResult
 
     @property
@@ -163,7 +163,7 @@ class Sensitivity:
             "indices": [asdict(each) for each in self.indices],
             "populations": {name: asdict(each) for name, each in self.populations.items()},
             "samples_needed": self.samples_needed,
-            "warnings": list(self.warnings),
+            "cautions": list(self.cautions),
         }
 
     def to_pandas(self) -> "pandas.DataFrame":
@@ -193,7 +193,7 @@ class Sensitivity:
 
     def _repr_html_(self) -> str:
         table = self.to_pandas().to_html(index=False, float_format="{:.3g}".format, classes="tex2jax_ignore")
-        return "".join(f"<p>{html.escape(line)}</p>" for line in [repr(self)[1:-1], *self.warnings]) + str(table)
+        return "".join(f"<p>{html.escape(line)}</p>" for line in [repr(self)[1:-1], *self.cautions]) + str(table)
 
 
 def tidy_rows(found: Sensitivity) -> list[dict[str, Any]]:

@@ -50,12 +50,12 @@ def summarise(
     def standardised(values: Floats) -> dict[str, Floats]:
         return {name: each / spreads[name].sd for name, each in zip(spreads, values, strict=True) if name in found}
 
-    needed, warnings = _too_small(found, standardised(means), method, samples, sweep.seeds.size)
-    warnings += _unsettled(standardised(drifts), spreads, float(sweep.time[kept][0]))
+    needed, cautions = _too_small(found, standardised(means), method, samples, sweep.seeds.size)
+    cautions += _unsettled(standardised(drifts), spreads, float(sweep.time[kept][0]))
     if flat := [name for name in spreads if name not in found]:
-        warnings.append(f"The mean of {listed(flat)} is the same in every run, so it has no indices.")
+        cautions.append(f"The mean of {listed(flat)} is the same in every run, so it has no indices.")
     if noisy := [f"{name} ({each.chance:.0%})" for name, each in spreads.items() if (each.chance or 0) > _CHANCE]:
-        warnings.append(
+        cautions.append(
             f"Most of the variance in {listed(noisy)} is chance. Raise ibm.size or run.duration to lessen it."
         )
     return Sensitivity(
@@ -66,7 +66,7 @@ def summarise(
         indices=indices,
         populations=spreads,
         samples_needed=needed,
-        warnings=warnings,
+        cautions=cautions,
         sweep=sweep,
     )
 

@@ -45,7 +45,8 @@ def command(
         return
     scales, refusal = _scales(chosen, check=not stored) if data.get("tier", "ibm") == "ibm" else ({}, None)
     if as_json:
-        labels = {"units": chosen.units, "time_unit": chosen.time_unit, "scales": scales, "ibm_refusal": refusal}
+        lines = [f"{what}: {meaning}" for what, meaning in scales.items()]  # as keys, the wording could never change
+        labels = {"units": chosen.units, "time_unit": chosen.time_unit, "scales": lines, "ibm_refusal": refusal}
         print_json(data | {"populations": chosen.populations, "scenario": chosen.to_toml()} | labels)
     else:
         print_table(("file", file), [*facts.items(), *scales.items(), *([("the IBM", refusal)] if refusal else [])])

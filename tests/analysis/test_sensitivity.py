@@ -125,9 +125,9 @@ def test_a_small_sample_is_noted_and_the_advice_cures_it(method, samples):
     ranges = {INFLOW: (0.1, 0.4), LEAVING: (0.9, 1.1)}
     with pytest.warns(grazelab.GrazelabWarning, match="is too small"):
         found = grazelab.sensitivity(REACH, ranges, method=method, samples=samples, seed=1)
-    assert f"--samples {found.samples_needed} " in found.warnings[0]
+    assert f"--samples {found.samples_needed} " in found.cautions[0]
     again = grazelab.sensitivity(REACH, ranges, method=method, samples=found.samples_needed, seed=1)
-    assert (again.samples_needed, again.warnings) == (None, [])
+    assert (again.samples_needed, again.cautions) == (None, [])
 
 
 def test_a_transient_is_noted_and_the_advice_cures_it():
@@ -135,7 +135,7 @@ def test_a_transient_is_noted_and_the_advice_cures_it():
     with pytest.warns(grazelab.GrazelabWarning, match="grazers still changes after time 30"):
         grazelab.sensitivity(REACH, slow, **options)
     longer = grazelab.sensitivity(REACH.with_values({"run.duration": 600}), slow, **options)
-    assert not any("still changes" in each for each in longer.warnings)
+    assert not any("still changes" in each for each in longer.cautions)
 
 
 def test_a_mean_that_does_not_vary_has_no_indices():

@@ -62,7 +62,7 @@ def test_each_argument_and_result_is_documented(name):
     assert parts[""]
     if inspect.isclass(thing) and issubclass(thing, Exception):
         return
-    if dataclasses.is_dataclass(thing) and name != "Course":  # whose fields serve only its method
+    if dataclasses.is_dataclass(thing):
         fields = {field.name for field in dataclasses.fields(thing) if not field.name.startswith("_")}
         assert fields - described(parts.get("Attributes", "")) == set()
     elif inspect.isfunction(thing) or thing in (grazelab.MesaModel, grazelab.PlainModel, grazelab.Grazer):

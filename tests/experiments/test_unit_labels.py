@@ -78,14 +78,14 @@ def test_info_gives_the_labels_and_scales_of_a_scenario_or_a_result(cli, name):
     text, data = cli("info", name).out, json.loads(cli("info", name, "--json").out)
     assert (data["kind"], data["records"]) == ("run" if stored else "scenario", 5)
     assert (data["time_unit"], data["units"]["producers"]) == ("day", "mg/m²")
-    assert data["scales"] == describe_scales(LABELLED) != {}
-    assert all(words in text for words in ("producers (mg/m²)", "0 to 2 (day)", *data["scales"].values()))
+    assert data["scales"] == [f"{what}: {meaning}" for what, meaning in describe_scales(LABELLED).items()] != []
+    assert all(words in text for words in ("producers (mg/m²)", "0 to 2 (day)", *describe_scales(LABELLED).values()))
     assert cli("info", name, "--set", "run.duration=1").code == 2 * stored
 
 
 def test_info_has_no_scales_for_another_tier_and_says_why_the_ibm_would_refuse(cli, monkeypatch):
     grazelab.run(PLAIN, "ode", output="a.h5")
-    assert json.loads(cli("info", "a.h5", "--json").out)["scales"] == {}
+    assert json.loads(cli("info", "a.h5", "--json").out)["scales"] == []
     monkeypatch.undo()
     outcome = cli("info", "nisbet-fig2", "--set", "ibm.dt=1e-12")
     assert (outcome.code, "steps" in outcome.out.partition("the IBM")[2]) == (0, True)

@@ -75,7 +75,7 @@ def test_recovery_is_measured_against_the_undisturbed_run_and_waits_out_an_overs
     _, hit = models(scenario, **{label: base * shape for label, shape in shapes.items()})
     _, calm = models(scenario, **dict.fromkeys(shapes, base))
     found = recoveries(scenario, hit, calm)
-    assert {(each.event_time, each.calm) for each in found} == {(20, 70)}
+    assert {(each.event_time, each.followed_for) for each in found} == {(20, 70)}
     times = [(each.first_return, each.earliest, each.latest) for each in found]
     assert times[0] == pytest.approx([4 * np.log(5)] * 3, abs=1e-3)
     assert times[2] == pytest.approx([4 / 0.9, 25, 25], abs=1e-3)

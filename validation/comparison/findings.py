@@ -87,7 +87,7 @@ def recovery_text(recovery: Recovery, *, first: bool = False) -> str:
     """The time until a population is back for good, or until it `first` is."""
     soonest, latest = (recovery.first_return,) * 2 if first else (recovery.earliest, recovery.latest)
     if soonest is None:
-        return f"over {number(recovery.calm)}"
+        return f"over {number(recovery.followed_for)}"
     if not soonest:
         return "not displaced" if recovery.latest == 0 else "not clearly displaced"
     ends = dict.fromkeys([number(soonest), "more" if latest is None else number(latest)])

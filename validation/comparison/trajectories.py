@@ -48,19 +48,19 @@ class Recovery:
     ----------
     model, population
         The tier, and what recovers. With sites, it is the mean over them.
-    event_time, calm
-        The event that is followed by the longest calm, and how long that lasts.
+    event_time, followed_for
+        The event with the longest time after it until the next one or the end, and that time.
     first_return
         From the event until it first comes back that near, perhaps on its way to an overshoot.
     earliest, latest
         Until it is back for good. They differ in a random model, where chance may hide a late swing. Any of the three
-        is None if it does not come within the calm, and 0 if the population is never that far off.
+        is None if it does not come within that time, and 0 if the population is never that far off.
     """
 
     model: str
     population: str
     event_time: float
-    calm: float
+    followed_for: float
     first_return: float | None
     earliest: float | None
     latest: float | None
