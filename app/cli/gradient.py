@@ -7,7 +7,7 @@ import typer
 
 from grazelab.cli.diagram_tables import print_diagram
 from grazelab.cli.gradient_tables import print_gradient
-from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from, scenario_from
+from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, overrides_from, ranges_from, scenario_from
 from grazelab.cli.printing import say_written
 from grazelab.core.errors import InputError
 
@@ -32,15 +32,11 @@ def command(
     LO:HI:COUNT takes steps no longer than those between COUNT even values (101 by default).
     """
     from grazelab.analysis.bifurcation.api import gradient
-    from grazelab.core.schema.keys import split_key
     from grazelab.experiments.tiers import note_unfelt
 
-    chosen, overrides, ranges = scenario_from(scenario, changes), overrides_from(changes), assignments("--vary", vary)
+    chosen, overrides, ranges = scenario_from(scenario, changes), overrides_from(changes), ranges_from(vary, changes)
     if len(ranges) > 2:
         raise InputError(f"--vary {vary[-1]}: a gradient takes one range or two, and this is one of {len(ranges)}.")
-    for key in ranges:
-        if split_key(key) in map(split_key, overrides):
-            raise InputError(f"{key} is given to both --set and --vary. Keep one.")
     (key, low, high, points), *second = (_parsed(*each) for each in ranges.items())
     if output:
         from grazelab.viz.plotting import check_figure, plot

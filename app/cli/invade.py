@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from
+from grazelab.cli.options import AsJson, Changes, Force, ScenarioName, assignments, overrides_from, ranges_from
 from grazelab.cli.printing import print_table
 from grazelab.cli.webs import FigureFile, deliver, mean_cell, population_cell, web_from
 from grazelab.core.errors import InputError, note
@@ -42,11 +42,8 @@ def command(
     from grazelab.analysis.community.resource_competition import rival_of
     from grazelab.core.schema.keys import split_key
 
-    chosen, ranges, rules = web_from(scenario, changes, output, force), assignments("--vary", vary), _rules(rule)
-    changed = list(map(split_key, overrides_from(changes)))
-    if both := [key for key in ranges if split_key(key) in changed]:
-        raise InputError(f"{both[0]} is given to both --set and --vary. Keep one.")
-    if ("species", invader, "initial") in changed:
+    chosen, ranges, rules = web_from(scenario, changes, output, force), ranges_from(vary, changes), _rules(rule)
+    if ("species", invader, "initial") in map(split_key, overrides_from(changes)):
         note(f"{invader} arrives at the density that --inoculum gives, whatever its `initial`.")
     if plane and (not output or len(ranges) > 1):
         raise InputError("--plane is a figure of one invasion, or of one --vary. Give -o FILE, and at most one --vary.")

@@ -55,6 +55,17 @@ def overrides_from(changes: list[str] | None) -> dict[str, object]:
     return {key: parse_value(text, f"--set {key}") for key, text in assignments("--set", changes).items()}
 
 
+def ranges_from(vary: list[str] | None, changes: list[str] | None) -> dict[str, str]:
+    """The text of each range that --vary gives, by key. A key that --set gives too is refused."""
+    from grazelab.core.schema.keys import split_key
+
+    ranges, changed = assignments("--vary", vary), list(map(split_key, assignments("--set", changes)))
+    for key in ranges:
+        if split_key(key) in changed:
+            raise InputError(f"{key} is given to both --set and --vary. Keep one.")
+    return ranges
+
+
 def assignments(flag: str, given: list[str] | None) -> dict[str, str]:
     """The text after the equals sign of each KEY=TEXT, by key."""
     texts: dict[str, str] = {}

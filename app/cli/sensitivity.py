@@ -13,12 +13,11 @@ from grazelab.cli.options import (
     ScenarioName,
     Seed,
     Workers,
-    assignments,
     overrides_from,
+    ranges_from,
     scenario_from,
 )
 from grazelab.cli.printing import print_json, print_table, print_text, say, say_written
-from grazelab.core.errors import InputError
 from grazelab.core.phrases import with_unit
 
 if TYPE_CHECKING:
@@ -52,13 +51,10 @@ def command(
     with stoppable(None, "The same command finishes it." if output else ""):
         from grazelab.analysis.sensitivity.api import sensitivity
         from grazelab.analysis.sensitivity.folder import FIGURE
-        from grazelab.core.schema.keys import split_key
         from grazelab.experiments.tiers import note_unfelt
 
-        ranges, overrides = assignments("--vary", vary), overrides_from(changes)
+        ranges, overrides = ranges_from(vary, changes), overrides_from(changes)
         chosen = scenario_from(scenario, changes)
-        if both := [key for key in ranges if split_key(key) in map(split_key, overrides)]:
-            raise InputError(f"{both[0]} is given by both --set and --vary. Keep one.")
         note_unfelt(chosen, tier, overrides, None)
         found = sensitivity(
             chosen,

@@ -13,8 +13,8 @@ from grazelab.cli.options import (
     ScenarioName,
     Seed,
     Workers,
-    assignments,
     overrides_from,
+    ranges_from,
     scenario_from,
 )
 from grazelab.core.errors import InputError, note
@@ -54,12 +54,10 @@ def command(
         from grazelab.experiments.sweeping import sweep
         from grazelab.experiments.tiers import note_unfelt
 
-        ranges, overrides = assignments("--vary", vary), overrides_from(changes)
+        ranges, overrides = ranges_from(vary, changes), overrides_from(changes)
         if points and ranges:
             raise InputError("--points and --vary both give the points. Keep one.")
         chosen = scenario_from(scenario, changes, rules)
-        if both := [key for key in ranges if split_key(key) in map(split_key, overrides)]:
-            raise InputError(f"{both[0]} is given by both --set and --vary. Keep one.")
         note_unfelt(chosen, tier, overrides, seed if design == "factorial" else None)
         if overrides.get("run.snapshot_every"):
             note("A sweep takes no snapshots. run.snapshot_every applies when one of its runs is repeated alone.")
