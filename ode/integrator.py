@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.core.binary_search import count_up_to
 from grazelab.core.stepper import RunStoppedError
 from grazelab.core.types import Floats
 from grazelab.ode.dop853 import LARGEST_LOG, Nodes, slopes_at, step_from_nodes, workspace_for
 from grazelab.ode.jacobian import log_jacobian
 from grazelab.ode.marching import Records, march, read_records
-from grazelab.ode.schedule import Schedule, apply_events, count_up_to, set_rates
+from grazelab.ode.schedule import Schedule, apply_events, set_rates
 from grazelab.ode.variables import Model
 
 _EXPLICIT_STEPS = 8192

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.core.binary_search import count_up_to
 from grazelab.core.environment import Environment, Events
 from grazelab.core.forcing import Forcing, rates_at
 from grazelab.core.jit import compiled_no_refcount, inlined, optimise_for_size
@@ -63,16 +64,6 @@ def set_rates(model: Model, schedule: Schedule, time: float, since: float) -> No
 def next_stop(schedule: Schedule, time: float) -> float:
     """The first stop after a time."""
     return float(schedule.stops[count_up_to(schedule.stops, time)])
-
-
-@inlined
-def count_up_to(times: Floats, time: float) -> int:
-    """How many of some rising times are not after a time. np.searchsorted would take longer to compile."""
-    low, high = 0, len(times)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if times[middle] <= time else (low, middle)
-    return low
 
 
 @inlined

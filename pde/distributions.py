@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.core.binary_search import count_up_to
 from grazelab.core.jit import no_refcount, optimise_for_size
 from grazelab.core.types import Array, Floats
 from grazelab.pde.characteristics import GAPS, MOST_FOLDS, PANEL_NODES, extend, folds_within, image, polynomial
 from grazelab.pde.cohorts import Patches
-from grazelab.pde.steps import END, SPAN, START, Steps, count_until, passed
+from grazelab.pde.steps import END, SPAN, START, Steps, passed
 
 _PANEL = 0.25  # in e-folding times: fine enough to interpolate linearly between its nodes
 _FEWEST_FORCED = 2  # panels in a step, when the laws change within it
@@ -42,7 +43,7 @@ def fill_histograms(histograms: Histograms, done: int, patches: Patches, steps: 
     _, sites, resources, bins = histograms.age_share.shape
     while done < len(histograms.times) and histograms.times[done] <= steps.clock[latest, END]:
         time = histograms.times[done]
-        events = count_until(histograms.event_times, time)
+        events = count_up_to(histograms.event_times, time)
         for site in range(sites):
             for i in range(resources):
                 _ages(histograms, steps, latest, time, events, site, i, histograms.age_share[done, site, i])

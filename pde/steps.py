@@ -33,16 +33,6 @@ class Records(NamedTuple):
 
 
 @no_refcount
-def count_until(times: Floats, time: float) -> int:
-    """How many of some rising times are not after this one. NumPy's searchsorted takes far longer to compile."""
-    low, high = 0, len(times)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if times[middle] <= time else (low, middle)
-    return low
-
-
-@no_refcount
 def passed(clock: Floats, step: int, time: float) -> float:
     """The fraction of a step that has passed at a time."""
     return float(min(max(time - clock[step, START], 0.0) / clock[step, SPAN], 1.0)) if clock[step, SPAN] else 0.0

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grazelab.core.binary_search import count_up_to
 from grazelab.core.jit import compiled, no_refcount, optimise_for_size
 from grazelab.core.types import Floats
 from grazelab.pde.characteristics import polynomial
@@ -12,7 +13,7 @@ from grazelab.pde.distributions import Histograms, fill_histograms
 from grazelab.pde.equations import Community, complete, interactions, linearise
 from grazelab.pde.forced_laws import fit_laws, keep_laws, misfit_of_laws, set_rates
 from grazelab.pde.radau import DERIVATIVE, FROM_MODES, NODES, SHIFTS, STAGES, TO_MODES, TO_POWERS, System, factor, solve
-from grazelab.pde.steps import END, NEXT_SPAN, RUNAWAY, SPAN, START, Records, Steps, count_until, fill_records
+from grazelab.pde.steps import END, NEXT_SPAN, RUNAWAY, SPAN, START, Records, Steps, fill_records
 
 _MOST_ITERATIONS = 12
 _MOST_GROWTH = 5.0  # of a step over the one before
@@ -65,7 +66,7 @@ def march(
                 if polynomial(last[site, i], 1.0) > np.log(RUNAWAY):
                     return latest, recorded, drawn, False
         keep_step(patches, last, last_span)
-        following = count_until(stops, start)
+        following = count_up_to(stops, start)
         # Just after a stop, a fast transient may need steps that are too short to move the clock.
         elapsed, left = start - stops[following - 1], stops[following] - start
         wanted, most_growth = min(clock[latest, NEXT_SPAN], control.longest), _MOST_GROWTH

@@ -17,6 +17,7 @@ from grazelab.core.regrowth import relaxation_rate
 from grazelab.core.types import Array, Floats
 from grazelab.pde.bites.distributions import fullest
 from grazelab.pde.bites.shares import bites_of
+from grazelab.pde.characteristics import polynomial
 
 # Levels are evenly spaced in log a + _STRETCH a, with a in units of the most that a patch can hold.
 _STRETCH, _SPACING = 14.0, 0.1
@@ -172,24 +173,16 @@ def _carry(
                     if law["mixing"] == np.inf:
                         continue
                     if middle > now:
-                        mean = np.exp(_value(step.logs[site, i], (now + middle) / 2)) * step.present[site, i]
+                        mean = np.exp(polynomial(step.logs[site, i], (now + middle) / 2)) * step.present[site, i]
                         inflow = (law["inflow"] + law["mixing"] * mean) / top
                         linear = law["growth_rate"] - law["loss"] - law["mixing"]
                         crowding = law["growth_rate"] / law["capacity"] * top
                         _regrow(below, scratch, patches.levels, inflow, linear, crowding, span * (middle - now))
                     for slot in range(patches.shares.shape[2]):
-                        eaten = _value(step.removal[site, i, slot], middle) * span * (end - begin)
+                        eaten = polynomial(step.removal[site, i, slot], middle) * span * (end - begin)
                         if eaten > 0:
                             _bite(below, scratch, patches.levels, patches.shares[site, i, slot], eaten)
         now = middle
-
-
-@no_refcount
-def _value(powers: Floats, at: float) -> float:
-    value = 0.0
-    for k in range(len(powers) - 1, -1, -1):
-        value = value * at + powers[k]
-    return value
 
 
 @no_refcount
