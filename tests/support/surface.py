@@ -19,6 +19,7 @@ from grazelab.cli.main import build, main
 from grazelab.core.schema.settings import Settings
 
 PRINTED = "prints "
+INTERNAL = {f"Scenario.{name}" for name in ("derived", "extremes", "pace")}  # not in the reference
 COMMANDS = (
     "list --json",
     "run nisbet-fig2 --tier ode -o run.h5",
@@ -34,6 +35,10 @@ COMMANDS = (
     "assemble leibold-keystone --json",
     "remove leibold-keystone --species P --json",
     "validate --claim leibold.equilibrium --json",
+    "info nisbet-fig2 --json",
+    "gradient nisbet-fig2 --vary producers.carrying_capacity=1:4:5 --vary grazers.immigration=0.05:0.2:5 --json",
+    "sensitivity nisbet-fig2 --vary grazers.emigration=0.9:1.1 --method morris --seed 1 --workers 1 --json",
+    "fit nisbet-fig2 data.csv --free producers.growth_rate=0.1:10 --seed 1 --workers 1 --json",
     "compare nisbet-fig2 --seed 1 --replicates 4 --workers 1 --set run.duration=100 --json",
 )
 
@@ -44,13 +49,14 @@ def declared():
     for name in grazelab.__all__:
         thing = getattr(grazelab, name)
         lines |= {name, *(_attributes(name, thing) if inspect.isclass(thing) else _arguments(name, thing))}
-    return lines
+    return lines - INTERNAL
 
 
 def printed():
     """The fields of the JSON and the header of the CSV that each of the commands prints."""
     lines = set()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        Path("data.csv").write_text("time,producers\n1,0.8\n2,1.3\n3,1.5\n4,1.8\n", encoding="utf-8")
         for command in COMMANDS:
             text = _output(command.split())
             if command.startswith("export"):
