@@ -168,6 +168,14 @@ def test_a_stable_equilibrium_is_not_the_outcome_if_a_cycle_attracts_too(mortali
     assert (late[2].max() > 1e-3) == (cycle.maximum["z"] > 0)
 
 
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_an_empty_fixed_herd_does_not_change_the_outcome():
+    herd = {"fixed": True, "initial": 0, "eats": {"x": {"attack": 1, "efficiency": 0}}}
+    found = grazelab.equilibria(model("hastings_powell", {HANDLING: 0.4, MORTALITY: 0.0112, "species.herd": herd}))
+    assert found.outcome == "alternative states"
+
+
 def test_a_lone_stable_equilibrium_is_the_outcome():
     found = grazelab.equilibria(model("rosenzweig_macarthur"))
     assert (found.outcome, found.cycles) == ("stable", [])
