@@ -274,6 +274,7 @@ def _write(comparison: Comparison, folder: Path) -> None:
     evidence, runs = comparison._evidence, comparison.runs
     series = figures.series_figure(evidence, figures.shown(evidence))
     save_figure(series, folder / "tiers.png")
+    series.set_layout_engine("none")  # the report draws it again, and may as well keep that layout
     write_means(folder / "means.csv", comparison.means)
     rows = [replace(row, model=f"{row.model}, mixed") for row in comparison.mixed_means]
     rows += means_of([control.ensemble for control in evidence.controls if control.ensemble], evidence.measures)

@@ -145,8 +145,8 @@ class Series:
         if first == last:
             return self.values[:, -1]
         times = np.concatenate([[first], self.time[(self.time > first) & (self.time < last)], [last]])
-        areas = [np.trapezoid(np.interp(times, self.time, values), times) for values in self.values]
-        return np.asarray(np.array(areas) / (last - first))
+        sampled = np.array([np.interp(times, self.time, values) for values in self.values])
+        return np.asarray(np.trapezoid(sampled, times) / (last - first))
 
     def _batches(self, count: int) -> Floats:
         edges = np.linspace(0, 1, count + 1)
@@ -169,11 +169,13 @@ class Series:
         return np.asarray(to_the_end[7:] - to_the_end[-1])
 
     def _sampling(self, confidence: float = 0.95) -> float:
-        if not self.stochastic:
-            return 0.0
+        return _half_width(self._independent_means, confidence) if self.stochastic else 0.0
+
+    @cached_property
+    def _independent_means(self) -> Floats:
         # Records in one run are correlated, so a lone run is cut into a few long batches.
         batches = min(self.window.periods, 4 * _BATCHES) if self.window.periods > 1 else _BATCHES
-        return _half_width(self._means() if len(self.values) > 1 else self._batches(batches), confidence)
+        return self._means() if len(self.values) > 1 else self._batches(batches)
 
 
 def _half_width(sample: Floats, confidence: float) -> float:
