@@ -45,6 +45,6 @@ def parse_range(key: str, text: str) -> Span | list[Any]:
         raise InputError(
             f"{where}: COUNT is {count[0]:,}, but must be a whole number from 2 to the limit of {limits.SWEEP_RUNS:,}."
         )
-    values = [float(f"{value:.15g}") for value in np.linspace(low, high, count[0])]
+    values = [float(f"{value:.15g}") for value in np.linspace(low, high, count[0]).tolist()]
     whole = isinstance(low, int) and isinstance(high, int) and all(value.is_integer() for value in values)
     return [int(value) for value in values] if whole else values

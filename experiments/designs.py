@@ -158,5 +158,6 @@ def _column(key: str, given: Iterable[Any]) -> Array:
     values = [value if type(value) is float else plain(value) for value in given]
     if not values:
         raise InputError(f"{key}: has no values to try. Give at least one.")
-    numeric = all(type(value) is float or (type(value) is int and abs(value) < 2**63) for value in values)
+    kinds = set(map(type, values))
+    numeric = kinds <= {float, int} and (kinds == {float} or all(abs(v) < 2**63 for v in values if type(v) is int))
     return np.array(values) if numeric else object_column(values)
