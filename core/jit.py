@@ -151,7 +151,7 @@ def _read(module: str) -> tuple[bytes, list[str]]:
     if spec is None or spec.origin is None:
         return b"", []
     source = Path(spec.origin).read_bytes()
-    names = []
+    names: list[str] = []
     for parent, listed in _IMPORT.findall(source.decode()):  # parsing the source would take ten times as long
         children = re.findall(r"[\w.]+", listed)
         names += [parent, *(f"{parent}.{child}" for child in children)] if parent else children

@@ -10,8 +10,9 @@ import numpy as np
 from grazelab.core.types import Array
 
 _BATCH_SECONDS = 0.1  # short runs travel together, so that handing them out costs little
-_SECONDS_A_WORKER = 0.01  # with many workers batches are longer, so that they arrive no more often
-_LONGEST_SECONDS, _SHORTEST_SECONDS = 2.0, 0.002
+_LONGEST_SECONDS = 2.0
+_BUSY_SHARE = 0.02  # of the coordinator's time. With many workers batches are longer, so that they arrive no more often
+_SHORTEST = 10  # times what it costs to hand a batch out
 _BATCH_BYTES = 2**21
 _GROWTH = 4
 
@@ -44,6 +45,8 @@ Job = Callable[[Batch, Callable[[], bool]], Report]  # the second argument tells
 class Pool(Protocol):
     """Somewhere to compute."""
 
+    overhead_seconds: float  # roughly what it costs to hand out a batch, and take in its report
+
     def size(self) -> int:
         """How many batches it works on at a time."""
 
@@ -71,16 +74,15 @@ def results_of(
     while len(numbers) or running:
         workers = pool.size()
         while len(numbers) and len(running) < 2 * workers:
-            size = min(
-                most, max(least, len(numbers) // (4 * workers))
-            )  # smaller near the end, so that all end together
+            # They are smaller near the end, so that all end together.
+            size = min(most, max(least, len(numbers) // (4 * workers)))
             some, numbers = numbers[:size], numbers[size:]
             running[pool.submit(job, batch_of(some), len(numbers))] = some
         done, _ = futures.wait(running, 0.2, futures.FIRST_COMPLETED)
         for future in [each for each in running if each in done]:
             some = running.pop(future)
             if report := pool.report(future):
-                least, most = _sizes(report, len(some), most, workers)
+                least, most = _sizes(report, len(some), most, workers, pool.overhead_seconds)
                 yield some, report.result
             elif len(some) > 1:  # find out which it was
                 running |= {pool.submit(job, batch_of(half), len(numbers)): half for half in np.array_split(some, 2)}
@@ -97,9 +99,9 @@ def results_of(
         yield some, report and report.result
 
 
-def _sizes(report: Report, count: int, before: int, workers: int) -> tuple[int, int]:
+def _sizes(report: Report, count: int, before: int, workers: int, overhead: float) -> tuple[int, int]:
     """The least and the most that later batches should hold."""
     in_a_second = count / max(report.seconds, 1e-9)
-    seconds = min(max(_BATCH_SECONDS, workers * _SECONDS_A_WORKER), _LONGEST_SECONDS)
+    seconds = min(max(_BATCH_SECONDS, workers * overhead / _BUSY_SHARE), _LONGEST_SECONDS)
     most = min(seconds * in_a_second, _BATCH_BYTES * count / max(report.bytes, 1), max(before, _GROWTH * count))
-    return max(1, int(_SHORTEST_SECONDS * in_a_second)), max(1, int(most))
+    return max(1, int(_SHORTEST * overhead * in_a_second)), max(1, int(most))

@@ -45,6 +45,8 @@ def dask_pool(tier: Tier, scheduler: Any) -> Iterator[Pool]:
 
 
 class _Cluster:
+    overhead_seconds = 5e-3
+
     def __init__(self, client: Any, tier: Tier) -> None:
         self._client, self._tier = client, tier
         self._job: Job | None = None

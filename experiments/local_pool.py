@@ -25,6 +25,8 @@ class LocalPool:
     the code for them is compiled, each thread hands its batches to a process instead.
     """
 
+    overhead_seconds = 4e-4
+
     def __init__(self, workers: int | None) -> None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._count = workers or cores
