@@ -81,7 +81,15 @@ def network_rows(scenario: Scenario, values: Numbers, factors: Numbers, classes:
             classes, share = space.patch_classes(landscape, scenario.grid)
         else:
             share = np.full(len(classes), 1 / len(classes))
-        tables["patches"] = [row for level in classes.tolist() for row in _patch_laws(web_at(level))]
+        if values or factors or settings.expressions:  # each class is then traced or worked out by itself
+            tables["patches"] = [row for level in classes.tolist() for row in _patch_laws(web_at(level))]
+        else:
+            laws = patch_laws(settings, classes)
+            tables["patches"] = [
+                {name: value[each] if isinstance(value, np.ndarray) else value for name, value in law.items()}
+                for each in range(len(classes))
+                for law in laws
+            ]
     return NetworkRows(tables, len(sites), share, dispersal)
 
 

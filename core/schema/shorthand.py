@@ -1,6 +1,6 @@
 """A chain is shorthand for a web, and is written out as one here."""
 
-from collections import deque
+import weakref
 from typing import NamedTuple
 
 from grazelab.core.schema.chain import Predators
@@ -17,22 +17,21 @@ class Web(NamedTuple):
     species: dict[str, Species]
 
 
-_latest: deque[tuple[Settings, Web]] = deque(maxlen=2)  # setting up one run asks for the same web dozens of times
+_webs: dict[int, Web] = {}  # by the id of settings that are alive. Setting up one run asks for its web dozens of times
 
 
 def as_web(settings: Settings) -> Web:
     """The scenario's web. A chain's consumers are species that eat the level below, and neither breed nor die."""
     if not settings.producers:
         return Web(settings.resources, settings.species)
-    for earlier, web in tuple(_latest):
-        if earlier is settings:
-            return web
+    if known := _webs.get(id(settings)):
+        return known
     levels = (("grazers", settings.grazers, "producers"), ("predators", settings.predators, "grazers"))
-    web = Web(
+    web = _webs[id(settings)] = Web(
         {"producers": Resource.model_construct(growth="logistic", **vars(settings.producers))},
         {name: _species(level, food) for name, level, food in levels if level},
     )
-    _latest.append((settings, web))
+    weakref.finalize(settings, _webs.pop, id(settings), None)
     return web
 
 

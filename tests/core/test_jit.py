@@ -1,8 +1,12 @@
 import os
+import re
 import subprocess
 import sys
 
 import pytest
+
+import grazelab
+from grazelab.core.jit import IS_KNOWN_NUMBA
 
 pytestmark = pytest.mark.slow
 
@@ -76,3 +80,16 @@ def test_only_a_terminal_is_told_of_compiling(tmp_path, capfd):
     assert os.read(screen, 1000).count(b"Compiling") == 1
     os.close(screen)
     os.close(terminal)
+
+
+@pytest.mark.skipif(not IS_KNOWN_NUMBA, reason="a newer numba loads its compiler in any case")
+@pytest.mark.parametrize("tier", ["ibm", "pde", "ode"])
+def test_a_run_from_the_cache_loads_neither_the_compiler_nor_scipys_solvers(tier, tmp_path):
+    compiled_here = grazelab.run("nisbet-fig2", tier, seed=1)
+    command = ["-X", "importtime", "-m", "grazelab", "run", "nisbet-fig2", "--tier", tier, "--seed", "1", "-o", "a.h5"]
+    imported = subprocess.run(
+        [sys.executable, *command], cwd=tmp_path, capture_output=True, text=True, check=True
+    ).stderr
+    assert "grazelab.core.jit" in imported
+    assert not re.findall(r"numba\.np\.arraymath|scipy\.(?:linalg|special|integrate|optimize)\b", imported)
+    assert (grazelab.load(tmp_path / "a.h5").density == compiled_here.density).all()
