@@ -4,25 +4,21 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
-import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
-from numba.core.runtime import rtsys
+from numba.core import event
 from numba.extending import intrinsic, lower_builtin, register_jitable, type_callable
 
-from grazelab.core.errors import note
+from grazelab.core.code_cache import IS_KNOWN_NUMBA, CodeCache
 from grazelab.core.progress import explain_wait
 from grazelab.core.subroutines import SubroutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 NO_REFCOUNT = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
-# Two short cuts lean on numba's internals. With a release newer than these, numba goes its usual and slower way.
-IS_KNOWN_NUMBA = numba.version_info.short <= (0, 68)
 _SUBROUTINE = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _SUBROUTINE |= {"pipeline_class": SubroutineCompiler} if IS_KNOWN_NUMBA else {}
 _IMPORT = re.compile(r"^(?:from (grazelab[\w.]*) )?import (\([^)]*|.*)", re.MULTILINE)
@@ -40,42 +36,6 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
-class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """numba's cache, which would let a full quota or a damaged file end the run."""
-
-    _FAULTS = (OSError, EOFError, pickle.UnpicklingError)
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            if not IS_KNOWN_NUMBA:
-                return super().load_overload(signature, context)
-            # numba would first import all that it needs for compiling, which takes a third of a short command's time.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except self._FAULTS:
-            self._forget()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            super().save_overload(*arguments)
-        except self._FAULTS as error:
-            self._forget()  # the index is written first, and may now point to the code of an older numba
-            _note_unsaved(getattr(error, "strerror", None) or "the cache is damaged")
-
-    def _forget(self) -> None:
-        with contextlib.suppress(OSError):
-            Path(self._cache_file._index_path).unlink()
-
-
-@functools.cache
-def _note_unsaved(cause: str) -> None:
-    note(
-        f"The compiled code could not be kept ({cause}), so the next run will compile it again. Make room, or set the "
-        "environment variable NUMBA_CACHE_DIR to a folder that has some."
-    )
-
-
 def compiled(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and keep the machine code on disk.
 
@@ -85,7 +45,7 @@ def compiled(function: Function, **options: Any) -> Function:
     function.__qualname__ += f"_{_digest(function.__module__)}"
     dispatcher: Any = numba.njit(function, **({"nogil": True, "error_model": "numpy"} | options))
     with contextlib.suppress(RuntimeError):  # neither the install nor the user's cache folder can be written
-        dispatcher._cache = _Cache(function)  # as cache=True does, but with our class
+        dispatcher._cache = CodeCache(function)  # as cache=True does, but with our class
     return cast(Function, dispatcher)
 
 

@@ -4,9 +4,10 @@ import subprocess
 import sys
 
 import pytest
+from llvmlite.binding import get_host_cpu_name
 
 import grazelab
-from grazelab.core.jit import IS_KNOWN_NUMBA
+from grazelab.core.code_cache import IS_KNOWN_NUMBA
 
 pytestmark = pytest.mark.slow
 
@@ -47,6 +48,13 @@ def probe(folder, value, stderr=None, before="", **environment):
 
 def test_code_is_cached_until_a_file_two_imports_away_changes(tmp_path):
     assert [probe(tmp_path, value) for value in (1, 1, 2)] == [(1, 0), (1, 1), (2, 0)]
+
+
+def test_code_that_another_process_saved_under_the_same_name_is_not_run(tmp_path):
+    assert [probe(tmp_path, 5, NUMBA_CPU_NAME=name) for name in ("generic", get_host_cpu_name())] == [(5, 0)] * 2
+    first, second = sorted(tmp_path.rglob("*.nbc"))
+    first.write_bytes(second.read_bytes())
+    assert [probe(tmp_path, 5, NUMBA_CPU_NAME="generic") for _ in range(2)] == [(5, 0), (5, 1)]
 
 
 def test_code_runs_where_no_cache_can_be_written(tmp_path):
