@@ -1,6 +1,7 @@
 """When things happen: each forcing's factor over time, its kinks, and the times of events."""
 
-from typing import Any
+import weakref
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,16 +16,34 @@ _IN_A_SEASON = 64  # times at which a forcing is sampled to find its range
 _MOST_IN_SEASONS = 2**16
 
 
+class _Series(NamedTuple):
+    times: Floats
+    values: Floats
+    divisor: float
+
+
+_converted: dict[int, _Series] = {}  # by the id of each Forcing, for as long as it lives
+
+
+def _series(forcing: Forcing) -> _Series:
+    """Made once, since a long series is asked for again in every part of a long run."""
+    if (key := id(forcing)) not in _converted:
+        times, values = np.array(forcing.times or (), float), np.array(forcing.factors or (), float)
+        by = forcing.relative_to or 1.0
+        by = float((np.mean if by == "mean" else np.median)(values)) if isinstance(by, str) else by
+        _converted[key] = _Series(times, values, by)
+        weakref.finalize(forcing, _converted.pop, key, None)
+    return _converted[key]
+
+
 def series_of(forcing: Forcing) -> tuple[Floats, Floats]:
-    """The times of a series and its values as written; both are empty for a season."""
-    return np.array(forcing.times or (), float), np.array(forcing.factors or (), float)
+    """The times of a series and its values as written; both are empty for a season. They must not be changed."""
+    return _series(forcing)[:2]
 
 
 def divisor(forcing: Forcing) -> float:
     """What a series' values are divided by to give its factors."""
-    if isinstance(forcing.relative_to, str):
-        return float((np.mean if forcing.relative_to == "mean" else np.median)(series_of(forcing)[1]))
-    return forcing.relative_to or 1.0
+    return _series(forcing).divisor
 
 
 def season(time: Any, period: float, amplitude: float, peak: float) -> Any:

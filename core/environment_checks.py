@@ -59,6 +59,7 @@ def with_series(settings: Settings, folder: Path | None, read: SeriesRead) -> Se
 
 def check_environment(settings: Settings) -> None:
     """Raise SettingError unless forcing and events refer properly to the model and to each other."""
+    _check_count_of_seasons(settings)
     awaited = {event.when for event in settings.events.values()}
     for name, forcing in settings.forcing.items():
         _check_times(name, forcing, settings.run.duration)
@@ -68,8 +69,34 @@ def check_environment(settings: Settings) -> None:
             raise SettingError(("forcing", name), "needs parameter, the dotted key of what it multiplies")
     for name in settings.events:
         _check_event(settings, name)
-    if (count := sum(len(drivers.event_times(settings, name)) for name in settings.events)) > limits.EVENTS:
-        raise SettingError(("events",), f"happen {count:,} times, but the limit is {limits.EVENTS:,}. Shorten the run")
+    _check_count_of_events(settings)
+
+
+def _check_count_of_seasons(settings: Settings) -> None:
+    seasons = {name: settings.run.duration / each.period for name, each in settings.forcing.items() if each.period}
+    if (count := sum(seasons.values())) > limits.EVENTS:
+        raise SettingError(
+            ("forcing", max(seasons, key=seasons.__getitem__), "period"),
+            f"makes {count:,.0f} seasons{' with the other forcings' * (len(seasons) > 1)}, but the limit is "
+            f"{limits.EVENTS:,}. Check its unit",
+        )
+
+
+def _check_count_of_events(settings: Settings) -> None:
+    resources, species = as_web(settings)
+    count, populations = 0, len(resources) + len(species)
+    for counted, name in enumerate(settings.events, 1):
+        if (count := count + len(drivers.event_times(settings, name))) > limits.EVENTS:
+            so_far = f" in the first {counted:,} of their tables" * (counted < len(settings.events))
+            raise SettingError(
+                ("events",), f"happen {count:,} times{so_far}, but the limit is {limits.EVENTS:,}. Shorten the run"
+            )
+    if count * populations > limits.RECORDED_VALUES:
+        raise SettingError(
+            ("events",),
+            f"happen {count:,} times to {populations} populations, which makes {count * populations:,} values, but the "
+            f"limit is {limits.RECORDED_VALUES:,}. Shorten the run",
+        )
 
 
 def _as_datetime(start: date | None) -> datetime | None:
@@ -92,11 +119,6 @@ def _check_file_covers_run(series: "Series", forcing: Forcing, duration: float) 
 
 
 def _check_times(name: str, forcing: Forcing, duration: float) -> None:
-    if forcing.period and duration / forcing.period > limits.EVENTS:
-        raise SettingError(
-            ("forcing", name, "period"),
-            f"makes {duration / forcing.period:,.0f} seasons, but the limit is {limits.EVENTS:,}. Check its unit",
-        )
     if not forcing.times:
         return
     where, first, last = ("forcing", name, "times"), forcing.times[0], forcing.times[-1]

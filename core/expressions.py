@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -81,17 +82,18 @@ def parse(text: str) -> Expression:
 
 def _with_placeholders(text: str) -> tuple[str, dict[str, float | str]]:
     """Python's parser supplies the grammar alone. It never sees a name, so `lambda` is as good as any other."""
-    words, depth = [], 0
+    depth = max(accumulate((mark == "(") - (mark == ")") for mark in text), default=0)
+    if depth > limits.EXPRESSION_NESTING:
+        raise ExpressionError(
+            f"nests brackets {depth} deep, beyond the limit of {limits.EXPRESSION_NESTING}. "
+            "Name its parts in [parameters]"
+        )
+    words = []
     atoms: dict[str, float | str] = {}
     for number, name, operator, stray in _TOKEN.findall(text):
         if stray:
             advice = "Write a power as **" if stray == "^" else _GRAMMAR
             raise ExpressionError(f"holds {stray!r}. {advice}")
-        depth += (operator == "(") - (operator == ")")
-        if depth > limits.EXPRESSION_NESTING:
-            raise ExpressionError(
-                f"nests brackets beyond the limit of {limits.EXPRESSION_NESTING}. Name its parts in [parameters]"
-            )
         words.append(operator or f"_{len(atoms)}")
         if not operator:
             atoms[words[-1]] = name or float(number)

@@ -18,6 +18,7 @@ from grazelab.core.schema.validation import with_value_at
 from grazelab.core.schema.web import Link, Resource, Species
 from grazelab.core.substitution import substituted
 from grazelab.core.traits import open_populations, trait_path
+from grazelab.core.variation import extreme_times
 
 STEP = 0.01  # of the time scale
 _GROWTH = 1.5  # the paper's producers grow this many times as fast as its grazers leave
@@ -162,7 +163,7 @@ def _forced_rates(settings: Settings, webs: Sequence[Web]) -> Iterator[float]:
     if not (forced := drivers.forced_keys(settings)):
         return
     yield from (2 * math.pi / period / _FLUX for name in forced if (period := settings.forcing[name].period))
-    over_time = substituted(settings, {}, drivers.factors_by_key(settings, drivers.telling_times(settings)))
+    over_time = substituted(settings, {}, drivers.factors_by_key(settings, extreme_times(settings, {})))
     if over_time.landscape:
         yield float(np.max(over_time.landscape.dispersal)) / _FLUX
     for name, resource in as_web(over_time).resources.items():

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from grazelab.core import limits
 from grazelab.core.errors import InputError, note
 from grazelab.core.phrases import listed
 from grazelab.core.progress import inform
@@ -96,7 +95,7 @@ def read_series(
     ([0.0, 2.0], [1.2, 8.5], 'm3/s', 'gauge.csv, row 3, column 2')
     """
     wanted = [name for name in (column, time_column) if name]
-    sheet = read_sheet(path, lambda sheet: _named_header(sheet, wanted) > 0, limits.SERIES_ROWS)
+    sheet = read_sheet(path, lambda sheet: _named_header(sheet, wanted) > 0)
     table = table_below(sheet, _named_header(sheet, wanted) or _named_header(sheet, []) or _other_header(sheet))
     table = _without_footnotes(table)
     measured = table.column(column) if column else None

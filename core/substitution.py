@@ -8,7 +8,7 @@ from typing import Any
 
 from grazelab.core.schema.fields import Place
 from grazelab.core.schema.settings import Settings
-from grazelab.core.schema.validation import value_at, with_value_at
+from grazelab.core.schema.validation import value_at, with_values_at
 
 Numbers = Mapping[Place, Any]
 
@@ -17,12 +17,14 @@ _INSTEAD_OF = {"supply": "inflow", "inflow": "supply"}
 
 def substituted(settings: Settings, values: Numbers, factors: Numbers | None = None) -> Settings:
     """A copy with `values` in place of its own, and then multiplied by `factors`."""
-    for place in values:
-        if place[0] == "resources" and place[2] in _INSTEAD_OF:
-            settings = with_value_at(settings, (*place[:2], _INSTEAD_OF[str(place[2])]), None)
-    for place, value in consequences(settings, values, factors).items():
-        settings = with_value_at(settings, place, value)
-    return settings
+    displaced: dict[Place, Any] = {
+        (*place[:2], _INSTEAD_OF[str(place[2])]): None
+        for place in values
+        if place[0] == "resources" and place[2] in _INSTEAD_OF
+    }
+    settings = with_values_at(settings, displaced)
+    changed: Settings = with_values_at(settings, consequences(settings, values, factors))
+    return changed
 
 
 def consequences(settings: Settings, values: Numbers, factors: Numbers | None = None) -> dict[Place, Any]:
@@ -46,6 +48,8 @@ def is_initial(place: Place) -> bool:
 
 
 def _propagated(settings: Settings, values: Numbers, factors: Numbers) -> dict[Place, Any]:
+    if not (values or factors):
+        return {}
     parameters: dict[Any, Any] = dict(settings.parameters)
     changes: dict[Place, Any] = {}
     expressions = settings.expressions

@@ -22,7 +22,7 @@ from grazelab.core.schema.keys import join_key, split_key
 from grazelab.core.substitution import reached_by
 from grazelab.experiments.tiers import checked_tier, tier_module, why_unfelt
 
-_POINTS = (3, 10_000)
+_POINTS = (3, limits.GRADIENT_POINTS)
 
 
 def equilibria(scenario: ScenarioLike, tier: str = "ode") -> Equilibria:

@@ -12,7 +12,7 @@ from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.spreadsheet.cells import folded
 from grazelab.core.spreadsheet.dates import has_dates, is_time_name, time_columns
-from grazelab.core.spreadsheet.sheet import Sheet
+from grazelab.core.spreadsheet.sheet import Sheet, check_size
 from grazelab.core.spreadsheet.table import Column, Table, read_table, table_below
 from grazelab.experiments.point_tables import as_in_schema, check_remark, is_key
 
@@ -138,7 +138,10 @@ def _table(data: Any, names: set[str]) -> Table:
         data = data.reset_index(drop=not any(data.index.names))
     try:
         header, columns = zip(*((str(name), list(cells)) for name, cells in data.items()), strict=True)
+        check_size("data", len(columns[0]), sum(map(len, columns)))
         rows = [[_text(cell) for cell in row] for row in zip(*columns, strict=True)]
+    except InputError:
+        raise
     except (AttributeError, TypeError, ValueError):
         raise InputError("The data must be a file, a pandas table or a dictionary of equally long columns.") from None
     return table_below(Sheet("data", dict(enumerate([list(header), *rows], 1))), 1)

@@ -12,6 +12,7 @@ from grazelab.analysis.fitting.predictions import LONGEST_RUN, Census
 from grazelab.analysis.fitting.problem import Problem
 from grazelab.analysis.fitting.profiles import HalfProfile
 from grazelab.analysis.fitting.results import Doubt
+from grazelab.core import limits
 from grazelab.core.phrases import listed
 from grazelab.core.types import Floats
 
@@ -98,7 +99,7 @@ def about_search(ends: Sequence[Optimum], best: Optimum, reached: int) -> Iterat
         message = (
             f"{f'Only {reached}' if reached else 'None'} of {len(ends)} starts reached the best optimum"
             f"{', which a profile then found' * (not reached)}, so there may be a better one. "
-            f"Give --starts {max(4 * len(ends), 20)}, or narrow the bounds."
+            f"Give --starts {min(max(4 * len(ends), 20), limits.STARTS)}, or narrow the bounds."
         )
         yield Doubt("few starts", (), message)
     if failed := sum(np.isinf(end.loglik) for end in ends):

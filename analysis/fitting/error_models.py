@@ -48,6 +48,7 @@ class _Normal:
 
     def __init__(self, values: Floats, groups: Array, logarithmic: bool) -> None:
         self._logarithmic, self._groups, self._counts = logarithmic, groups, np.bincount(groups)
+        self._order = np.argsort(groups, kind="stable")
         self._values = np.log(values) if logarithmic else np.array(values)
         self._constant = float(-len(values) / 2 * np.log(2 * np.pi) - (self._values.sum() if logarithmic else 0.0))
         typical = np.sqrt(np.bincount(groups, values**2) / self._counts)
@@ -56,7 +57,7 @@ class _Normal:
     def loglik(self, density: Floats, dispersions: Floats | None) -> Floats:
         logliks = np.empty(len(density))
         sds = _ESTIMATED if dispersions is None else np.ascontiguousarray(dispersions)
-        data = self._values, self._groups, self.least_sd, self._logarithmic, self._constant
+        data = self._values, self._order, self._counts, self.least_sd, self._logarithmic, self._constant
         _fill_normal_logliks(logliks, np.ascontiguousarray(density), sds, *data)
         return logliks
 
@@ -74,22 +75,22 @@ def _fill_normal_logliks(
     density: Floats,
     sds: Floats,
     values: Floats,
-    groups: Array,
+    order: Array,
+    counts: Array,
     least_sd: Floats,
     logarithmic: bool,
     constant: float,
 ) -> None:
     """Compiled because, for a sampler's one vector, NumPy's calls would take a fifth as long as solving the model."""
     for point in range(len(density)):
-        total = constant
-        for group in range(len(least_sd)):
-            squares, count = 0.0, 0
-            for row in range(len(values)):
-                if groups[row] == group:
-                    difference = values[row] - (np.log(density[point, row]) if logarithmic else density[point, row])
-                    squares, count = squares + difference * difference, count + 1
+        total, first = constant, 0
+        for group, count in enumerate(counts):
+            squares = 0.0
+            for row in order[first : first + count]:
+                difference = values[row] - (np.log(density[point, row]) if logarithmic else density[point, row])
+                squares += difference * difference
             sd = sds[point, group] if len(sds) else max(np.sqrt(squares / count), least_sd[group])
-            total -= count * np.log(sd) + squares / (2 * sd * sd)
+            total, first = total - (count * np.log(sd) + squares / (2 * sd * sd)), first + count
         logliks[point] = -np.inf if np.isnan(total) else total
 
 
@@ -171,15 +172,23 @@ class ErrorModel:
     """
 
     def __init__(
-        self, values: Floats, areas: Floats, populations: Sequence[str], families: Mapping[str, str], pooled: bool
+        self,
+        values: Floats,
+        areas: Floats,
+        population: Array,
+        populations: Sequence[str],
+        families: Mapping[str, str],
+        pooled: bool,
     ) -> None:
         self.dispersions: list[tuple[str, str]] = []
         self._parts: list[tuple[_Family, Array | slice, slice]] = []
         self._count = len(values)
         for family in dict.fromkeys(families.values()):
             names = [name for name, each in families.items() if each == family]
-            rows = np.flatnonzero(np.isin(populations, names))
-            groups = np.array([0 if pooled else names.index(populations[row]) for row in rows.tolist()])
+            group_of = np.full(len(populations), -1)
+            group_of[[populations.index(name) for name in names]] = 0 if pooled else range(len(names))
+            rows = np.flatnonzero(group_of[population] >= 0)
+            groups = group_of[population[rows]]
             first = len(self.dispersions)
             part: _Family
             if family == "poisson":

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 
 import numpy as np
@@ -66,16 +67,24 @@ def checked_bounds(scenario: Scenario, free: Free) -> dict[str, tuple[float, flo
             raise InputError(f"{key} cannot be fitted, since it is a setting of a run or of a tier, not of the model.")
     own = FreeKeys(bounds).own_values(scenario)
     scenario.with_values(own)
-    for key, ends in bounds.items():
-        if split_key(key)[0] == "parameters":  # whose range may depend on the others', so it is checked at each point
-            scenario[key]  # refuses a mistyped name, which with_values takes for a new one
-            continue
-        for end in ends:
-            try:
-                scenario.with_values(own | {key: end})
-            except InputError as error:
-                raise InputError(f"{error} This is with {key} at its bound of {end:g}. Change that bound.") from None
+    named = [key for key in bounds if split_key(key)[0] == "parameters"]
+    for key in named:  # whose range may depend on the others', so it is checked at each point
+        scenario[key]  # refuses a mistyped name, which with_values takes for a new one
+    for side in (0, 1):
+        _check_ends(scenario, own, {key: ends[side] for key, ends in bounds.items() if key not in named})
     return bounds
+
+
+def _check_ends(scenario: Scenario, own: Mapping[str, float], ends: Mapping[str, float]) -> None:
+    """All are tried at once. Only if that fails is each tried alone."""
+    with suppress(InputError):
+        scenario.with_values({**own, **ends})
+        return
+    for key, end in ends.items():
+        try:
+            scenario.with_values({**own, key: end})
+        except InputError as error:
+            raise InputError(f"{error} This is with {key} at its bound of {end:g}. Change that bound.") from None
 
 
 def _bounds(key: str, given: object) -> tuple[float, float]:

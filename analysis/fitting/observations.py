@@ -20,6 +20,7 @@ from grazelab.core.spreadsheet.table import Column
 from grazelab.core.types import Array, Floats
 
 ALL_SITES = -1
+_IGNORED = -1  # in place of a population
 _LATE = 5  # times that begin this many of their own spans after 0 are probably on a calendar
 
 
@@ -78,6 +79,11 @@ class Observations:
     summary: str
 
 
+def members(groups: Array) -> list[Array]:
+    """The indices, rising, that have each number from 0 up."""
+    return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+
+
 def read_observations(
     scenario: Scenario,
     layout: Layout,
@@ -90,7 +96,8 @@ def read_observations(
     """The observations in a table, checked against the scenario and their kinds of error."""
     table, facts = layout.table, list(layout.table.skipped)
     columns, records, population, value = _values(scenario, layout, facts)
-    names = [scenario.populations[index] for index in np.unique(population)]
+    observed, sizes = np.unique(population, return_counts=True)
+    names = [scenario.populations[index] for index in observed]
     families = {name: family_named(each) for name, each in _by_population("error", error, names, "lognormal").items()}
     family = np.array([families.get(name, "") for name in scenario.populations])[population]
     _check_values(columns, records, value, family)
@@ -103,14 +110,9 @@ def read_observations(
         )
     settings = [_filled(column, records, "the key") for column in layout.keys.values()]
     levels, treatment = np.unique(np.reshape(settings, (-1, len(records))).T, axis=0, return_inverse=True)
-    for count, limit, what in (
-        (len(value), limits.OBSERVATIONS, "observations"),
-        (len(levels), limits.TREATMENTS, "treatments"),
-    ):
-        if count > limit:
-            raise InputError(f"{table.source}: has {count:,} {what}, but the limit is {limit:,}. Fit a part of them.")
+    _check_count(table.source, len(levels), limits.TREATMENTS, "treatments")
     areas = _areas(scenario, layout, records, population, families, area, facts)
-    counts = [f"{np.count_nonzero(population == scenario.populations.index(name)):,} of {name}" for name in names]
+    counts = [f"{count:,} of {name}" for name, count in zip(names, sizes, strict=True)]
     facts.insert(0, f"{len(value):,} observation{'s' * (len(value) > 1)} ({listed(counts)})")
     if layout.keys:
         facts.insert(1, f"{len(levels):,} treatment{'s' * (len(levels) > 1)} of {listed(list(layout.keys))}")
@@ -129,28 +131,34 @@ def read_observations(
     )
 
 
+def _check_count(source: str, count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{source}: has {count:,} {what}, but the limit is {limit:,}. Fit a part of them.")
+
+
 def _values(scenario: Scenario, layout: Layout, facts: list[str]) -> tuple[list[Column], Array, Array, Floats]:
     """The column, the record, the population and the value of each observation that is not missing."""
-    rows = layout.table.rows
-    cells: list[tuple[Column, int, str]] = []
+    rows, index = layout.table.rows, {name: number for number, name in enumerate(scenario.populations)}
     if layout.wide:
-        cells = [(each, row, name) for name, own in layout.wide.items() for each in own for row in range(len(rows))]
+        sources = [column for own in layout.wide.values() for column in own]
+        whose = np.array([index[name] for name, own in layout.wide.items() for _ in own])[:, None]
     else:
-        labels, values = layout.roles["population"], layout.roles["value"]
+        labels, sources = layout.roles["population"], [layout.roles["value"]]
         known = {label: _population(scenario, layout, labels, label) for label in dict.fromkeys(labels.cells)}
-        cells = [(values, record, name) for record, label in enumerate(labels.cells) if (name := known[label])]
-        if ignored := len(rows) - len(cells):
+        whose = np.array([[index[name] if (name := known[label]) else _IGNORED for label in labels.cells]])
+        if ignored := int((whose == _IGNORED).sum()):
             facts.append(f"{ignored:,} row{'s' * (ignored > 1)} ignored")
-    missing = [record for column, record, _ in cells if is_missing(column.cells[record])]
-    if missing:
-        where = [str(rows[record]) for record in sorted(set(missing))]
-        facts.append(f"{len(missing):,} missing, in row{'s' * (len(where) > 1)} {listed(where)}")
-    cells = [(column, record, name) for column, record, name in cells if not is_missing(column.cells[record])]
-    if not cells:
+    wanted, empty = whose != _IGNORED, np.array([column.missing() for column in sources])  # as (column, record)
+    if (missing := wanted & empty).any():
+        where = [str(rows[record]) for record in np.flatnonzero(missing.any(axis=0)).tolist()]
+        facts.append(f"{missing.sum():,} missing, in row{'s' * (len(where) > 1)} {listed(where)}")
+    source, records = np.nonzero(wanted & ~empty)
+    if not len(records):
         raise InputError(f"{layout.table.source}: has no values of {listed(scenario.populations)}. Fill them in.")
-    columns, records, names = zip(*cells, strict=True)
-    value = np.array([_number(column, record) for column, record, _ in cells])
-    return list(columns), np.array(records), np.array([scenario.populations.index(name) for name in names]), value
+    _check_count(layout.table.source, len(records), limits.OBSERVATIONS, "observations")
+    columns = [sources[each] for each in source.tolist()]
+    value = np.array(list(map(_number, columns, records.tolist())))
+    return columns, records, np.broadcast_to(whose, empty.shape)[source, records], value
 
 
 def _population(scenario: Scenario, layout: Layout, labels: Column, label: str) -> str | None:
@@ -177,7 +185,7 @@ def _number(column: Column, record: int) -> float:
 def _filled(column: Column, records: Array, what: str) -> Floats:
     """The numbers in some records of a column, none of which may be missing."""
     numbers = np.empty(len(column.cells))
-    for record in np.unique(records):
+    for record in np.unique(records).tolist():
         if is_missing(column.cells[record]):
             raise InputError(f"{column.place(record)}: has no value. Give {what} in every row that has an observation.")
         numbers[record] = _number(column, record)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from grazelab.analysis.fitting.observations import ALL_SITES, Design
+from grazelab.analysis.fitting.observations import ALL_SITES, Design, members
 from grazelab.analysis.fitting.predictions import Predictor
 from grazelab.analysis.fitting.results import Fit, TierFit
 from grazelab.analysis.fitting.solvers import full_accuracy
@@ -57,9 +57,8 @@ def panels_of(fit: Fit) -> list[Panel]:
     others = {name: values for name, values in varied.items() if name != along}
     kinds, member = np.unique(np.array([*others.values(), design.population]).T, axis=0, return_inverse=True)
     panels = []
-    for index, (*values, population) in enumerate(kinds):
+    for (*values, population), rows in zip(kinds, members(member.ravel()), strict=True):
         title = ", ".join(f"{name} = {value:g}" for name, value in zip(others, values, strict=True))
-        rows = np.flatnonzero(member.ravel() == index)
         panels.append(Panel(int(population), along, title, rows, factors[along][rows].astype(float)))
     return panels
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grazelab.analysis.fitting.observations import Design
+from grazelab.analysis.fitting.observations import Design, members
 from grazelab.analysis.fitting.solvers import Accuracy, Solver
 from grazelab.core.scenario import Scenario
 from grazelab.core.types import Array, Floats, Tier
@@ -27,14 +27,15 @@ class TimeSeries:
 
     def __init__(self, scenario: Scenario, tier: Tier, keys: Sequence[str], design: Design, accuracy: Accuracy) -> None:
         assert design.time is not None
-        together, order = defaultdict(list), []
+        together, order, rows_of = defaultdict(list), [], members(design.treatment)
         for treatment in np.unique(design.treatment):
-            together[tuple(np.unique(design.time[design.treatment == treatment]))].append(treatment)
+            together[np.unique(design.time[rows_of[treatment]]).tobytes()].append(treatment)
         self._groups: list[tuple[Solver, Floats, Array]] = []
-        for times, treatments in together.items():
-            rows = np.flatnonzero(np.isin(design.treatment, treatments))
-            solver = Solver(scenario, tier, [*keys, *design.keys], np.array(times), accuracy)
-            shape = (len(treatments), *_with_mean_site(np.zeros(solver.shape)).shape)
+        for treatments in together.values():
+            rows = np.sort(np.concatenate([rows_of[treatment] for treatment in treatments]))
+            times = np.unique(design.time[rows])
+            solver = Solver(scenario, tier, [*keys, *design.keys], times, accuracy)
+            shape = (len(treatments), len(times), *_with_mean_site(np.zeros(solver.shape[1:])).shape)
             index = np.searchsorted(treatments, design.treatment[rows]), np.searchsorted(times, design.time[rows])
             places = np.ravel_multi_index((*index, design.site[rows], design.population[rows]), shape, mode="wrap")
             self._groups.append((solver, design.levels[treatments], places))

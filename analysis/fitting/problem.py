@@ -11,7 +11,8 @@ import numpy as np
 from grazelab.analysis.fitting.columns import Names, read_layout
 from grazelab.analysis.fitting.error_models import ErrorModel
 from grazelab.analysis.fitting.free_keys import Free, FreeKeys, checked_bounds
-from grazelab.analysis.fitting.observations import Observations, read_observations
+from grazelab.analysis.fitting.observations import Observations, members, read_observations
+from grazelab.core import limits, space
 from grazelab.core.errors import InputError, UnsupportedError, note, suggest
 from grazelab.core.features import require_constant
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
@@ -75,9 +76,11 @@ def checked_problem(
     if isinstance(data, str | os.PathLike):
         inform(seen.summary)
     scenario = _suited_to(scenario, seen)
+    _check_size(scenario, seen)
     _check_treatments(scenario, bounds, seen)
-    names = [scenario.populations[index] for index in seen.design.population]
-    errors = ErrorModel(seen.value, seen.area, names, seen.families, sd == "pooled")
+    errors = ErrorModel(
+        seen.value, seen.area, seen.design.population, scenario.populations, seen.families, sd == "pooled"
+    )
     if sd == "pooled" and not errors.dispersions:
         raise InputError("Poisson error has no sd to pool. Leave out --sd, or use --error negative-binomial.")
     return Problem(scenario, bounds, seen, errors)
@@ -111,6 +114,19 @@ def _suited_to(scenario: Scenario, seen: Observations) -> Scenario:
         with suppress(InputError):  # too long for a label
             scenario = scenario.with_values({join_key([*table, name, "unit"]): scenario.units[name] or unit})
     return scenario
+
+
+def _check_size(scenario: Scenario, seen: Observations) -> None:
+    """Each treatment is solved for every site and population, at each of its times."""
+    design = seen.design
+    if design.time is None:
+        return
+    times = sum(len(np.unique(design.time[rows])) for rows in members(design.treatment))
+    if (values := times * space.site_count(scenario.settings) * len(scenario.populations)) > limits.RECORDED_VALUES:
+        raise InputError(
+            f"{seen.source}: its {times:,} times need {values:,} densities (times x sites x populations), but the "
+            f"limit is {limits.RECORDED_VALUES:,}. Round the times, or fit a part of them."
+        )
 
 
 def _check_treatments(scenario: Scenario, bounds: Mapping[str, tuple[float, float]], seen: Observations) -> None:

@@ -140,6 +140,11 @@ def _checked_samples(samples: int | None, method: str, keys: int, tier: Tier) ->
             f"{samples:,} samples of {each} runs make {samples * each:,} runs, but the limit is {limits.SWEEP_RUNS:,}. "
             "Use fewer samples or fewer keys."
         )
+    if (values := samples * each * keys) > limits.RECORDED_VALUES:
+        raise InputError(
+            f"{samples * each:,} runs of {keys:,} keys take {values:,} values, but the limit is "
+            f"{limits.RECORDED_VALUES:,}. Use fewer samples or fewer keys."
+        )
     if samples != asked:
         note(f"Sobol's method needs a power of 2, so it takes {samples:,} samples in place of {asked:,}.")
     return samples

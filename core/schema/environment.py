@@ -42,7 +42,7 @@ class Forcing(Section):
     peak: Real | None = setting(
         "Season: a time at which the factor is highest (0 if absent)", unit="time", default=None
     )
-    times: Annotated[list[Real], Field(min_length=1)] | None = setting(
+    times: Annotated[list[Real], Field(min_length=1, max_length=limits.TABLE_ROWS)] | None = setting(
         "Series: rising times, from 0 or before", unit="time", default=None
     )
     factors: list[Real] | None = setting("Series: the factor at each of the times", default=None)
@@ -98,7 +98,9 @@ class Forcing(Section):
 class Event(Section):
     """A disturbance or a stocking, in every site. It scours, then removes, then adds."""
 
-    at: Annotated[list[NonNegative], Field(min_length=1)] | None = setting("Its times", unit="time", default=None)
+    at: Annotated[list[NonNegative], Field(min_length=1, max_length=limits.EVENTS)] | None = setting(
+        "Its times", unit="time", default=None
+    )
     every: Positive | None = setting("Or the interval at which it recurs", unit="time", default=None)
     first: NonNegative | None = setting("With every: its first time (every, if absent)", unit="time", default=None)
     when: Name | None = setting("Or the name of a forcing, whose passing of a threshold sets it off", default=None)

@@ -19,6 +19,7 @@ from grazelab.core.schema.web import Resource, Species, check_web
 
 CHAIN = ("producers", "grazers", "predators")
 WEB = ("resources", "species")
+_MOST_NAMES = {"parameters": limits.PARAMETERS, "forcing": limits.FORCINGS, "events": limits.EVENT_TABLES}
 
 
 def with_sizes_by_name(tables: dict[str, Any]) -> dict[str, Any]:
@@ -94,13 +95,19 @@ class Settings(Section):
     def _one_size_for_all(cls, tables: Any) -> Any:
         return with_sizes_by_name(tables) if isinstance(tables, dict) else tables
 
+    @model_validator(mode="before")
+    @classmethod
+    def _not_too_many(cls, tables: Any) -> Any:
+        for key, most in _MOST_NAMES.items() if isinstance(tables, dict) else ():
+            if isinstance(names := tables.get(key), dict) and len(names) > most:
+                raise SettingError((key,), f"has {len(names):,} names, but the limit is {most:,}. Use fewer")
+        return tables
+
     @model_validator(mode="after")
     def _chain_or_web(self) -> Self:
         chain, web = ([key for key in kind if getattr(self, key)] for kind in (CHAIN, WEB))
         if chain and web:
             raise SettingError((), f"[{chain[0]}] belongs to an open chain and [{web[0]}] to a food web. Keep one kind")
-        if len(self.parameters) > limits.PARAMETERS:
-            raise SettingError(("parameters",), f"has {len(self.parameters):,}, but the limit is {limits.PARAMETERS:,}")
         if self.predators and self.producers and not self.grazers:
             raise SettingError(("predators",), "have nothing to eat. Add [grazers], or remove [predators]")
         if self.predators and self.predators.bite_share < 1:

@@ -24,13 +24,13 @@ def validated(tables: Mapping[str, Any]) -> Settings:
         raise fault_of([error for error in errors if error["loc"] not in texts])
     parameters = dict(tables.get("parameters", {}))
     expressions = _in_order({place: _parsed(place, text, parameters) for place, text in texts.items()})
+    values = {}
     for place, expression in expressions.items():
-        value = expression.evaluate(parameters)
-        tables = with_value_at(tables, place, value)
+        values[place] = expression.evaluate(parameters)
         if place[0] == "parameters":
-            parameters[place[1]] = value
+            parameters[place[1]] = values[place]
     try:
-        settings = Settings.model_validate(tables)
+        settings = Settings.model_validate(with_values_at(tables, values))
     except ValidationError as failure:
         errors = failure.errors()
         fault = fault_of(errors)
@@ -43,20 +43,27 @@ def validated(tables: Mapping[str, Any]) -> Settings:
 
 def tables_of(settings: Settings) -> dict[str, Any]:
     """The inverse of `validated`, with every default filled in."""
-    tables = settings.model_dump(exclude_none=True)
-    for place, expression in settings.expressions.items():
-        tables = with_value_at(tables, place, expression.text)
+    texts = {place: expression.text for place, expression in settings.expressions.items()}
+    tables: dict[str, Any] = with_values_at(settings.model_dump(exclude_none=True), texts)
     return tables
 
 
 def with_value_at(node: Any, place: Place, value: Any) -> Any:
     """An unchecked copy of nested sections, tables and lists, with one value set."""
-    if not place:
-        return value
-    key, inner = place[0], with_value_at(value_at(node, place[:1]), place[1:], value)
+    return with_values_at(node, {place: value})
+
+
+def with_values_at(node: Any, values: Mapping[Place, Any]) -> Any:
+    """The same with several set, none within another. Each table on the way is copied once."""
+    if () in values or not values:
+        return values.get((), node)
+    within: dict[Any, dict[Place, Any]] = {}
+    for place, value in values.items():
+        within.setdefault(place[0], {})[place[1:]] = value
+    new = {key: own[()] if () in own else with_values_at(value_at(node, (key,)), own) for key, own in within.items()}
     if isinstance(node, list):
-        return [inner if index == key else each for index, each in enumerate(node)]
-    return {**node, key: inner} if isinstance(node, Mapping) else node.model_copy(update={key: inner})
+        return [new.get(index, each) for index, each in enumerate(node)]
+    return {**node, **new} if isinstance(node, Mapping) else node.model_copy(update=new)
 
 
 def value_at(node: Any, place: Place) -> Any:
@@ -80,7 +87,7 @@ def _parsed(place: Place, text: str, parameters: Mapping[str, Any]) -> Expressio
         expression = parse(text)
     except ExpressionError as fault:
         raise SettingError(_keys(place), f"is {text!r:.80}, which {fault}") from None
-    for name in sorted(expression.names - parameters.keys()):
+    for name in sorted(each for each in expression.names if each not in parameters):
         advice = suggest(name, parameters) if parameters else "Give a number, or add the name to [parameters]"
         raise SettingError(_keys(place), f"is {text!r:.80}, but {name} is not a parameter. {advice}")
     return expression

@@ -5,23 +5,28 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
+from grazelab.core import limits
 from grazelab.core.errors import InputError
 from grazelab.core.spreadsheet.cells import is_number, is_word
 from grazelab.core.spreadsheet.date_cells import parse_date
-from grazelab.core.spreadsheet.sheet import Sheet, make_sheet
+from grazelab.core.spreadsheet.sheet import Sheet, check_size, make_sheet
 
 _SEPARATORS = "\t;|, "  # the earlier wins a tie
 _BETWEEN_SPACES = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
 _SAMPLE_LINES, _SAMPLE_WIDTH = 100, 1000
 
 
-def parse_delimited(text: str, source: str) -> Sheet:
-    """The cells of a text, without its comments."""
+def parse_delimited(text: str, source: str, *, as_table: bool = False) -> Sheet:
+    """The cells of a text, without its comments. A table is held to its limit before it is split, and a map is not."""
     lines = ["" if line.startswith("```") else line for line in text.split("\n")]
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's way to name the separator
         lines[0] = ""
     separator = declared[1] if declared else _separator(lines)
+    if as_table and len(text) >= limits.TABLE_CELLS:
+        counts = (len(line.split()) if separator == " " else line.count(separator) + 1 for line in lines if line)
+        check_size(source, 0, sum(counts))
     comments = _comments(lines, separator)
     for index in comments:
         lines[index] = _header_in_comment(lines, index, separator)
@@ -127,4 +132,4 @@ def _header_in_comment(lines: list[str], index: int, separator: str) -> str:
     names = _cells(line, separator)
     if len(names) != len(below) or not any(map(is_number, below)) or any(map(is_number, names)) or ":" in line:
         return ""
-    return "" if any(above.strip() and not above.startswith("#") for above in lines[:index]) else line
+    return "" if any(above.strip() and not above.startswith("#") for above in islice(lines, index)) else line

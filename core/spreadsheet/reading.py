@@ -9,13 +9,13 @@ from grazelab.core.decoding import decode, read_bytes
 from grazelab.core.errors import InputError
 from grazelab.core.phrases import listed
 from grazelab.core.spreadsheet.delimited import parse_delimited
-from grazelab.core.spreadsheet.sheet import Sheet
+from grazelab.core.spreadsheet.sheet import Sheet, check_size
 from grazelab.core.spreadsheet.workbook import parse_workbook
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_sheet(path: Path, is_wanted: Callable[[Sheet], bool], most_rows: int | None = None) -> Sheet:
+def read_sheet(path: Path, is_wanted: Callable[[Sheet], bool]) -> Sheet:
     """Read the cells of a delimited text file or an Excel workbook, whatever its extension.
 
     Parameters
@@ -24,8 +24,6 @@ def read_sheet(path: Path, is_wanted: Callable[[Sheet], bool], most_rows: int | 
         The file. `book.xlsx#May` names the worksheet May.
     is_wanted
         Tells the worksheet sought from others, such as a page of notes. If it accepts several, the user must choose.
-    most_rows
-        A limit on the rows, which a text file is held to before it is parsed.
 
     Returns
     -------
@@ -44,17 +42,10 @@ def read_sheet(path: Path, is_wanted: Callable[[Sheet], bool], most_rows: int | 
     if content.startswith(_OLD_EXCEL):
         raise InputError(f"{file}: is an .xls workbook, or has a password. Save it as .xlsx with no password.")
     if is_workbook(file, content):
-        sheet = only_sheet(file, parse_workbook(content, file, name), is_wanted)
-        _check_rows(sheet.source, len(sheet.rows), most_rows)
-        return sheet
+        return only_sheet(file, parse_workbook(content, file, name), is_wanted)
     text = decode(content, file)
-    _check_rows(str(file), text.rstrip().count("\n") + 1, most_rows)
-    return only_sheet(file, [parse_delimited(text, str(file))], is_wanted)
-
-
-def _check_rows(source: str, rows: int, most: int | None) -> None:
-    if most is not None and rows > most:
-        raise InputError(f"{source}: has {rows:,} rows, but the limit is {most:,}. Keep only those that are needed.")
+    check_size(str(file), text.rstrip().count("\n") + 1)
+    return only_sheet(file, [parse_delimited(text, str(file), as_table=True)], is_wanted)
 
 
 def split_sheet_name(path: Path) -> tuple[Path, str | None]:

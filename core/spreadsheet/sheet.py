@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from grazelab.core import limits
 from grazelab.core.errors import InputError, note
 from grazelab.core.phrases import listed
 from grazelab.core.spreadsheet.cells import to_number
@@ -50,6 +51,19 @@ class Sheet:
         """A phrase for the comments below a row, if there are any, since they may have been meant as values."""
         rows = [str(each) for each in self.comments if each > row]
         return [f"row{'s' * (len(rows) > 1)} {listed(rows)} skipped as comments"] if rows else []
+
+
+def check_size(source: str, rows: int, cells: int = 0) -> None:
+    """Refuse a table of too many rows or cells."""
+    if rows > limits.TABLE_ROWS:
+        raise InputError(
+            f"{source}: has {rows:,} rows, but the limit is {limits.TABLE_ROWS:,}. Keep only those that are needed."
+        )
+    if cells > limits.TABLE_CELLS:
+        raise InputError(
+            f"{source}: spans {cells:,} cells, but the limit is {limits.TABLE_CELLS:,}. Delete stray cells, and the "
+            "columns that are not needed."
+        )
 
 
 def make_sheet(

@@ -12,8 +12,8 @@ from grazelab.core.errors import InputError, note, suggest
 from grazelab.core.phrases import listed
 from grazelab.core.spreadsheet.cells import folded, is_missing, is_number
 from grazelab.core.spreadsheet.reading import read_sheet
-from grazelab.core.spreadsheet.sheet import Sheet
-from grazelab.core.types import Floats
+from grazelab.core.spreadsheet.sheet import Sheet, check_size
+from grazelab.core.types import Array, Floats
 
 IsHeader = Callable[[Sequence[str]], bool]
 
@@ -78,6 +78,11 @@ class Column:
     def place(self, record: int) -> str:
         """Where the cell of a record, counted from 0, is in the file, as the start of a message."""
         return self.sheet.place(self.rows[record], self.index)
+
+    def missing(self) -> Array:
+        """Whether each cell is empty, or holds a sign for no data."""
+        signs = set(filter(is_missing, set(self.cells)))
+        return np.fromiter(map(signs.__contains__, self.cells), bool, len(self.cells))
 
     def numbers(self) -> Floats:
         """The cells as numbers, with NaN for those that are missing. Anything else is refused with its place."""
@@ -177,6 +182,7 @@ def table_below(sheet: Sheet, top: int, names_are: str = "names") -> Table:
     if not rows:
         raise InputError(f"{sheet.source}: has no rows of values below the {names_are} in row {top}. Add them.")
     names = sheet.rows[top] if top else [""] * max(map(len, sheet.rows.values()))
+    check_size(sheet.source, len(rows), len(rows) * len(names))
     if all(len(sheet.rows[row]) == len(names) + 1 and sheet.quoted.get(row) for row in rows):
         names = ["", *names]  # R's write.table gives no name to the row names
     for row in rows:

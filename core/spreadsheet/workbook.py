@@ -10,7 +10,7 @@ from typing import Any
 from grazelab.core import limits
 from grazelab.core.errors import InputError, suggest
 from grazelab.core.spreadsheet.cells import folded
-from grazelab.core.spreadsheet.sheet import Sheet, make_sheet
+from grazelab.core.spreadsheet.sheet import Sheet, check_size, make_sheet
 
 _Rows = dict[int, list[str]]
 
@@ -72,8 +72,8 @@ def _rows(written: Any, computed: Any, source: str) -> _Rows:
                     "Open the workbook in a spreadsheet and save it again."
                 )
             rows[row][index] = _text(cell.value)
-    if (size := width * sum(map(bool, rows.values()))) > limits.PATCHES:
-        raise InputError(f"{source}: spans {size:,} cells, but the limit is {limits.PATCHES:,}. Delete stray cells.")
+    filled = sum(map(bool, rows.values()))
+    check_size(source, filled, filled * width)
     return {row: cells + [""] * (width - len(cells)) if cells else [] for row, cells in rows.items()}
 
 

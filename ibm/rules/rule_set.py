@@ -10,7 +10,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from grazelab.core import space
+from grazelab.core import limits, space
+from grazelab.core.decoding import read_text
 from grazelab.core.errors import InputError, UnsupportedError, note, suggest
 from grazelab.core.phrases import listed
 from grazelab.core.scenario import Scenario
@@ -151,12 +152,9 @@ def _run_file(path: Path) -> dict[str, Any]:
     """The names that a file defines. It is read afresh, and not through Python's cache of modules."""
     if path.suffix != ".py":
         raise InputError(f"{path}: is not a Python file. Rules are given as functions, or in a file that ends in .py.")
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the name of the rules' file.") from None
+    source = read_text(path, limits.RULES_BYTES)
     names: dict[str, Any] = {"__name__": "rules", "__file__": str(path)}
-    linecache.cache.pop(str(path), None)
+    linecache.cache[str(path)] = (len(source), None, source.splitlines(keepends=True), str(path))  # for messages
     try:
         exec(compile(source, str(path), "exec", dont_inherit=True), names)
     except (Exception, SystemExit) as error:

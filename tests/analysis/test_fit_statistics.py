@@ -19,7 +19,8 @@ NOISE = np.random.default_rng(1).normal(0, 0.2, 24)
 
 def errors(values, family, pooled=True, areas=None):
     families = dict.fromkeys("ab", family) if isinstance(family, str) else family
-    return ErrorModel(values, np.ones(24) if areas is None else areas, NAMES, families, pooled)
+    names, population = np.unique(NAMES, return_inverse=True)
+    return ErrorModel(values, np.ones(24) if areas is None else areas, population, names.tolist(), families, pooled)
 
 
 def objective(model, values, bounds, family="lognormal", **options):

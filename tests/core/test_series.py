@@ -226,5 +226,5 @@ def test_columns_are_asked_for_when_several_could_be_meant():
 
 
 def test_limit_on_rows():
-    with pytest.raises(InputError, match="has 1,000,001 rows, but the limit is 1,000,000"):
-        read("time,q\n" + "1,1\n" * limits.SERIES_ROWS)
+    with pytest.raises(InputError, match="has 1,048,577 rows, but the limit is 1,048,576"):
+        read("time,q\n" + "1,1\n" * limits.TABLE_ROWS)
