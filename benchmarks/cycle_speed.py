@@ -5,6 +5,7 @@ value where the last one ended, and stops as soon as the peaks repeat. It finds 
 Lyapunov exponent.
 """
 
+import functools
 from collections.abc import Iterator
 from math import exp
 
@@ -61,15 +62,9 @@ def by_scipy(cycles: dict) -> dict[float, list[float]]:
 
 def measure(quick: bool) -> Iterator[Row]:
     span, points = ((0.44, 0.45), 3) if quick else ((0.4, 0.64), 101)  # b1 from 2 to 3.2
-    grazelab.gradient(CHAIN, KEY, 0.44, 0.45, points=3)
-    diagrams, theirs, fast, slow = [], {}, 0.0, 0.0
-    # The baseline is too slow to repeat. Its halves take turns with our runs, so that the machine's load touches both.
-    for half in (0, 1):
-        ours = median_times(lambda: diagrams.append(grazelab.gradient(CHAIN, KEY, *span, points=points)), repeats=1)
-        cycles = diagrams[0].branches[-1].cycles
-        part = {value: cycles[value] for value in np.array_split(list(cycles), 2)[half].tolist()}
-        fast += ours[0] / 2
-        slow += median_times(lambda part=part: theirs.update(by_scipy(part)), repeats=1)[0]
+    diagram = functools.partial(grazelab.gradient, CHAIN, KEY, *span, points=points)
+    cycles, theirs = diagram().branches[-1].cycles, {}
+    fast, slow = median_times(diagram, lambda: theirs.update(by_scipy(cycles)), repeats=1 if quick else 3)
     yield Row(
         "A diagram with cycles, against solve_ivp", slow / fast, at_least=10, detail=f"{fast:.1f} s, {slow:.0f} s"
     )

@@ -71,7 +71,8 @@ def by_grazelab(rules: list[str]) -> list[float]:
 def measure(quick: bool) -> Iterator[Row]:
     rules = ["resident"] if quick else list(THRESHOLDS)
     ours, theirs = by_grazelab(rules), []
-    slow, fast = median_times(lambda: theirs.append(by_scipy(rules)), lambda: by_grazelab(rules), repeats=1)
+    works = (lambda: theirs.append(by_scipy(rules)), lambda: by_grazelab(rules))
+    slow, fast = median_times(*works, repeats=1 if quick else 3)
     yield Row("Invasion boundaries, against solve_ivp", slow / fast, at_least=20, detail=f"{fast:.2f} s, {slow:.1f} s")
     gap = float(np.abs(np.subtract(ours, theirs[0])).max())
     yield Row("Invasion boundaries, largest gap between the two", gap, unit="", at_most=1e-6)

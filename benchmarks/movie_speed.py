@@ -55,7 +55,7 @@ def measure(quick: bool) -> Iterator[Row]:
             lambda: redrawn(result, folder / "redrawn.mp4"),
         )
         for clock, what, target in ((time.perf_counter, "waiting", 4), (cpu_time, "CPU, with the encoder's", None)):
-            ours, theirs = median_times(*works, repeats=1 if quick else 2, clock=clock)
+            ours, theirs = median_times(*works, repeats=1 if quick else 3, clock=clock)
             detail = f"{ours:.2f} s against {theirs:.2f} s"
             yield Row(
                 f"{frames}-frame 720p movie / FuncAnimation ({what})", theirs / ours, at_least=target, detail=detail

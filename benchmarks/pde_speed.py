@@ -1,6 +1,5 @@
 """The patch-age PDE against an upwind method of lines, and the cost of its snapshots, forcing, events and sites."""
 
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -56,7 +55,7 @@ def method_of_lines(scenario: grazelab.Scenario, cells: int, times: np.ndarray) 
     return np.column_stack([path[1::2].sum(axis=0), path[-1]])
 
 
-def _against_method_of_lines(mixing: float, *, extrapolated: bool = False) -> Row:
+def _against_method_of_lines(mixing: float, *, extrapolated: bool = False, repeats: int = 5) -> Row:
     scenario = grazelab.load_scenario("nisbet-fig2", SETTINGS | {"producers.mixing": mixing})
     exact = grazelab.run(scenario.with_values({"pde.tolerance": 1e-10}), tier="pde")
 
@@ -68,18 +67,19 @@ def _against_method_of_lines(mixing: float, *, extrapolated: bool = False) -> Ro
         if (ours := error(grazelab.run(coarse, tier="pde").density)) <= ACCURACY:
             break
     assert ours <= ACCURACY
-    (fast,) = median_times(lambda: grazelab.run(coarse, tier="pde"), repeats=20)
-    cells = 200
-    while True:
-        start = time.process_time()
+
+    def baseline(cells: int) -> np.ndarray:
         density = method_of_lines(scenario, cells, exact.time)
-        if extrapolated:
-            density = 2 * density - method_of_lines(scenario, cells // 2, exact.time)
-        slow = time.process_time() - start
-        if (theirs := error(density)) <= ACCURACY:
-            break
+        return 2 * density - method_of_lines(scenario, cells // 2, exact.time) if extrapolated else density
+
+    cells = 200
+    while (theirs := error(baseline(cells))) > ACCURACY:
         cells = 2 * int(0.52 * cells * (theirs / ACCURACY) ** (0.5 if extrapolated else 1) + 1)  # by the scheme's order
         assert cells < 10**5, "the method of lines does not converge to the solver's answer"
+    twenty, slow = median_times(
+        lambda: [grazelab.run(coarse, tier="pde") for _ in range(20)], lambda: baseline(cells), repeats=repeats
+    )
+    fast = twenty / 20
     return Row(
         f"PDE to 1e-4, mixing {mixing:g}, against upwind lines{' with Richardson' if extrapolated else ''}",
         slow / fast,
@@ -130,7 +130,7 @@ def measure(quick: bool) -> Iterator[Row]:
     if not quick:
         yield _against_method_of_lines(5)
     # Without mixing, plain upwinding needs some 30,000 cells, so the baseline is helped by extrapolating two grids.
-    yield _against_method_of_lines(0, extrapolated=True)
+    yield _against_method_of_lines(0, extrapolated=True, repeats=1 if quick else 5)
     yield _ten_times_the_duration()
     yield _snapshots()
     yield _tenfold("daily factors and spates", _daily_factors, 73 if quick else 730)
