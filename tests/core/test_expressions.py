@@ -143,11 +143,11 @@ def test_a_parameter_that_nothing_uses_is_noted():
         run(load_scenario(CHEMOSTAT, {"parameters.dilutoin": 1}), "ode")
 
 
-def thermal_niches(count, rarest=0.1):
+def thermal_niches(count, lethal=30):
     """Species whose optima are spread over the temperatures of a seasonal landscape, which run from 7 to 26."""
     species = {
         f"N{index}": {
-            "mortality": f"{rarest if index == 3 else 0.1} + off_{index}",
+            "mortality": f"0.1 + off_{index}",
             "initial": 0.1,
             "eats": {"R": {"attack": f"exp(-off_{index})", "efficiency": 0.5}},
         }
@@ -155,7 +155,7 @@ def thermal_niches(count, rarest=0.1):
     }
     return {
         "parameters": {"T": 15} | {f"off_{index}": f"sqrt((T - {10 + index}) ** 2)" for index in range(count)},
-        "resources": {"R": {"growth": "chemostat", "turnover": 0.5, "supply": 4, "initial": 1}},
+        "resources": {"R": {"growth": "chemostat", "turnover": 0.5, "supply": f"{lethal} - T", "initial": 1}},
         "species": species,
         "forcing": {"season": {"parameter": "parameters.T", "period": 10, "amplitude": 0.3}},
         "landscape": {"parameter": "parameters.T", "values": list(range(10, 21))},
@@ -168,5 +168,5 @@ def test_many_optima_are_each_checked_once_and_not_in_every_site():
     for index in range(11):
         rates = [each.species[f"N{index}"].mortality for each in extremes]
         assert (min(rates), max(rates)) == pytest.approx((0.1, 0.1 + max(16 - index, 3 + index)))
-    with pytest.raises(InputError, match=r"out of range at time .* species\.N3\.mortality"):
-        load_scenario(thermal_niches(11, rarest=-0.05))
+    with pytest.raises(InputError, match=r"out of range at time .* resources\.R\.supply .* T = 26"):
+        load_scenario(thermal_niches(11, lethal=25.99))
