@@ -19,8 +19,8 @@ from grazelab.core.subroutines import SubroutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 NO_REFCOUNT = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": False}
-_SUBROUTINE = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_SUBROUTINE |= {"pipeline_class": SubroutineCompiler} if IS_KNOWN_NUMBA else {}
+SUBROUTINE = {"error_model": "numpy", "no_cfunc_wrapper": True}
+SUBROUTINE |= {"pipeline_class": SubroutineCompiler} if IS_KNOWN_NUMBA else {}
 _IMPORT = re.compile(r"^(?:from (grazelab[\w.]*) )?import (\([^)]*|.*)", re.MULTILINE)
 
 
@@ -51,17 +51,23 @@ def compiled(function: Function, **options: Any) -> Function:
 
 def inlined(function: Function) -> Function:
     """Let compiled code call a function, which stays plain Python for other callers. See `subroutines`."""
-    return cast(Function, register_jitable(**_SUBROUTINE, forceinline=True)(function))
+    return cast(Function, register_jitable(**SUBROUTINE, forceinline=True)(function))
 
 
 def no_refcount(function: Function, **options: Any) -> Function:
     """The same for a function that allocates nothing, and so can skip counting references to its arrays."""
-    return cast(Function, register_jitable(**(_SUBROUTINE | NO_REFCOUNT | options))(function))
+    return cast(Function, register_jitable(**(SUBROUTINE | NO_REFCOUNT | options))(function))
 
 
 def compiled_no_refcount(function: Function) -> Function:
     """`compiled`, for a function that allocates nothing."""
     return compiled(function, **NO_REFCOUNT)
+
+
+@no_refcount
+def rounded_product(a: float, b: float) -> float:
+    """A product that is never fused with a sum. In a sum of two products, it settles which one LLVM fuses."""
+    return a * b
 
 
 def _optimise_for_size(typing_context: Any) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from grazelab.core.jit import Function, inlined, no_refcount
+from grazelab.core.jit import Function, inlined, no_refcount, rounded_product
 from grazelab.core.rates import Number
 from grazelab.core.types import Floats
 
@@ -66,8 +66,8 @@ def exact_growth(biomass: float, time: float, terms: Terms, rate: float) -> floa
     wide = rate + abs(net)
     up, down = (wide * wide, _source(terms)) if net >= 0 else (_source(terms), wide * wide)
     whole, left, gone = _decay(rate * time)
-    return (biomass * (whole * up + left * down) + gone * (2 * wide * inflow)) / (
-        whole * down + left * up + gone * (2 * wide * crowding * biomass)
+    return (rounded_product(biomass, whole * up + rounded_product(left, down)) + gone * (2 * wide * inflow)) / (
+        whole * down + rounded_product(left, up) + gone * (2 * wide * crowding * biomass)
     )
 
 
@@ -88,4 +88,4 @@ def _decay(exponent: float) -> tuple[float, float, float]:
     square = rest * rest
     even, odd = 30240 + square * (3360 + square * 30), rest * (15120 + square * (420 + square))
     scale = np.int64((1023 - np.int64(np.int32(halvings))) << 52).view(np.float64)
-    return even - odd, scale * (even + odd), (1 - scale) * even - (1 + scale) * odd
+    return even - odd, scale * (even + odd), (1 - scale) * even - rounded_product(1 + scale, odd)
