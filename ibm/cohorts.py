@@ -91,6 +91,9 @@ class Cohorts(NamedTuple):
                 sizes[now] += bites
             _add_growth_owed(self.lags, field, self.laws[field], now, cohort, first, size, found)
 
+    def revisit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share) -> None:
+        """Only a rule for the bite comes back to a patch, and it never has this form."""
+
     def thin(self, field: int, kept: float) -> None:
         """Leave this share of every patch of a mixed field."""
         for cohort in range(self.windows[field]["oldest"] - 1, self.windows[field]["now"] + 1):

@@ -1,6 +1,7 @@
 """Animals meeting animals. The lattice is cut into cells, and those in one cell meet.
 
-`cells` is (deme, cell, 2): how many members are there, and the last of them. Each member's NEIGHBOUR is the one before.
+`cells` is (deme, 2, cell): how many members are there, and the last of them. Each member's NEIGHBOUR is the one before.
+Most steps see no attack, so those lists are made only for the first.
 """
 
 import numpy as np
@@ -13,66 +14,101 @@ from grazelab.ibm.births import give_birth
 from grazelab.ibm.jit import force_inline, jitable
 from grazelab.ibm.response import attack_chance, effort, handle, highest_effort, time_outside
 from grazelab.ibm.storage import Record, float_column, padded, uint_column
+from grazelab.ibm.vector_loops import LANES, simd_loops
 
 NUMBER, LAST = range(2)
 TRIES = 32  # to find a living prey, after which a cell is taken to have none left
 
 
-@jitable
+@force_inline
 def take_census(deme: Record, census: Array, banks: Banks | None) -> None:
-    """Find each member's cell, and list the members of each cell if another deme will look for them."""
+    """Find each member's cell, and count the members of each cell if another deme will look for them."""
+    cell = uint_column(deme, st.CELL)
+    _find_cells(deme, banks)
+    if deme["is_met"]:
+        for i in range(deme["active"]):
+            census[NUMBER, cell[i]] += np.uint32(1)
+        deme["densest"], deme["listed"] = _densest(deme, census, banks), False
+
+
+@force_inline
+def _find_cells(deme: Record, banks: Banks | None) -> None:
     x, y, cell = uint_column(deme, st.X), uint_column(deme, st.Y), uint_column(deme, st.CELL)
-    across, down, in_row = np.uint32(deme["cells_across"]), np.uint32(deme["cells_down"]), deme["cells_in_row"]
-    for i in range(padded(deme)):
-        cell[i] = np.uint32(y[i] * down >> st.CELL_BITS) * np.uint32(in_row) + np.uint32(x[i] * across >> st.CELL_BITS)
     if banks is not None:
         for i in range(deme["active"]):
             cell[i] = banks.cell[uint_column(deme, st.PATCH)[i]]
-    neighbour, densest = uint_column(deme, st.NEIGHBOUR), np.uint32(0)
-    for i in range(deme["active"] if deme["is_met"] else 0):
-        here = cell[i]
-        number, neighbour[i] = np.uint32(census[here, NUMBER] + 1), census[here, LAST]
-        census[here, NUMBER], census[here, LAST] = number, i
-        densest = max(densest, number)
-    deme["densest"] = densest
+        return
+    simd_loops()
+    across, down, in_row = np.uint32(deme["cells_across"]), np.uint32(deme["cells_down"]), deme["cells_in_row"]
+    for i in range(padded(deme)):
+        row, column = np.uint32(y[i] * down >> st.CELL_BITS), np.uint32(x[i] * across >> st.CELL_BITS)
+        cell[i] = np.uint32(row * np.uint32(in_row)) + column
+
+
+@force_inline
+def _densest(deme: Record, census: Array, banks: Banks | None) -> float:
+    """The most `_neighbours` in any cell."""
+    cell, most = uint_column(deme, st.CELL), np.uint32(0)
     if banks is not None:
-        deme["densest"] = 0.0
+        densest = 0.0
         for i in range(deme["active"]):
-            deme["densest"] = max(deme["densest"], census[cell[i], NUMBER] * banks.crowding[cell[i]])
+            densest = max(densest, _neighbours(census, cell[i], False, banks))
+        return densest
+    if _is_sparse(deme, census):
+        for i in range(deme["active"]):
+            most = max(most, census[NUMBER, cell[i]])
+    else:
+        for here in range(census.shape[1]):
+            most = max(most, census[NUMBER, here])
+    return float(most)
+
+
+@force_inline
+def _is_sparse(deme: Record, census: Array) -> bool:
+    """Whether it is quicker to go through the members than through the cells, which vectorises."""
+    return bool(deme["active"] * LANES < census.shape[1])
 
 
 @force_inline
 def _neighbours(census: Array, cell: int, itself: bool, banks: Banks | None) -> float:
     """The others in a cell, scaled to a cell with the mean area of water."""
-    number = float(np.int64(census[cell, NUMBER]) - itself)
+    number = float(np.int64(census[NUMBER, cell]) - itself)
     if banks is not None:
         number *= banks.crowding[cell]
     return number
 
 
-@jitable
+@force_inline
 def clear_census(deme: Record, census: Array) -> None:
-    """Go through the members or the cells, whichever are fewer."""
+    """Leave every cell empty for the next step."""
     cell = uint_column(deme, st.CELL)
-    if deme["active"] < len(census):
+    if _is_sparse(deme, census):
         for i in range(deme["active"]):
-            census[cell[i], NUMBER] = 0
+            census[NUMBER, cell[i]] = 0
     else:
-        for here in range(len(census)):
-            census[here, NUMBER] = 0
+        for here in range(census.shape[1]):
+            census[NUMBER, here] = 0
 
 
-@jitable
+@force_inline
 def look_around(demes: Array, link: Record, census: Array, banks: Banks | None) -> None:
     """Each member of a link's owner finds the density of its target in its cell."""
     deme, other, itself = demes[link["owner"]], demes[link["target"]], link["owner"] == link["target"]
     cell, found = uint_column(deme, st.CELL), float_column(deme, st.FOUND)
-    each = len(census) / other["per_density"]
-    for i in range(deme["active"]):
-        found[i] = each * _neighbours(census, cell[i], itself, banks)
+    each = census.shape[1] / other["per_density"]
+    if banks is not None:
+        for i in range(deme["active"]):
+            found[i] = each * _neighbours(census, cell[i], itself, banks)
+        return
+    number = uint_column(deme, st.BITTEN)
+    for i in range(deme["active"]):  # a loop of its own, so that the next vectorises
+        number[i] = census[NUMBER, cell[i]]
+    simd_loops()
+    for i in range(padded(deme)):
+        found[i] = each * np.int32(number[i] - np.uint32(itself))
 
 
-@jitable
+@force_inline
 def hunt(
     demes: Array, link: Record, census: Array, banks: Banks | None, breeding: bool | None, rng: Generator, step: int
 ) -> None:
@@ -83,7 +119,9 @@ def hunt(
     """
     deme, prey, itself = demes[link["owner"]], demes[link["target"]], link["owner"] == link["target"]
     keenest = highest_effort(deme, link)
-    chance = attack_chance(deme, link) * len(census) / deme["per_density"]  # for one hunter and one of its neighbours
+    chance = (
+        attack_chance(deme, link) * census.shape[1] / deme["per_density"]
+    )  # for one hunter and one of its neighbours
     if keenest * chance > 1:
         keenest = 1 / chance
         deme["overrun"] |= st.CATCHING
@@ -125,10 +163,14 @@ def _kill(prey: Record, link: Record, census: Array, cell: int, attacker: int, r
 @jitable
 def _anyone_in(deme: Record, census: Array, cell: int, rng: Generator) -> int:
     """A member of a cell, drawn at random: from the cell's list, or if that is long, by trying any of the deme."""
-    number, member = np.int64(census[cell, NUMBER]), np.int64(census[cell, LAST])
+    number = np.int64(census[NUMBER, cell])
     if number * number <= 4 * deme["active"]:
+        cells, neighbour = uint_column(deme, st.CELL), uint_column(deme, st.NEIGHBOUR)
+        for i in range(0 if deme["listed"] else deme["active"]):
+            neighbour[i], census[LAST, cells[i]] = census[LAST, cells[i]], i
+        deme["listed"], member = True, np.int64(census[LAST, cell])
         for _ in range(int(rng.random() * number)):
-            member = np.int64(uint_column(deme, st.NEIGHBOUR)[member])
+            member = np.int64(neighbour[member])
         return int(member)
     while True:
         member = np.int64(rng.random() * deme["active"])
@@ -136,7 +178,7 @@ def _anyone_in(deme: Record, census: Array, cell: int, rng: Generator) -> int:
             return int(member)
 
 
-@jitable
+@force_inline
 def remove_dead(deme: Record) -> None:
     """Remove those that were killed. Until now they took full part in the step, so the order of demes is no matter."""
     ids, member = float_column(deme, st.ID), deme["count"]

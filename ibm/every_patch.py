@@ -4,15 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grazelab.core.jit import compiled
+from grazelab.core.regrowth import Terms
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.forced_laws import Source
 from grazelab.ibm.growth import average, euler_step, law_terms, regrow_all
-from grazelab.ibm.jit import jitable
+from grazelab.ibm.jit import aligned, fast_sum, force_inline, inline_fma
 from grazelab.ibm.map_laws import patch_terms, terms_of
 from grazelab.ibm.moebius import exact_step, image
 from grazelab.ibm.storage import Row
-from grazelab.ibm.visits import Share, share_of, slot_of, with_land
+from grazelab.ibm.visits import Share, slot_of, take_shares, with_land
+
+Polynomial = tuple[float, float, float]  # a step takes biomass x to a + b x - c x²
 
 
 class EveryPatch(NamedTuple):
@@ -23,7 +25,7 @@ class EveryPatch(NamedTuple):
     values: Floats
     terms: Floats
     classed: bool | None
-    crowding: Floats | None  # (field, patch): growth rate over capacity, if it has been worked out in advance
+    means: Floats | None  # (field,): if they are kept up to date, a step on a map takes one pass and no division
     slots: Array | None
     source: Source | None
 
@@ -32,6 +34,8 @@ class EveryPatch(NamedTuple):
         for field in range(len(self.laws)):
             law, patches = self.laws[field], self.patches[field]
             mixing, dt = law["mixing"], law["dt"]
+            if _regrow_in_one_pass(self, self.means, field):
+                continue
             mean = average(patches) if mixing > 0 else 0.0
             if len(self.values) == 0:
                 if law["exact"]:
@@ -47,8 +51,6 @@ class EveryPatch(NamedTuple):
                 for i in range(len(patches)):
                     own = patch_terms(self.classed, rows, base, slope, self.values[i])
                     patches[i] = image(exact_step(own, dt), patches[i])
-            elif self.crowding is not None or self.source is not None:
-                _regrow_without_dividing(self, self.crowding, field, mean)
             else:
                 for i in range(len(patches)):
                     own = patch_terms(self.classed, rows, base, slope, self.values[i])
@@ -57,17 +59,19 @@ class EveryPatch(NamedTuple):
 
     def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share = 1.0) -> None:
         """Tell each visitor in turn what it finds, and take its share from the patch if it bites."""
-        patches = self.patches[field]
-        for i in range(count):
-            here = slot_of(self.slots, patch[i])
-            found[i] = level = patches[here]
-            offered = share_of(share, i, level, biting[i])
-            patches[here] = level - level * (offered if biting[i] else 0.0)
+        eaten = take_shares(self.patches[field], self.slots, count, patch, biting, found, share)
+        _lower_mean(self.means, field, 1.0, eaten / self.patches.shape[1])
+
+    def revisit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share) -> None:
+        """The same, since every patch is always up to date."""
+        eaten = take_shares(self.patches[field], self.slots, count, patch, biting, found, share)
+        _lower_mean(self.means, field, 1.0, eaten / self.patches.shape[1])
 
     def thin(self, field: int, kept: float) -> None:
         """Leave this share of every patch of a well-mixed field."""
         for patch in range(self.patches.shape[1]):
             self.patches[field, patch] *= kept
+        _lower_mean(self.means, field, kept, 0.0)
 
     def peek(self, field: int, patch: int) -> float:
         """The biomass of one patch."""
@@ -85,38 +89,65 @@ class EveryPatch(NamedTuple):
         """Empty some patches, then leave a share of every patch, and then add to each."""
         self.patches[field, scoured] = 0.0
         self.patches[field] = self.patches[field] * kept + added
+        if self.means is not None:
+            self.means[field] = self.patches[field].mean()
 
 
-def with_crowding(lattice: EveryPatch) -> EveryPatch:
-    """The same lattice on a map with constant laws. It takes quicker Euler steps, which give the very same numbers."""
-    crowding = np.empty_like(lattice.patches)
-    _fill_crowding(lattice.classed, lattice.terms, lattice.values, crowding)
-    return lattice._replace(crowding=crowding)
+def with_running_means(lattice: EveryPatch) -> EveryPatch:
+    """The same lattice on a map. It takes quicker Euler steps, which give the same numbers but for rounding."""
+    patches, values = aligned(lattice.patches.shape, np.float64), aligned(lattice.values.shape, np.float64)
+    patches[...], values[...] = lattice.patches, lattice.values
+    return lattice._replace(patches=patches, values=values, means=patches.mean(axis=1))
 
 
-@compiled
-def _fill_crowding(classed: bool | None, terms: Floats, values: Floats, crowding: Floats) -> None:
-    for field in range(len(terms)):
-        rows = terms[field]
-        base, slope = terms_of(rows[0]), terms_of(rows[-1])
-        for i in range(len(values)):
-            own = patch_terms(classed, rows, base, slope, values[i])
-            crowding[field, i] = own[1] / (1 / own[2])  # rounded as in `euler_step`
+@force_inline
+def _lower_mean(means: Floats | None, field: int, kept: float, eaten: float) -> None:
+    if means is not None:
+        means[field] = max(means[field] * kept - eaten, 0.0)
 
 
-@jitable
-def _regrow_without_dividing(lattice: EveryPatch, known: Floats | None, field: int, mean: float) -> None:
-    """`euler_step` on a map. Its two divisions would take most of the time."""
-    law, patches, rows, values = lattice.laws[field], lattice.patches[field], lattice.terms[field], lattice.values
-    base, slope, mixing, dt = terms_of(rows[0]), terms_of(rows[-1]), law["mixing"], law["dt"]
-    if mixing == np.inf:
-        mixing = 0.0
-        for i in range(len(patches)):
-            patches[i] = mean
+@force_inline
+def _regrow_in_one_pass(lattice: EveryPatch, means: Floats | None, field: int) -> bool:
+    """Take a field through `euler_step` and find its new mean. False, with nothing done, if that is not its way."""
+    law, patches = lattice.laws[field], lattice.patches[field]
+    if means is not None and not law["exact"]:
+        mixing, mean = law["mixing"], means[field]
+        if mixing == np.inf:
+            mixing = 0.0
+            for i in range(len(patches)):
+                patches[i] = mean
+        means[field] = _sweep(lattice.classed, lattice.terms[field], lattice.values, patches, mixing, mean, law["dt"])
+        return True
+    return False
+
+
+@fast_sum
+def _sweep(
+    classed: bool | None, rows: Floats, values: Floats, patches: Floats, mixing: float, mean: float, dt: float
+) -> float:
+    base, slope, total = terms_of(rows[0]), terms_of(rows[-1]), 0.0
+    at_0 = _step_polynomial(base, mixing, mean, dt)
+    # A key that enters linearly changes the growth rate or the capacity, and never both.
+    per_value = slope[0] * dt, (slope[1] - slope[3]) * dt, (base[1] * slope[2] + slope[1] * base[2]) * dt
     for i in range(len(patches)):
-        own, level = patch_terms(lattice.classed, rows, base, slope, values[i]), patches[i]
-        crowding = own[1] * own[2]
-        if known is not None:
-            crowding = known[field, i]
-        change = own[0] + level * (own[1] - own[3] - level * crowding) + mixing * (mean - level)
-        patches[i] = max(level + dt * change, 0.0)
+        own = _along(at_0, per_value, values[i])
+        if classed is not None:
+            own = _step_polynomial(patch_terms(classed, rows, base, slope, values[i]), mixing, mean, dt)
+        patches[i] = level = _stepped(own, patches[i])
+        total += level
+    return total / len(patches)
+
+
+@inline_fma
+def _step_polynomial(terms: Terms, mixing: float, mean: float, dt: float) -> Polynomial:
+    return (terms[0] + mixing * mean) * dt, 1 + (terms[1] - terms[3] - mixing) * dt, terms[1] * terms[2] * dt
+
+
+@inline_fma
+def _along(at_0: Polynomial, slope: Polynomial, value: float) -> Polynomial:
+    return at_0[0] + slope[0] * value, at_0[1] + slope[1] * value, at_0[2] + slope[2] * value
+
+
+@inline_fma
+def _stepped(step: Polynomial, level: float) -> float:
+    return max(step[0] + level * (step[1] - step[2] * level), 0.0)

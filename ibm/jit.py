@@ -8,7 +8,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, config
-from numba.extending import intrinsic
+from numba.extending import intrinsic, lower_builtin, type_callable
+from numpy.typing import DTypeLike
 
 from grazelab.core.jit import Function, no_refcount
 from grazelab.core.types import Array
@@ -39,7 +40,7 @@ def fast_sum(function: Function) -> Function:
     return no_refcount(function, fastmath={"reassoc"})
 
 
-def aligned(shape: tuple[int, ...], dtype: type) -> Array:
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + CACHE_LINE, np.uint8)
@@ -74,6 +75,18 @@ def row_reader(field: str, element: Any) -> Callable[..., Any]:
 
 
 @_intrinsic
+def uncounted(_: Any, rng: Any) -> Any:
+    """The same stream, for as long as the caller holds it. Otherwise each draw would count a reference, atomically."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        stream = cgutils.create_struct_proxy(rng)(context, builder, value=arguments[0])
+        stream.meminfo = cgutils.get_null_value(stream.meminfo.type)
+        return stream._getvalue()
+
+    return rng(rng), emit
+
+
+@_intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start loading an element that will soon be needed, without waiting for it."""
 
@@ -87,6 +100,28 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(hint, [address, word(0), word(2), word(1)])
 
     return types.void(array, types.int64), emit
+
+
+def copy_element(source: Array, index: Any, target: Array, place: Any) -> None:
+    """Copy a record between two contiguous rows in one move, where numba would copy it byte by byte."""
+    target[place] = source[index]
+
+
+@type_callable(copy_element)  # type: ignore[untyped-decorator]
+def _type_copy(_: Any) -> Any:
+    return lambda source, index, target, place: types.none if source == target and source.layout == "C" else None
+
+
+@lower_builtin(copy_element, types.Array, types.Integer, types.Array, types.Integer)  # type: ignore[untyped-decorator]
+def _emit_copy(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, pointers = signature.args[0], []
+    for k in (2, 0):
+        array = context.make_array(kind)(context, builder, arguments[k])
+        index = [context.cast(builder, arguments[k + 1], signature.args[k + 1], types.intp)]
+        checked = context.enable_boundscheck
+        pointers.append(cgutils.get_item_pointer(context, builder, kind, array, index, boundscheck=checked))
+    cgutils.raw_memcpy(builder, *pointers, cgutils.intp_t(1), kind.dtype.size)
+    return context.get_dummy_value()
 
 
 @jitable

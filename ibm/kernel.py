@@ -14,6 +14,7 @@ from grazelab.ibm import births, encounters, feeding, memory, movement, response
 from grazelab.ibm import storage as st
 from grazelab.ibm.banks import Banks
 from grazelab.ibm.forced_rates import ForcedRates, redraw_waits, set_rates
+from grazelab.ibm.jit import uncounted
 from grazelab.ibm.lattice import Lattice, mean, regrow
 from grazelab.ibm.rules import decisions
 from grazelab.ibm.rules.calls import BITE, LEAVE, STEP, TURN, begin_step, has_failed
@@ -45,6 +46,7 @@ def advance(
     no records to make, it only admits those that are due: the founders, or those that an event adds. A second entry
     would do that as well, but take a second longer to compile.
     """
+    rng = uncounted(rng)
     st.locate(agents, demes)
     for k in range(0 if len(record_steps) else len(demes)):
         movement.admit_immigrants(demes, demes[k], links, lattice, banks, rng, step)

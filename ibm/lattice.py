@@ -1,4 +1,4 @@
-"""The lattice of patches. It has four forms with the same methods, and a scenario gets the fastest that can hold it."""
+"""The lattice of patches. It has five forms with the same methods, and a scenario gets the fastest that can hold it."""
 
 import copy
 import functools
@@ -10,13 +10,13 @@ from numba.extending import overload
 from numpy.random import Generator
 
 from grazelab.core.environment import Environment, environment
-from grazelab.core.jit import NO_REFCOUNT
+from grazelab.core.jit import NO_REFCOUNT, SUBROUTINE
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.validation import with_value_at
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.cohorts import Cohorts, cohorts
-from grazelab.ibm.every_patch import EveryPatch, with_crowding
+from grazelab.ibm.every_patch import EveryPatch, with_running_means
 from grazelab.ibm.forced_laws import Source, update_laws
 from grazelab.ibm.growth import field_laws, uniform_terms
 from grazelab.ibm.jit import force_inline
@@ -34,17 +34,19 @@ from grazelab.ibm.map_laws import (
 )
 from grazelab.ibm.map_nodes import map_nodes
 from grazelab.ibm.mapped import Mapped, mapped
+from grazelab.ibm.mapped_single import LAST_STAMP, MappedSingle, mapped_single
 from grazelab.ibm.storage import Row
 from grazelab.ibm.visits import Share, water_slots
 
-Lattice = Cohorts | LazyPatches | Mapped | EveryPatch
+Lattice = Cohorts | LazyPatches | Mapped | MappedSingle | EveryPatch
 FEW_CLASSES = 16  # a table for each is then as quick as interpolation
 # The arrays of each form that change in a run. The first is shaped (field, patch).
 CHANGING = {
     Cohorts: ("stamps", "windows", "sizes", "levels", "lags"),
     LazyPatches: ("held", "visited", "clocks", "tables", "means"),
     Mapped: ("emptied", "now", "held"),
-    EveryPatch: ("patches",),
+    MappedSingle: ("stamps", "now"),
+    EveryPatch: ("patches", "means"),
 }
 
 
@@ -65,11 +67,12 @@ def new_lattice(
     if map_varies(scenario):
         if forced:
             return _forced_map(scenario, laws, slots, every_patch)
-        own = map_laws(scenario)
+        own, as_released = map_laws(scenario), scenario.settings.ibm.compatibility
         if every_patch or laws["mixed"].any():
             plain = _plain(laws, initial_biomass(own), own, slots, None)
-            return plain if every_patch else with_crowding(plain)
-        return mapped(laws, own, by_age, slots)
+            return plain if every_patch or as_released else with_running_means(plain)
+        single = mapped_single(laws, own, slots) if by_age and not as_released else None
+        return single or mapped(laws, own, by_age, slots)
     source = Source(None, env.net.patches, laws, uniform_terms(laws), False, np.ones(1)) if env and forced else None
     if not (every_patch or partial):
         return cohorts(laws, patches, slots, source)
@@ -83,6 +86,8 @@ def renewed(lattice: Lattice) -> Lattice:
         if lattice.is_outgrown():
             return _successor(lattice)
         lattice.wind_back()
+    if isinstance(lattice, MappedSingle) and lattice.now[0] >= LAST_STAMP:
+        return lattice.in_double()
     return lattice
 
 
@@ -119,6 +124,8 @@ def restored(lattice: Lattice, state: Mapping[str, Array]) -> Lattice:
     """A new lattice of the same scenario, made to go on exactly as the one that gave this state."""
     if isinstance(lattice, Cohorts) and "windows" not in state:
         lattice = _successor(lattice)
+    if isinstance(lattice, MappedSingle) and "stamps" not in state:
+        lattice = lattice.in_double()
     for name, array in lattice_state(lattice).items():
         array[...] = state[name]
     return lattice
@@ -160,7 +167,8 @@ def _forced_map(scenario: Scenario, laws: Array, slots: Array | None, every_patc
     source = _map_source(scenario, laws, own.nodes, own.terms, not own.classed)
     if lazy:
         return lazy_patches(laws, own.terms, biomass, own.values.astype(np.uint32), slots, source)
-    return _plain(laws, biomass, own, slots, source)
+    plain = _plain(laws, biomass, own, slots, source)
+    return plain if every_patch else with_running_means(plain)
 
 
 def _map_source(scenario: Scenario, laws: Array, values: Floats, terms: Floats, linear: bool) -> Source:
@@ -206,6 +214,11 @@ def visit(lattice: Lattice, field: int, count: int, patch: Row, biting: Row, fou
     lattice.visit(field, count, patch, biting, found, share)
 
 
+def revisit(lattice: Lattice, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share) -> None:
+    """A quicker `visit`, to patches that have all been bitten in this step, if only for a share of 0."""
+    lattice.revisit(field, count, patch, biting, found, share)
+
+
 def thin(lattice: Lattice, field: int, kept: float) -> None:
     """Leave this share of every patch of a well-mixed field."""
     lattice.thin(field, kept)
@@ -226,8 +239,8 @@ def _resolve(function: Callable[..., Any]) -> None:
     def method_of(lattice: Any, *_: Any) -> Any:
         return getattr(lattice.instance_class, function.__name__)
 
-    overload(function, jit_options=NO_REFCOUNT | {"forceinline": True}, strict=False)(method_of)
+    overload(function, jit_options=SUBROUTINE | NO_REFCOUNT | {"forceinline": True}, strict=False)(method_of)
 
 
-for _function in (regrow, visit, thin, peek, mean):
+for _function in (regrow, visit, revisit, thin, peek, mean):
     _resolve(_function)

@@ -22,11 +22,10 @@ from grazelab.ibm.jit import AHEAD, aligned, fast_sum, force_inline, inline_fma,
 from grazelab.ibm.map_laws import terms_of
 from grazelab.ibm.moebius import IDENTITY, Moebius, composed, exact_step, image, interpolated, load, normalised, store
 from grazelab.ibm.storage import Record, Row
-from grazelab.ibm.visits import CACHED_PATCHES, Share, look_ahead, share_of, slot_of, with_land
+from grazelab.ibm.visits import CACHED_PATCHES, Share, look_ahead, share_of, slot_of, take_shares, with_land
 
 NOW, FIRST_NEW = range(2)  # the stamp of this step, and the first whose row does not lag
-OWED, NOTHING_OWED = range(2)  # the rows of a table that come before those of the stamps
-FIRST_STAMP = 2
+OWED, FIRST_STAMP = 0, 2  # rows of a table. The one between stays the identity, which is owed to stamps that do not lag
 MOST_STAMPS = 2**17  # with more, the map that is owed could underflow before it is normalised
 # A class of a map costs about as much in a step as regrowing this many patches.
 PATCHES_PER_CLASS = 128
@@ -81,6 +80,11 @@ class LazyPatches(NamedTuple):
             found[i], held[here], visited[here] = level, level - meal, now
             eaten += meal
         self.means[field] = max(self.means[field] - eaten / len(held), 0.0)
+
+    def revisit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share) -> None:
+        """`visit` patches that have all been bitten in this step, and so are up to date."""
+        eaten = take_shares(self.held[field], self.slots, count, patch, biting, found, share)
+        self.means[field] = max(self.means[field] - eaten / self.held.shape[1], 0.0)
 
     def thin(self, field: int, kept: float) -> None:
         """Leave this share of every patch of a well-mixed field."""

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 from grazelab.core import drivers
 from grazelab.core.schema.fields import Place
@@ -122,7 +121,7 @@ def _error_estimate(settings: Settings, distinct: Floats, axis: Floats) -> Calla
 def _growth(inflow: Floats, net: Floats, crowding: Floats, rate: Floats, time: Floats) -> Floats:
     """The normalised Moebius map of a constant law, with its entries along the first axis, and without cancellation."""
     left = np.exp(-rate * time)
-    reach = 2 * time * exprel(-rate * time) / (1 + left)  # tanh(rate time/2)/(rate/2)
+    reach = np.where(rate * time > 0, np.tanh(rate * time / 2) / (rate / 2), time)
     gap = np.where(rate > 0, 4 * inflow * crowding / (rate + abs(net)), 0.0)  # rate - |net|
     large, small = 1 + reach * abs(net) / 2, 2 * left / (1 + left) + reach * gap / 2
     a, d = np.where(net > 0, large, small), np.where(net > 0, small, large)

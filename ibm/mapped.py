@@ -11,7 +11,7 @@ from grazelab.ibm.growth import average
 from grazelab.ibm.jit import BATCH, aligned, force_inline, jitable
 from grazelab.ibm.map_laws import MapLaws, initial_biomass, patch_terms, terms_of
 from grazelab.ibm.storage import Row
-from grazelab.ibm.visits import Share, share_of, slot_of, with_land
+from grazelab.ibm.visits import Share, share_of, slot_of, take_shares, with_land
 
 NEVER = -1.0
 STAMPS, VALUES, STARTS, LEVELS = range(4)  # rows of the scratch array
@@ -40,6 +40,10 @@ class Mapped(NamedTuple):
     def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share = 1.0) -> None:
         """Tell each visitor in turn what it finds, and take its share from the patch if it bites."""
         _visit(self, self.holds, field, count, patch, biting, found, share)
+
+    def revisit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share) -> None:
+        """`visit` patches that have all been bitten in this step, and so are up to date."""
+        take_shares(self.held[field], self.slots, count, patch, biting, found, share)
 
     def thin(self, field: int, kept: float) -> None:
         """Only a well-mixed field is thinned, and this form has none."""

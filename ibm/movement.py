@@ -17,6 +17,7 @@ from grazelab.ibm.jit import force_inline, jitable
 from grazelab.ibm.lattice import Lattice, peek
 from grazelab.ibm.memory import highest
 from grazelab.ibm.storage import Record, float_column, padded, uint_column
+from grazelab.ibm.vector_loops import simd_loops
 
 
 @jitable
@@ -101,6 +102,7 @@ def move(deme: Record, banks: Banks | None) -> None:
     if banks is not None:
         move_in_water(deme, banks)
         return
+    simd_loops()
     x, y, patch = uint_column(deme, st.X), uint_column(deme, st.Y), uint_column(deme, st.PATCH)
     dx, dy = uint_column(deme, st.DX), uint_column(deme, st.DY)
     width, across, down = deme["width"], np.uint32(deme["width"] * st.TICKS), np.uint32(deme["height"] * st.TICKS)

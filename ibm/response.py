@@ -10,6 +10,7 @@ from grazelab.ibm import storage as st
 from grazelab.ibm.jit import force_inline, inline_fma, jitable
 from grazelab.ibm.memory import highest
 from grazelab.ibm.storage import Record, float_column, padded, uint_column
+from grazelab.ibm.vector_loops import simd_loops
 from grazelab.ibm.visits import Share, share_of
 
 
@@ -57,6 +58,7 @@ def time_outside(deme: Record, member: int) -> float:
 @force_inline
 def serve_latency(deme: Record) -> None:
     """A member with a whole latent step to serve is sated in this step. A fraction is served once it has added up."""
+    simd_loops()
     latent, hungry = float_column(deme, st.LATENT), uint_column(deme, st.HUNGRY)
     for i in range(padded(deme)):
         served = min(np.floor(latent[i]), 1.0)
@@ -76,6 +78,7 @@ def handle(deme: Record, link: Record, member: int, meal: float) -> None:
 @inline_fma
 def digest(deme: Record, link: Record, biters: int, share: Share) -> None:
     """The same for all the members of a deme with guts, of which the `biters` have taken a share of what they found."""
+    simd_loops()
     gut, latent = float_column(deme, st.GUT), float_column(deme, st.LATENT)
     found, biting = float_column(deme, st.FOUND), uint_column(deme, biters)
     capacity, period = deme["gut_capacity"], link["latent_steps"]

@@ -70,7 +70,7 @@ class Model:
         self.forced = forced_rates(env, net, self.demes, self.links) if env and env.forced else None
         self.banks = banks_of(scenario, self.units.cells)
         cells = len(self.banks.crowding) if self.banks else math.prod(self.units.cells)
-        self.cells = np.zeros((len(self.demes), cells, 2), np.uint32) if self.demes["is_met"].any() else None
+        self.cells = np.zeros((len(self.demes), 2, cells), np.uint32) if self.demes["is_met"].any() else None
         self._across = sites_across(scenario)
         self._acting = self.links["kind"] != st.WATCHES
         self._remembering = bool(self.demes["remembers"].any()) or None

@@ -7,6 +7,7 @@ from numba import types
 
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.jit import AHEAD, aligned, force_inline, jitable, row_reader
+from grazelab.ibm.vector_loops import LANES
 
 Record = Any  # one element of a structured array
 Row = Any  # a pointer to one attribute of a deme's members
@@ -25,7 +26,6 @@ TICKS = 2**TICK_BITS  # along a patch
 CELL_BITS = 46  # a position times `cells_across` or `cells_down`, less these bits, is a cell
 CERTAIN = 2.0**32
 DEAD = -1.0  # in place of the ID of an individual killed in this step
-LANES = 16  # Vectorised loops run on to a multiple of this, into spare room, instead of ending one by one.
 SLACK = 64
 
 
@@ -36,7 +36,7 @@ def _fields(whole: str, real: str) -> np.dtype[Any]:
 # Rates are chances per step. `until_*` is what is left of a random wait, counted in individuals or expected events.
 DEME = _fields(
     whole="start uints floats stride rows room needed "  # where it is stored
-    "count active killed emigrants next_id id_stride overrun "
+    "count active listed killed emigrants next_id id_stride overrun "
     "width height period_across period_down cells_in_row cells_across cells_down "
     "first_link last_link refuge hides_from is_met fixed breeds remembers discards long_meals "
     "heading_row found_row",  # further rows of floats that a user's rules need, or 0

@@ -9,9 +9,10 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from grazelab.core.jit import NO_REFCOUNT
+from grazelab.core.jit import NO_REFCOUNT, SUBROUTINE
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.jit import force_inline, prefetch
+from grazelab.ibm.storage import Row
 
 Share = Any  # one number for all visitors, a Row with a number for each, or a tuple with a method `share_of`
 LAND = -1
@@ -53,12 +54,28 @@ def look_ahead(slots: Array | None, patches: Array, cell: Any) -> None:
         prefetch(patches, cell)
 
 
+@force_inline
+def take_shares(
+    patches: Floats, slots: Array | None, count: int, patch: Row, biting: Row, found: Row, share: Share
+) -> float:
+    """A visit to patches whose biomass is up to date. Gives the sum of what is taken."""
+    eaten = 0.0
+    for i in range(count):
+        here = slot_of(slots, patch[i])
+        level = patches[here]
+        offered = share_of(share, i, level, biting[i])
+        meal = level * (offered if biting[i] else 0.0)
+        found[i], patches[here] = level, level - meal
+        eaten += meal
+    return eaten
+
+
 def share_of(share: Share, visitor: int, found: float, bites: int) -> float:
     """The share of its patch that a visitor takes if it bites."""
     return float(share if np.ndim(share) == 0 else share[visitor])
 
 
-@overload(share_of, jit_options=NO_REFCOUNT | {"forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
+@overload(share_of, jit_options=SUBROUTINE | NO_REFCOUNT | {"forceinline": True}, strict=False)  # type: ignore[untyped-decorator]
 def _share_of(share: Any, visitor: Any, found: Any, bites: Any) -> Any:
     if isinstance(share, types.BaseNamedTuple):
         return share.instance_class.share_of

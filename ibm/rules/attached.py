@@ -68,7 +68,7 @@ class AttachedRules:
             calls, own = self._calls_of(rule), unit.behaviours[rule.consumer]
             members = demes[self._consumers.index(rule.consumer) :: len(self._consumers)]
             calls["address"] = loop_address(rule)
-            calls["row"] = row("share", 2) if rule.decision == "bite_share" else st.FOUND
+            calls["row"] = row("share") if rule.decision == "bite_share" else st.FOUND
             calls["lowest"], calls["highest"], _ = failures.allowed(rule.decision, dt)
             if rule.decision in ("turn_angle", "step_length"):
                 calls["usual"] = own.step_length if rule.decision == "step_length" else own.turn_rate * dt

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.random import Generator
 
@@ -36,10 +35,7 @@ def _raises(_: Any, address: Any, deme: Any, call: Any, rng: Any, count: Any) ->
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         kinds, convention = signature.args[1:], context.call_conv
         loop = builder.inttoptr(arguments[0], convention.get_function_type(types.none, kinds).as_pointer())
-        stream = cgutils.create_struct_proxy(rng)(context, builder, value=arguments[3])
-        stream.meminfo = cgutils.get_null_value(stream.meminfo.type)  # so that no draw counts references to it
-        given = [*arguments[1:3], stream._getvalue(), *arguments[4:]]
-        return convention.call_function(builder, loop, types.none, kinds, given)[0].is_error
+        return convention.call_function(builder, loop, types.none, kinds, arguments[1:])[0].is_error
 
     return types.boolean(types.int64, deme, call, rng, types.int64), emit
 

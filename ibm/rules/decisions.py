@@ -9,7 +9,7 @@ from grazelab.ibm import births, feeding, movement
 from grazelab.ibm import storage as st
 from grazelab.ibm.banks import Banks
 from grazelab.ibm.jit import counter_hash, fast_sum, force_inline, inline_fma, jitable
-from grazelab.ibm.lattice import Lattice, mean, visit
+from grazelab.ibm.lattice import Lattice, mean, revisit, visit
 from grazelab.ibm.response import digest
 from grazelab.ibm.rules.calls import apply_rule
 from grazelab.ibm.storage import Record, Row, float_column, padded, uint_column
@@ -84,9 +84,8 @@ class RuledShare(NamedTuple):
 
     def share_of(self, visitor: int, found: float, bites: int) -> float:
         """The share that one visitor takes."""
-        has_changed, self.found[visitor] = found != self.found[visitor], found
-        if has_changed & (bites != 0):
-            uint_column(self.deme, st.BITER)[0] = visitor
+        if found != self.found[visitor] and bites:
+            uint_column(self.deme, st.BITER)[0], self.found[visitor] = visitor, found
             apply_rule(self.deme, self.call, self.rng, 1)
         return float(self.shares[visitor])
 
@@ -100,26 +99,26 @@ def graze(
     They all look first, since one call of the rule for all is much faster than a call for each.
     """
     found, patch = float_column(deme, st.FOUND), uint_column(deme, st.PATCH)
-    shares, seen = float_column(deme, call["row"]), float_column(deme, call["row"] + 1)
+    shares, active = float_column(deme, call["row"]), deme["active"]
     biters = st.HUNGRY if link["shared"] else feeding.decide_to_bite(deme, link, rng)
-    biting, biter, bitten = uint_column(deme, biters), uint_column(deme, st.BITER), uint_column(deme, st.BITTEN)
+    biting, biter, everyone = uint_column(deme, biters), uint_column(deme, st.BITER), uint_column(deme, st.BITTEN)
     count, call["usual"] = 0, link["bite"]
-    for i in range(deme["active"]):
-        biter[count], bitten[count], shares[i] = i, patch[i], 0.0
+    for i in range(padded(deme)):
+        shares[i], everyone[i] = 0.0, 1
+    for i in range(active):
+        biter[count] = i
         count += biting[i]
     if link["shared"]:
         level = mean(lattice, link["target"])
-        for j in range(count):
-            seen[j] = level
+        for i in range(active):
+            found[i] = level
     else:
-        visit(lattice, link["target"], count, bitten, biting, seen, 0.0)
-    for j in range(count):
-        found[biter[j]] = seen[j]
+        visit(lattice, link["target"], active, patch, everyone, found, 0.0)
     apply_rule(deme, call, rng, count)
     if breeding is not None and link["shared"]:
         births.share_and_breed(deme, link, lattice, shares, rng, step)
         return
-    visit(lattice, link["target"], deme["active"], patch, biting, seen, RuledShare(deme, call, rng, found, shares))
+    revisit(lattice, link["target"], active, patch, biting, found, RuledShare(deme, call, rng, found, shares))
     link["taken"] += _meals(deme["active"], found, shares)
     if not link["singly"]:
         digest(deme, link, biters, shares)

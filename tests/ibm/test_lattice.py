@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 from grazelab.ibm import cohorts
 from grazelab.ibm.every_patch import EveryPatch
 from grazelab.ibm.mapped import Mapped
+from grazelab.ibm.mapped_single import ERROR, MappedSingle
 from grazelab.ibm.stepper import start
 
 DETRITUS = {"producers.growth_rate": 0, "producers.immigration": 0.5}
@@ -28,17 +29,17 @@ UNIFORM = {
 }
 
 
-def assert_same_run(scenario, times):
+def assert_same_run(scenario, times, error=1e-10):
     tuned, plain = start(scenario, 3), start(scenario, 3, every_patch=True)
     assert not isinstance(tuned.lattice, EveryPatch)
     ours, theirs = tuned.advance(times), plain.advance(times)
     assert ours[:, :, 1].any()
     np.testing.assert_array_equal(ours[:, :, 1:], theirs[:, :, 1:])
-    np.testing.assert_allclose(ours, theirs, rtol=1e-10)
+    np.testing.assert_allclose(ours, theirs, rtol=error)
     first, second = tuned.snapshot(), plain.snapshot()
-    np.testing.assert_allclose(first.fields["biomass"], second.fields["biomass"], rtol=1e-10)
+    np.testing.assert_allclose(first.fields["biomass"], second.fields["biomass"], rtol=error)
     for name, column in first.individuals.items():
-        np.testing.assert_allclose(column, second.individuals[name], rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(column, second.individuals[name], rtol=10 * error, atol=10 * error)
     return tuned
 
 
@@ -51,11 +52,20 @@ def test_they_agree_on_a_lattice_too_large_for_the_cache():
     assert_same_run(chain(ibm__size=300), np.arange(3.0))
 
 
+@pytest.mark.parametrize(
+    ("release", "form", "error"),
+    [({}, MappedSingle, ERROR), pytest.param({"ibm.compatibility": "1.0"}, Mapped, 1e-10, marks=pytest.mark.slow)],
+)
 @pytest.mark.parametrize("key", ["carrying_capacity", "growth_rate", "immigration", "loss_rate", "initial"])
-def test_they_agree_on_a_map(key, tmp_path):
+def test_they_agree_on_a_map(key, release, form, error, tmp_path):
     grid = np.random.default_rng(1).uniform(0.2, 3, (30, 41))
-    model = assert_same_run(mapped(chain(), f"producers.{key}", grid, tmp_path), np.arange(11.0))
-    assert isinstance(model.lattice, Mapped)
+    scenario = mapped(chain().with_values(release), f"producers.{key}", grid, tmp_path)
+    assert isinstance(assert_same_run(scenario, np.arange(11.0), error).lattice, form)
+
+
+def test_they_agree_on_a_map_too_large_for_the_cache(tmp_path):
+    grid = np.random.default_rng(1).uniform(0.2, 3, (300, 300))
+    assert_same_run(mapped(chain(), "producers.growth_rate", grid, tmp_path), np.arange(3) / 2, ERROR)
 
 
 @pytest.mark.parametrize("mixing", [0, 20])

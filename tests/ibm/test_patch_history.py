@@ -22,6 +22,7 @@ from grazelab.ibm.every_patch import EveryPatch
 from grazelab.ibm.lazy_patches import LazyPatches
 from grazelab.ibm.map_nodes import map_nodes
 from grazelab.ibm.mapped import Mapped
+from grazelab.ibm.mapped_single import ERROR, MappedSingle
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*That is land", "ignore:divide by zero")  # a capacity may be 1/0
 INF, DT, SHAPE = float("inf"), 0.02, (18, 25)
@@ -63,10 +64,13 @@ CASES = {
     "bites, mixing": Case(LazyPatches, {"mixing": 3}, "mixing", SPATES, "own", LAND),
     "bites, linear mixing": Case(LazyPatches, DETRITUS | {"mixing": 3}, "loss_rate", SPATES, "own", LAND),
     "bites, well mixed": Case(LazyPatches, {"mixing": INF}, "growth_rate", SPATES, "own", LAND),
-    "map, scoured": Case(Mapped, events=SCOURS, grid=SMOOTH * LAND, mapped="carrying_capacity"),
+    "map, scoured": Case(MappedSingle, events=SCOURS, grid=SMOOTH * LAND, mapped="carrying_capacity"),
+    "map of a parameter, scoured": Case(MappedSingle, events=SCOURS, grid=SMOOTH, mapped="light"),
     "map, bites": Case(Mapped, events=SPATES, share="own", grid=SMOOTH * LAND, mapped="initial"),
     "map of a parameter": Case(Mapped, events=SPATES, share=0.3, grid=SMOOTH, mapped="light"),
     "map, mixing": Case(EveryPatch, {"mixing": 3}, None, SPATES, "own", SMOOTH * LAND, "light"),
+    "map, well mixed": Case(EveryPatch, {"mixing": INF}, None, SPATES, 0.3, SMOOTH, "loss_rate"),
+    "map, mixing, season": Case(EveryPatch, {"mixing": 3}, "growth_rate", {}, 1.0, SMOOTH, "carrying_capacity"),
     "map, season": Case(
         EveryPatch, {}, "carrying_capacity", SPATES, 0.3, SMOOTH, "carrying_capacity", every_patch=True
     ),
@@ -188,7 +192,7 @@ def assert_follows_numpy(case, folder, steps, visitors, rules, every_patch=False
     assert isinstance(ours.lattice, EveryPatch if every_patch else case.form)
     plain = np.full(np.prod(SHAPE), 1.0) * law_at(case, 0)["initial"]
     plain += 0 if case.grid is None else 0 * case.grid.ravel()
-    water = np.flatnonzero(~np.isnan(plain))
+    water, error = np.flatnonzero(~np.isnan(plain)), ERROR if case.form is MappedSingle else 1e-7
     for number in range(steps):
         for seed, (scour, remove, add) in enumerate(case.events.get(number, ()), 10 * number):
             for each in filter(None, (ours, twin)):
@@ -196,9 +200,9 @@ def assert_follows_numpy(case, folder, steps, visitors, rules, every_patch=False
             plain[scoured_patches(water, scour, seed) if scour else []] = 0
             plain = plain * (1 - remove) + add
         if number % 30 == 0 or number in case.events or number == steps - 1:
-            np.testing.assert_allclose(ours.lattice.biomass(0), plain, rtol=1e-7)
+            np.testing.assert_allclose(ours.lattice.biomass(0), plain, rtol=error)
             patch = int(rng.choice(water))
-            assert ours.look(ours.lattice, patch) == pytest.approx((np.nanmean(plain), plain[patch]), rel=1e-7)
+            assert ours.look(ours.lattice, patch) == pytest.approx((np.nanmean(plain), plain[patch]), rel=error)
         if number == steps // 2:
             twin = ours.resumed(*arguments)
         law = law_at(case, (number + 0.5) * DT)
@@ -211,7 +215,7 @@ def assert_follows_numpy(case, folder, steps, visitors, rules, every_patch=False
             expected.append(plain[patch])
             plain[patch] *= 1 - taken
         found = ours.advance(number, patches, biting, share)
-        np.testing.assert_allclose(found, expected, rtol=1e-7)
+        np.testing.assert_allclose(found, expected, rtol=error)
         assert twin is None or np.array_equal(twin.advance(number, patches, biting, share), found)
         if law["mixing"] == INF and number % 3 == 0:
             plain *= 0.99
@@ -257,13 +261,13 @@ def test_so_do_the_compiled_rules_with_a_crowd(name, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("mixing", [3, INF])
 @pytest.mark.parametrize("key", ["carrying_capacity", "growth_rate", "immigration"])
-def test_a_mixed_map_gives_the_plain_forms_numbers_bit_for_bit(key, mixing, tmp_path):
+def test_a_mixed_map_gives_the_plain_forms_numbers_but_for_rounding(key, mixing, tmp_path):
     scenario = scenario_of(Case(EveryPatch, {"mixing": mixing}, grid=SMOOTH, mapped=key), tmp_path)
     tuned, plain = (Driven(scenario, False, every_patch, COMPILED) for every_patch in (False, True))
-    assert tuned.lattice.crowding is not None
+    assert tuned.lattice.means is not None
     for number in range(100):
-        assert tuned.advance(number, [number], [1]) == plain.advance(number, [number], [1])
-    np.testing.assert_array_equal(tuned.lattice.biomass(0), plain.lattice.biomass(0))
+        np.testing.assert_allclose(*(each.advance(number, [number], [1]) for each in (tuned, plain)), rtol=1e-12)
+    np.testing.assert_allclose(tuned.lattice.biomass(0), plain.lattice.biomass(0), rtol=1e-12)
 
 
 @pytest.mark.parametrize(("name", "successor"), [("season", LazyPatches), ("outline, mixing", EveryPatch)])
