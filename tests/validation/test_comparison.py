@@ -111,6 +111,12 @@ def test_a_gut_in_the_wrong_units_is_found_to_be_the_cause():
     assert verdicts(found.causes)["Large guts"] == MAIN
 
 
+@pytest.mark.slow
+def test_a_gut_that_holds_several_small_bites_is_found_to_be_a_cause():
+    changes = {"grazers.bite_share": 0.1, "run.snapshot_every": 0}
+    assert verdicts(compared(changes, replicates=4).causes)["Several bites to a gut"] == MAIN
+
+
 def evidence_of(scenario, densities, controls=()):
     """Made-up tiers, each given as a list of its runs' densities."""
     measures = Measures(scenario)

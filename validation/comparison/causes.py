@@ -10,7 +10,16 @@ from grazelab.core.phrases import listed
 from grazelab.core.schema.shorthand import as_web
 from grazelab.core.traits import behaviours
 from grazelab.validation.comparison.clauses import MOST_NAMED, changes, clear, contrast, number
-from grazelab.validation.comparison.controls import ENCOUNTERS, MEMORY, NUMBERS, PATCHINESS, STEP, TOGETHER, Control
+from grazelab.validation.comparison.controls import (
+    ENCOUNTERS,
+    MEMORY,
+    NUMBERS,
+    PATCHINESS,
+    SEVERAL_BITES,
+    STEP,
+    TOGETHER,
+    Control,
+)
 from grazelab.validation.comparison.ensembles import Difference
 from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.long_run_means import MARGIN
@@ -98,7 +107,7 @@ def _patchiness(evidence: Evidence) -> Cause:
 
 
 def _tested(control: Control, evidence: Evidence) -> Cause:
-    background = {NUMBERS: _head_count, MEMORY: _judgement}.get(control.cause)
+    background = {NUMBERS: _head_count, MEMORY: _judgement, SEVERAL_BITES: _uneven_grazing}.get(control.cause)
     sentences = [background(evidence)] if background else []
     measures, nearest = evidence.measures, evidence.nearest
     if control.ensemble is None:
@@ -177,6 +186,13 @@ def _judgement(evidence: Evidence) -> str:
         return text
     stray = np.sqrt(np.mean(error**2)) / np.mean(truths)
     return f"{text} In the snapshots, a grazer's estimate of the food is typically off by {stray:.0%}."
+
+
+def _uneven_grazing(_: Evidence) -> str:
+    return (
+        "A grazer feeds until its gut is full, which takes more bites where food is poor. So poor areas are grazed "
+        "harder than rich ones, whereas in the PDE every patch is visited at one rate. Long strides even this out too."
+    )
 
 
 def _head_count(evidence: Evidence) -> str:

@@ -15,8 +15,10 @@ from grazelab.core.overrides import changed
 from grazelab.core.result import Densities
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
+from grazelab.core.schema.shorthand import as_web
+from grazelab.core.schema.web import Species
 from grazelab.core.sweep_result import SweepResult
-from grazelab.core.traits import behaviours, trait_path
+from grazelab.core.traits import Behaviour, behaviours, trait_path
 from grazelab.experiments.running import run
 from grazelab.experiments.sweeping import sweep
 from grazelab.ibm.notes import gut_delay
@@ -24,7 +26,7 @@ from grazelab.ibm.units import units
 from grazelab.validation.comparison.ensembles import Ensemble, Measures
 
 PATCHINESS, MEMORY, NUMBERS, TOGETHER = "Patchiness", "Memory", "Small numbers", "All together"
-STEP, ENCOUNTERS = "Time step", "Local encounters"
+STEP, ENCOUNTERS, SEVERAL_BITES = "Time step", "Local encounters", "Several bites to a gut"
 QUICK_WORK = 2e8  # individual-steps: a few seconds. Counted and not timed, so that a seed fixes the whole report.
 _FEWEST_REPLICATES = 3
 _ENOUGH_IN_A_SITE = 400
@@ -129,10 +131,15 @@ def _mixed(scenario: Scenario) -> Control:
     return Control(PATCHINESS, "the patches mixed", changes)
 
 
+def _bites_fill_a_gut(species: Species, own: Behaviour) -> bool:
+    """Whether a grazer takes partial bites, and stops to handle them only when they have filled its gut."""
+    return bool(species.bite_share < 1 and own.gut_capacity and any(x.handling_time for x in species.eats.values()))
+
+
 def _plans(scenario: Scenario, zoom: int) -> Iterator[list[Control]]:
     """For each way in which the IBM departs from the PDE here, the controls to try, the most telling first."""
     settings, ibm, net = scenario.settings, scenario.settings.ibm, highest_network(scenario)
-    traits = behaviours(settings, scenario.extremes)
+    traits, species = behaviours(settings, scenario.extremes), as_web(settings).species
 
     def each(trait: str, new: Callable[[Any], Any]) -> dict[str, Any]:
         """A trait changed for every consumer that has it, under whichever key gives it."""
@@ -153,6 +160,9 @@ def _plans(scenario: Scenario, zoom: int) -> Iterator[list[Control]]:
     if (delay := gut_delay(scenario, net, units(scenario, net))) > 10 * _SHORT_DELAY:
         small = each("gut_capacity", lambda old: old * _SHORT_DELAY / delay) | carrying
         rules.append(Control("Large guts", "guts so small that food is handled as it is eaten", small))
+    elif any(_bites_fill_a_gut(species[name], own) for name, own in traits.items()):
+        small = each("gut_capacity", lambda old: old / 10) | carrying
+        rules.append(Control(SEVERAL_BITES, "guts of a tenth the size", small))
     side = max(ibm.size)
     stride = round(0.38 * side, 1)
     roaming = {join_key(trait_path(settings, name, "step_length")): stride for name in traits}
