@@ -1,5 +1,6 @@
 """Checking a scenario's forcing and events against its model, and reading the series that it names."""
 
+from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +9,7 @@ import numpy as np
 
 from grazelab.core import drivers, limits
 from grazelab.core.decoding import named_file
-from grazelab.core.errors import InputError, suggest
+from grazelab.core.errors import InputError, note, suggest
 from grazelab.core.phrases import with_unit
 from grazelab.core.schema.environment import FORCING_FORMS, Forcing
 from grazelab.core.schema.fields import Place, SettingError
@@ -44,6 +45,7 @@ def with_series(settings: Settings, folder: Path | None, read: SeriesRead) -> Se
                 start=_as_datetime(run.start),
                 time_unit=run.time_unit or "",
             )
+            _note_values_taken_as_factors(settings, name, read[key])
         series = read[key]
         _check_file_covers_run(series, forcing, run.duration)
         written = dict.fromkeys(("file", *FORCING_FORMS["file"])) | {
@@ -55,6 +57,21 @@ def with_series(settings: Settings, folder: Path | None, read: SeriesRead) -> Se
         if run.start is None and series.start:  # the first series with dates sets the clock for the others
             settings = with_value_at(settings, ("run", "start"), series.start)
     return settings
+
+
+def _note_values_taken_as_factors(settings: Settings, name: str, series: "Series") -> None:
+    """A record of about 12 degrees that multiplies a temperature of 12 was surely meant to take its place."""
+    forcing = settings.forcing[name]
+    if forcing.parameter is None or forcing.relative_to is not None:
+        return
+    with suppress(InputError):  # a key that is not one is refused later
+        value, typical = value_at(settings, split_key(forcing.parameter)), float(np.abs(series.values).mean())
+        if isinstance(value, float) and value / 3 < typical < value * 3 and not 0.5 <= typical <= 2 and value != 1:
+            note(
+                f"{series.source}: its values multiply {forcing.parameter}, which is {value:g}, so that it runs from "
+                f"{value * series.values.min():.3g} to {value * series.values.max():.3g}. To use them in its place, "
+                f"set {join_key(('forcing', name, 'relative_to'))} = {value:.12g}. If they are factors, set that to 1."
+            )
 
 
 def check_environment(settings: Settings) -> None:
