@@ -68,7 +68,8 @@ class Assembly(Report):
         target).
     outcome
         "assembles", or why not: "infeasible" (the whole web has no equilibrium), "founder control" or "unstable" (it
-        has no stable one), or "unreachable" (every way to it loses a species).
+        has no stable one), or "unreachable" (every way to it loses a species, or passes through a community that is
+        not stable).
     """
 
     scenario: Scenario = field(repr=False)
@@ -83,7 +84,8 @@ class Assembly(Report):
             "infeasible": "The web is infeasible: no equilibrium holds every species.",
             "founder control": "Founder control: the whole web is unstable, and those that are common first prevail.",
             "unstable": "The whole web has an equilibrium, but not a stable one.",
-            "unreachable": "The whole web is stable, but no order of single arrivals reaches it without a loss.",
+            "unreachable": "The whole web is stable, but no order of single arrivals reaches it with every step "
+            "stable and no species lost.",
         }[self.outcome]
 
 
@@ -123,7 +125,7 @@ def assemble(scenario: ScenarioLike) -> Assembly:
     base = settled(problem, given, tolerance, thorough=False).attractor
     if base.ending != "at rest":
         raise InputError(f"{scenario.source}: the web does not come to rest before any arrival. Set immigration to 0.")
-    nodes, steps = _graph(problem, base, scenario)
+    nodes, steps, unstable = _graph(problem, base, scenario)
     ends = {k for k, node in enumerate(nodes) if node.density[arriving].all()}
     useful = leading_to(ends, steps)
     if (count := _count(useful, ends)) > limits.ORDERS:
@@ -148,14 +150,27 @@ def assemble(scenario: ScenarioLike) -> Assembly:
         paths[step.target] += [[*path, step.newcomer] for path in paths[step.source]]
     orders = sorted((path for end in ends for path in paths[end]), key=lambda path: list(map(names.index, path)))
     outcome = "assembles" if orders else _obstacle(problem, base.density.astype(bool) | arriving)
+    if outcome == "unreachable" and unstable:
+        more = f", like {len(unstable) - 1:,} more" * (len(unstable) > 1)
+        note(
+            f"the community of {listed(names_in(names, (unstable[0][: len(names)] > 0) & arriving[: len(names)]))} is "
+            f"not stable{more}, so no order through it was followed. If it persists in a cycle, the web may still be "
+            "built that way: try the next arrival with `invade`."
+        )
     return Assembly(scenario, orders, outcome, [named(names, node.density) for node in nodes], steps)
 
 
-def _graph(problem: SteadyStateProblem, base: Attractor, scenario: Scenario) -> tuple[list[Attractor], list[Step]]:
-    """The stable communities that arrivals without loss can reach, by size, and the steps between them."""
+def _graph(
+    problem: SteadyStateProblem, base: Attractor, scenario: Scenario
+) -> tuple[list[Attractor], list[Step], list[Array]]:
+    """The stable communities that arrivals without loss can reach, by size, and the steps between them.
+
+    Last come the equilibria of the communities that an arrival would make, but that have no stable one.
+    """
     model, possible = model_of(problem.net), candidates(problem)
     allowed = None if possible is None else {each.tobytes() for each in possible}
     nodes, steps, first, tried = [base], [], 0, 0
+    unstable = {}
     while first < len(nodes):
         arrivals = defaultdict(list)
         for source, node in enumerate(nodes[first:], first):
@@ -175,7 +190,10 @@ def _graph(problem: SteadyStateProblem, base: Attractor, scenario: Scenario) -> 
             if stable_among(model, state):
                 steps += [Step(source, name, len(nodes)) for source, name in arrivals[(state > 0).tobytes()]]
                 nodes.append(at_rest(problem, state))
-    return nodes, steps
+            else:
+                unstable[(state > 0).tobytes()] = state
+    stable = {(node.density > 0).tobytes() for node in nodes}
+    return nodes, steps, [state for members, state in unstable.items() if members not in stable]
 
 
 def _starts(sets: Array) -> int:
