@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from grazelab.core.errors import InputError, note
-from grazelab.core.phrases import listed
+from grazelab.core.phrases import in_time_unit, listed
 from grazelab.core.progress import inform
 from grazelab.core.spreadsheet.cells import folded, is_missing, is_number, is_word
 from grazelab.core.spreadsheet.date_cells import parse_date
@@ -246,10 +246,10 @@ def _note_gaps(column: Column, times: Times, kept: Array, empty: int, time_unit:
         )
     if count := int(is_gap.sum()):
         longest = int(np.argmax(steps * is_gap))
-        unit = time_unit or ("days" if times.start else "")
+        unit = time_unit or ("day" if times.start else "")
         facts.append(
             f"the series has {count:,} gap{'s, the longest' if count > 1 else ','} from {times.text(kept[longest])} to "
-            f"{times.text(kept[longest + 1])} ({f'{steps[longest]:.4g} {unit}'.strip()})"
+            f"{times.text(kept[longest + 1])} ({in_time_unit(f'{steps[longest]:.4g}', unit)})"
         )
     if facts:
         note(f"{column.sheet.source}, {column.label}: {'; '.join(facts)}.")

@@ -63,7 +63,7 @@ def draw_assembly(assembly: Assembly, *, ax: Axes | None = None) -> Axes:
 
 def _caption(members: list[str]) -> str:
     rows = [""]
-    for name in (style.label(each, 14) for each in members):
+    for name in (style.label(each, 18) for each in members):
         rows += [name] if len(rows[-1]) + len(name) > 9 and rows[-1] else [f"{rows.pop()}  {name}".strip()]
     return "\n".join(rows) or "none"
 

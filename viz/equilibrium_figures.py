@@ -24,9 +24,11 @@ from grazelab.viz import style
 from grazelab.viz.labels import density_label, key_unit
 from grazelab.viz.panels import label_density, line_labels, stacked_panels
 from grazelab.viz.plotting import draw, figure_of
+from grazelab.viz.site_figures import site_label
 
 _MARKERS = {"ode": "o", "pde": "s"}
 _MOST_STATES = 6
+_MOST_WRITTEN = 6  # bars in a panel that have their heights written above them
 _MOST_MARKED = 50  # sites
 
 
@@ -50,7 +52,7 @@ def draw_equilibria(
     if kinds == ["densities"]:
         panels = _densities(found, ax)
     elif kinds == ["sites"]:
-        panels = _profiles(found, ax, stream=bool(len(drifters(net))))
+        panels = _profiles(found, ax)
     else:
         panels = [ax] if ax else list(style.new_figure(1, len(kinds), squeeze=False)[1][0])
         names = [tiers] if isinstance(tiers, str) else list(tiers) or [found.tier]
@@ -59,7 +61,8 @@ def draw_equilibria(
             (plane.isoclines if each == "isoclines" else plane.production)(panel)
         style.legend(panels[-1], plane.handles(kinds))
     if ax is None:
-        figure_of(panels[0]).suptitle(style.label(scenario.title, 70))
+        tier = f" ({style.TIER_NAMES[found.tier]})" * (kinds == ["sites"])
+        figure_of(panels[0]).suptitle(style.label(scenario.title, 70 - len(tier)) + tier)
     return panels[0]
 
 
@@ -148,7 +151,10 @@ def _densities(found: Equilibria, ax: Axes | None) -> list[Axes]:
     for panel, group in panels:
         for k, (column, label) in enumerate(line_labels(scenario, group).items()):
             places = np.arange(len(states)) + 0.8 * ((k + 0.5) / len(group) - 0.5)
-            panel.bar(places, heights[:, column], 0.8 / len(group), color=colours[column], label=label)
+            bars = panel.bar(places, heights[:, column], 0.8 / len(group), color=colours[column], label=label)
+            if len(states) * len(group) <= _MOST_WRITTEN:
+                panel.bar_label(bars, fmt="%.3g", fontsize="small")
+        panel.margins(x=0.5 / max(len(states), 1) ** 2, y=0.15)
         label_density(panel, scenario, group)
         style.legend(panel)
     total, last = sum(each.uninvadable for each in found), panels[-1][0]
@@ -158,7 +164,7 @@ def _densities(found: Equilibria, ax: Axes | None) -> list[Axes]:
     return [panel for panel, _ in panels]
 
 
-def _profiles(found: Equilibria, ax: Axes | None, *, stream: bool) -> list[Axes]:
+def _profiles(found: Equilibria, ax: Axes | None) -> list[Axes]:
     """The density in each site, for the equilibria with the least and the most of the first population."""
     scenario, sites = found.scenario, space.site_count(found.scenario.settings)
     ranked = sorted(found, key=lambda each: list(each.densities.values()))
@@ -191,6 +197,6 @@ def _profiles(found: Equilibria, ax: Axes | None, *, stream: bool) -> list[Axes]
             ]
         style.legend(panel, handles)
     part = f", the extremes of {len(found)} equilibria" if len(found) > 2 else ""
-    panels[-1][0].set_xlabel(f"Site{', from upstream' * stream} ({style.TIER_NAMES[found.tier]}{part})")
+    panels[-1][0].set_xlabel(site_label(scenario) + part)
     panels[-1][0].xaxis.set_major_locator(MaxNLocator(integer=True))
     return [panel for panel, _ in panels]

@@ -54,7 +54,7 @@ def data_figure(fit: Fit, panels: Sequence[Panel]) -> Figure:
         name = scenario.populations[panel.population]
         if panel.band:
             x, runs = panel.band
-            ax.fill_between(x, runs.min(axis=0), runs.max(axis=0), color=colours[name], alpha=0.25, linewidth=0)
+            ax.fill_between(x, runs.min(axis=0), runs.max(axis=0), color=colours[name], alpha=0.25, linewidth=1)
         ax.plot(panel.places, (seen.value / seen.area)[panel.rows], "o", color=colours[name], markersize=3.5)
         for tier, (x, y) in panel.curves.items():
             ax.plot(x, y, linestyle=style.TIER_LINES[tier], color="black", linewidth=1.4)

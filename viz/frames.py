@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from grazelab.core import drivers
+from grazelab.core.phrases import in_time_unit
 from grazelab.core.result import Result
 from grazelab.core.types import Array
 from grazelab.viz import style
@@ -70,7 +71,7 @@ class Stage:
         since = self._result.snapshot_time[index - _LINGER] if index >= _LINGER else -np.inf
         recent = [name for name, at in self._events.items() if ((at > since) & (at <= time)).any()]
         self._banner.set_text(", ".join(map(style.label, recent[:3])))
-        self._clock.set_text(f"t = {time:.{self._decimals}f} {self._time_unit}".rstrip())
+        self._clock.set_text("t = " + in_time_unit(f"{time:.{self._decimals}f}", self._time_unit))
 
     def frames(self) -> Iterator[Array]:
         """Each snapshot as an RGBA picture. All are the same array, so use one before asking for the next."""

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from grazelab.core.errors import InputError
-from grazelab.core.phrases import with_unit
+from grazelab.core.phrases import in_time_unit, with_unit
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import KeyPath, section_at, split_key
 from grazelab.core.schema.settings import CHAIN, WEB
@@ -100,7 +100,7 @@ def time_label(scenario: Scenario, words: str = "Time") -> str:
 
 def time_text(scenario: Scenario, *times: float) -> str:
     """A time, or the span between two, with its unit: "50 to 100 day"."""
-    return f"{' to '.join(f'{time:g}' for time in times)} {scenario.time_unit}".rstrip()
+    return in_time_unit(" to ".join(f"{time:g}" for time in times), scenario.time_unit)
 
 
 def key_label(scenario: Scenario, key: str) -> str:

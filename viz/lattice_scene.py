@@ -148,9 +148,9 @@ class LatticeScene:
         values, key = space.site_values(settings), settings.landscape.parameter
         sites = "Sites, row by row"
         if space.is_stream(settings) and not rows.any():
-            ticks = np.array(MaxNLocator(12, integer=True).tick_values(1, len(values)), int)
-            ticks = np.unique(ticks.clip(1, len(values)))
-            self._ax.set_xticks((ticks - 0.5) * settings.ibm.size[0], list(map(str, ticks)))
+            ticks = np.array(MaxNLocator(12, integer=True).tick_values(0, len(values) - 1), int)
+            ticks = np.unique(ticks.clip(0, len(values) - 1))
+            self._ax.set_xticks((ticks + 0.5) * settings.ibm.size[0], list(map(str, ticks)))
             sites = "Site, from upstream \u2192 downstream"
         if key:
             span = f"from {values[0]:.3g} to {values[-1]:.3g} {key_unit(self._scenario, key)}".rstrip()

@@ -28,7 +28,7 @@ def site_axis(scenario: Scenario) -> tuple[Floats, str]:
     settings = scenario.settings
     if settings.landscape and settings.landscape.parameter and not space.is_stream(settings):
         return space.site_values(settings), f"{key_label(scenario, settings.landscape.parameter)} in the site"
-    return np.arange(1.0, space.site_count(settings) + 1), _site_label(scenario)
+    return np.arange(space.site_count(settings), dtype=float), site_label(scenario)
 
 
 def draw_sites(ax: Axes | None, result: Result, columns: list[int], kept: slice, log: bool | None, width: int) -> Axes:
@@ -46,6 +46,7 @@ def draw_sites(ax: Axes | None, result: Result, columns: list[int], kept: slice,
         scale_density(panel, means[:, group], log=bool(log))
         style.legend(panel, title=style.literal(f"Time {time_text(scenario, time[0], time[-1])}"))
     panels[-1][0].set_xlabel(style.axis_label(across, 64))
+    panels[-1][0].locator_params(axis="x", integer=across == site_label(scenario))
     return panels[0][0]
 
 
@@ -81,19 +82,20 @@ def draw_by_distance(
     colours = LinearSegmentedColormap.from_list(name, list(zip((0, 0.6, 1), shades, strict=True)))
     for ax, density in zip(axes, every, strict=True):
         sites = density.shape[1]
-        limits = (0, scenario.settings.run.duration, 0.5, sites + 0.5)
+        limits = (0, scenario.settings.run.duration, -0.5, sites - 0.5)
         image = NonUniformImage(ax, interpolation="nearest", cmap=colours, norm=norm, extent=limits)
-        image.set_data(time, np.arange(1.0, sites + 1), np.maximum(density.T, bottom if log else 0))
+        image.set_data(time, np.arange(sites, dtype=float), np.maximum(density.T, bottom if log else 0))
         ax.add_image(image)
-        ax.set(xlim=(0, time[-1] or limits[1]), ylim=(sites + 0.5, 0.5))
+        ax.set(xlim=(0, time[-1] or limits[1]), ylim=(sites - 0.5, -0.5))
         ax.locator_params(axis="y", integer=True, nbins=5)
-    axes[0].set_ylabel(style.axis_label(_site_label(scenario), 16))
+    axes[0].set_ylabel(style.axis_label(site_label(scenario), 16))
     label = style.axis_label(with_unit(f"Density of {style.shortened(name)}", density_unit(scenario, name)), 22)
     figure_of(axes[0]).colorbar(image, ax=axes, label=label, aspect=12, pad=0.02).outline.set_linewidth(0.4)
 
 
-def _site_label(scenario: Scenario) -> str:
-    return "Site (1 is upstream)" if space.is_stream(scenario.settings) else "Site"
+def site_label(scenario: Scenario) -> str:
+    """The name of an axis of sites. They count from 0, as in exports, result files and data for `fit`."""
+    return "Site (0 is upstream)" if space.is_stream(scenario.settings) else "Site"
 
 
 def _site_density(result: Result) -> Floats:

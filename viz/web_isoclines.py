@@ -21,7 +21,7 @@ from grazelab.ode.equations import model_of
 from grazelab.viz import style
 from grazelab.viz.labels import density_label
 
-_ARROW = 0.16  # of the axes
+_ARROW, _SHORTEST_ARROW = 0.16, 0.03  # of the axes
 
 
 def draw_isoclines(scenario: Scenario, ax: Axes | None, axes: Sequence[str] | None) -> Axes:
@@ -136,9 +136,11 @@ def _plane(ax: Any, net: Network, held: Floats, species: int, factors: list[int]
 def _impact(ax: Any, point: Floats, direction: Floats, reach: Floats, colour: str) -> None:
     with np.errstate(divide="ignore", invalid="ignore"):
         back = np.nanmin(np.where(direction > 0, point, reach - point) / np.abs(direction))
+        ahead = np.nanmin(np.where(direction > 0, reach - point, point) / np.abs(direction))
+    arrow = np.clip(ahead, _SHORTEST_ARROW, _ARROW) * direction  # not across the labels of an axis
     ax.plot(*np.transpose([point, point - back * direction]), ":", color=colour)
     if len(point) == 3:
-        ax.quiver(*point, *(_ARROW * direction), color=colour, arrow_length_ratio=0.2, linewidth=2)
+        ax.quiver(*point, *arrow, color=colour, arrow_length_ratio=0.2, linewidth=2)
     else:
         looks = {"arrowstyle": "-|>", "color": colour, "linewidth": 2, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", point + _ARROW * direction, point, arrowprops=looks, annotation_clip=False, zorder=4)
+        ax.annotate("", point + arrow, point, arrowprops=looks, annotation_clip=False, zorder=4)

@@ -96,10 +96,14 @@ def read_layout(scenario: Scenario, data: Any, columns: Names | None, ignore: st
             if own := _columns_of(table, name, named.get(name, ()), free, labels):
                 wide[name] = take(own)
         if not wide:
-            first_name, example = scenario.populations[0], next((each.name for each in free[::-1]), "NAME")
+            numeric = [
+                each.name for each in free if each.has_numbers and not (is_time_name(each.name) or has_dates(each))
+            ]
+            pairs = zip(scenario.populations[:2], [*numeric, "NAME", "NAME"], strict=False)
+            example = " ".join(f'--column "{name}={column}"' for name, column in pairs)
             raise InputError(
                 f"{table.source}: no column is named for {listed(scenario.populations)}, and it has no pair of columns "
-                f'population and value. Say which is which, as in --column "{first_name}={example}".'
+                f"population and value. Say which is which, as in {example}."
             )
     if not time and any(is_time_name(each.name) or has_dates(each) for each in free):
         candidates = Table(table.source, table.header_row, table.rows, free, ())

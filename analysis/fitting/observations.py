@@ -12,7 +12,7 @@ from grazelab.analysis.fitting.columns import Layout
 from grazelab.analysis.fitting.error_models import COUNTS, family_named
 from grazelab.core import limits, space
 from grazelab.core.errors import InputError, note, suggest
-from grazelab.core.phrases import listed
+from grazelab.core.phrases import in_time_unit, listed
 from grazelab.core.scenario import Scenario
 from grazelab.core.spreadsheet.cells import folded, is_missing
 from grazelab.core.spreadsheet.dates import read_times
@@ -262,7 +262,7 @@ def _times(
             f"To start it there, give --origin {first:.12g}; if they do count from its start, --origin 0."
         )
     zero = f", with 0 at {times.start:%Y-%m-%d %H:%M}".removesuffix(" 00:00") if times.start else ""
-    facts.append(f"times {first:g} to {last:g} {scenario.time_unit or ('days' if zero else '')}".rstrip() + zero)
+    facts.append(in_time_unit(f"times {first:g} to {last:g}", scenario.time_unit or ("day" if zero else "")) + zero)
     return time, times.start
 
 

@@ -1,5 +1,6 @@
 """`grazelab invade`."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -78,7 +79,9 @@ def _print_invasion(found: "Invasion") -> None:
         (
             population_cell(found.scenario, name),
             mean_cell(found.resident[name], found.resident_cycle, name),
-            *(each[name] for each in (found.minimum, found.minimum_time, found.log10_decline)),
+            found.minimum[name],
+            "in the long run" if math.isinf(found.minimum_time[name]) else found.minimum_time[name],
+            found.log10_decline[name],
             mean_cell(found.final[name], found.final_cycle, name),
             found.extinct.get(name, ""),
         )

@@ -13,6 +13,7 @@ from typing import Annotated, Any
 
 import typer
 
+from grazelab.cli.printing import say
 from grazelab.core.console import utf8_stdout
 from grazelab.core.errors import GrazelabError, GrazelabWarning, InputError
 
@@ -56,7 +57,7 @@ def main() -> None:
             show_other(message, category, *where, **more)
         elif str(message) not in said:
             said.add(str(message))
-            print(f"Note: {message}", file=sys.stderr)
+            say(f"Note: {message}")
 
     with warnings.catch_warnings(), utf8_stdout(), _log_to_stderr():
         warnings.showwarning = show

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -12,12 +13,17 @@ from grazelab.core.console import printing_data
 
 def say(message: str) -> None:
     """Tell the user what was done."""
-    print(message, file=sys.stderr)
+    print(_single_stops(message), file=sys.stderr)
+
+
+def _single_stops(message: str) -> str:
+    """A message in which a sentence that ends in an abbreviation, such as Daphnia sp., has only one full stop."""
+    return re.sub(r"(?<=\w)\.\.(?= |$)", ".", message)
 
 
 def say_written(path: Path, remark: str = "") -> None:
     """Tell the user of a new file. No full stop follows its name, which may be copied."""
-    say(f"Wrote {path} {remark}".rstrip())
+    print(f"Wrote {path} {remark}".rstrip(), file=sys.stderr)
 
 
 def print_text(text: str) -> None:

@@ -19,10 +19,11 @@ def command(
 ) -> None:
     """Take a species from a web at equilibrium: the secondary extinctions, and the final densities."""
     from grazelab.analysis.community.removal import remove
+    from grazelab.core.phrases import in_time_unit
 
     found = remove(web_from(scenario, changes, output, force), species)
     fates = {
-        name: f"lost by time {time:.4g} {found.scenario.time_unit}".rstrip() for name, time in found.cascade.items()
+        name: in_time_unit(f"lost by time {time:.4g}", found.scenario.time_unit) for name, time in found.cascade.items()
     } | {species: "removed"}
     rows = [
         (

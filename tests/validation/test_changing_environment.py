@@ -112,8 +112,8 @@ def test_a_run_shows_its_driver_and_events_and_a_stream_is_drawn_upstream_first(
     assert series.get_legend().get_texts()[-1].get_text() == r"\$pate"
     ax = grazelab.plot(run, distance=True, populations="grazers")
     assert np.array_equal(ax.images[0].get_array(), density[..., 1].T)
-    assert ax.get_ylim() == (3.5, 0.5)
-    assert grazelab.plot(run, sites=True).get_xlabel() == "Site (1 is upstream)"
+    assert ax.get_ylim() == (2.5, -0.5)
+    assert grazelab.plot(run, sites=True).get_xlabel() == "Site (0 is upstream)"
 
 
 def test_a_movie_draws_land_and_names_an_event(tmp_path):

@@ -271,7 +271,7 @@ def test_units_reach_the_tables_and_the_axes(cli):
     found = grazelab.compare(grazelab.load_scenario("nisbet-fig2", units), "out", **QUICK)
     text = text_of(found.report.read_text(encoding="utf-8"))
     assert "producers (<mg>/m²)" in text
-    assert "time 2 to 4 day" in text
+    assert "time 2 to 4 days" in text
     assert Path("out/means.csv").read_text(encoding="utf-8").splitlines()[1].endswith(",<mg>/m²")
     ax = grazelab.plot(found)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (day)", "Density (<mg>/m²)")

@@ -90,7 +90,7 @@ def test_a_movie_names_its_units_and_gives_each_an_axis_with_a_cursor():
     stage = Stage(run_of(grazelab.load_scenario("nisbet-fig2", units), None, [lattice([[1]])] * 2), (1280, 720))
     stage.show(1)
     texts = {text.get_text().replace("\n", " ") for text in stage.figure.findobj(Text)}
-    assert {"t = 100 day", "Time (day)", "Producer biomass (mg)", "Density of grazers (larvae)"} <= texts
+    assert {"t = 100 days", "Time (day)", "Producer biomass (mg)", "Density of grazers (larvae)"} <= texts
     assert [ax.lines[-1].get_xdata()[0] for ax in stage.figure.axes[1:]] == [100, 100]
 
 

@@ -20,7 +20,7 @@ def test_axes_name_the_varied_keys_in_words_with_units():
     upper, lower = grazelab.plot(replace(sweep, scenario=sweep.scenario.with_values(units))).figure.axes
     assert lower.get_xlabel() == "Immigration of grazers (larvae per day)"
     assert upper.get_ylabel().replace("\n", " ") == "Mean density of producers (mg)"
-    assert upper.get_legend().get_title().get_text() == "Time 50 to 100 day"
+    assert upper.get_legend().get_title().get_text() == "Time 50 to 100 days"
 
 
 def test_runs_that_did_not_finish_are_left_out_with_a_note():

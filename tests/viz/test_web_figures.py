@@ -88,4 +88,4 @@ def test_a_stream_at_rest_is_drawn_site_by_site():
     panels = grazelab.plot(found).figure.axes
     drawn = [line.get_ydata() for panel in panels for line in panel.lines]
     assert np.transpose(drawn) == pytest.approx(found[0].site_densities)
-    assert "from upstream" in panels[-1].get_xlabel()
+    assert "0 is upstream" in panels[-1].get_xlabel()

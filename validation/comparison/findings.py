@@ -1,7 +1,7 @@
 """What a comparison found, in a few sentences. Each is chosen by, and quotes, numbers from the runs."""
 
 from grazelab.core import drivers
-from grazelab.core.phrases import listed
+from grazelab.core.phrases import in_time_unit, listed
 from grazelab.validation.comparison import with_rules
 from grazelab.validation.comparison.causes import BEHAVIOUR, HAS_EFFECT, MAIN, NUMERICAL, causes
 from grazelab.validation.comparison.clauses import MOST_NAMED, called, contrast, number
@@ -143,7 +143,7 @@ def _long_run(evidence: Evidence) -> list[str]:
     unit = evidence.scenario.time_unit
     text = {
         "rest": "In the long run the ODE's oscillation dies away, and it comes to rest.",
-        "periodic": f"In the long run the ODE is {f'{ending} {unit}'.rstrip()}.",
+        "periodic": f"In the long run the ODE is {in_time_unit(str(ending), unit)}.",
         "chaotic": f"In the long run the ODE is {ending} per {unit or 'unit of time'}.",
         "unresolved": f"The ODE's long-run behaviour is unresolved. {ending.remark}".rstrip(),
     }
