@@ -22,7 +22,7 @@ from grazelab.viz.drivers import draw_driver, mark_events, shown_drivers
 from grazelab.viz.labels import time_label
 from grazelab.viz.plotting import figure_of
 from grazelab.viz.series import most_abundant, scale_density
-from grazelab.viz.site_figures import draw_by_distance, site_axis
+from grazelab.viz.site_figures import draw_by_distance, site_axis, site_label
 
 MOST_PANELS = 12
 _DARK, _OTHER = "#1c2428", "#5b6770"
@@ -97,6 +97,7 @@ def sites_figure(evidence: Evidence) -> Figure:
             style.band(ax, values[order], model.site_series[quantity][:, order], marker=marker, markersize=3, **looks)
         _label(ax, evidence, quantity, across.removesuffix(" in the site"), "Mean density")
         ax.set_ylim(bottom=0)
+        ax.locator_params(axis="x", integer=across == site_label(evidence.scenario))
     style.legend_below(figure_of(panels[0]), key(evidence))
     return figure_of(panels[0])
 
