@@ -6,6 +6,7 @@ from contextlib import suppress
 from grazelab.core import scales
 from grazelab.core.errors import InputError, note
 from grazelab.core.idle_settings import note_idle_parameters
+from grazelab.core.memo import memoised
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
 from grazelab.core.types import Array, Tier
@@ -20,9 +21,7 @@ def prepared(scenario: Scenario, tier: Tier, varied: Mapping[str, Array] | None 
     note_idle_parameters(scenario)
     _note_defaults_out_of_scale(scenario, snapshots=varied is None and tier != "ode")
     if tier != "ibm":
-        return scenario.with_fixed_settings()
-    from grazelab.core.individual_sizes import with_fixed_individuals
-
+        return _with_settings(scenario)
     varied = varied or {}
     fastest = max(_ends(scenario, varied), key=lambda each: each.pace, default=scenario)
     if fastest.pace > _FASTER * scenario.pace:
@@ -32,6 +31,16 @@ def prepared(scenario: Scenario, tier: Tier, varied: Mapping[str, Array] | None 
         return scenario
     if "ibm.population_scale" in varied and not scenario.settings.ibm.population_scale:
         scenario = scenario.with_values({"ibm.population_scale": 1})
+    return _with_individuals(scenario)
+
+
+_with_settings = memoised(Scenario.with_fixed_settings)  # a loop over seeds would spend a quarter of its time here
+
+
+@memoised
+def _with_individuals(scenario: Scenario) -> Scenario:
+    from grazelab.core.individual_sizes import with_fixed_individuals
+
     return with_fixed_individuals(scenario.with_fixed_settings())
 
 

@@ -1,8 +1,8 @@
 """A chain is shorthand for a web, and is written out as one here."""
 
-import weakref
 from typing import NamedTuple
 
+from grazelab.core.memo import memoised
 from grazelab.core.schema.chain import Predators
 from grazelab.core.schema.settings import Settings
 from grazelab.core.schema.web import Link, Resource, Species
@@ -17,22 +17,16 @@ class Web(NamedTuple):
     species: dict[str, Species]
 
 
-_webs: dict[int, Web] = {}  # by the id of settings that are alive. Setting up one run asks for its web dozens of times
-
-
+@memoised
 def as_web(settings: Settings) -> Web:
     """The scenario's web. A chain's consumers are species that eat the level below, and neither breed nor die."""
     if not settings.producers:
         return Web(settings.resources, settings.species)
-    if known := _webs.get(id(settings)):
-        return known
     levels = (("grazers", settings.grazers, "producers"), ("predators", settings.predators, "grazers"))
-    web = _webs[id(settings)] = Web(
+    return Web(
         {"producers": Resource.model_construct(growth="logistic", **vars(settings.producers))},
         {name: _species(level, food) for name, level, food in levels if level},
     )
-    weakref.finalize(settings, _webs.pop, id(settings), None)
-    return web
 
 
 def _species(level: Predators, food: str) -> Species:
