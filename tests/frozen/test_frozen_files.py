@@ -1,7 +1,11 @@
 """Files in every released format still give all that was put into them, and unfinished ones can be finished."""
 
+import json
+import platform
+import runpy
 import shutil
 import tomllib
+from importlib.metadata import version
 from pathlib import Path
 
 import h5py
@@ -10,17 +14,27 @@ import pytest
 from result_contents import contents
 
 import grazelab
-from grazelab.core.store import reading, run_file
+from grazelab.core.store import header, reading, run_file
+from grazelab.experiments import provenance
 
 HERE = Path(__file__).parent
 FOLDERS = sorted(HERE.glob("format-*"))
 KINDS = ["ibm", "pde", "ode", "map", "web-with-sites", "interrupted-run"]
 KINDS += ["sweep", "sweep-with-sites", "interrupted-sweep"]
 SINCE_FORMAT_2 = ["labelled", "labelled-sweep"]
+RESUMED = ["stream-ibm", "stream-pde", "stream-ode", "bites-ibm", "bites-pde", "rules"]
+SINCE_1_1 = [*RESUMED, *(f"interrupted-{kind}" for kind in RESUMED)]
+SINCE_1_1 += ["rules-sweep", "stream-sweep", "banks", "consumers", "sensitivity"]
+LATER_FOLDERS = pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
 
 
-def files_in(folder):
-    return [folder / f"{kind}.h5" for kind in KINDS + SINCE_FORMAT_2 * (folder.name != "format-1")]
+def files_in(folder, later=SINCE_FORMAT_2 + SINCE_1_1):
+    return [folder / f"{kind}.h5" for kind in KINDS + later * (folder.name != "format-1")]
+
+
+def is_continued(path):
+    """Whether this release promises to finish what the release of a file began."""
+    return reading.read(path, header.read_software)["grazelab"] in (version("grazelab"), *provenance._CONTINUED)
 
 
 def is_within(then, now):
@@ -69,8 +83,74 @@ def test_a_released_file_opens_whole(path):
 
 @pytest.mark.slow
 def test_so_does_one_in_the_present_format(fresh_files):
-    for path in files_in(fresh_files):
+    for path in files_in(fresh_files, SINCE_FORMAT_2):
         assert_whole(path)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
+def test_and_so_does_each_later_kind(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(HERE / "make.py")["write_kinds_of_1_1"]()
+    for kind in SINCE_1_1:
+        assert_whole(tmp_path / f"{kind}.h5")
+
+
+@LATER_FOLDERS
+def test_every_frozen_file_is_tested(folder):
+    assert sorted(folder.glob("*.h5")) == sorted(files_in(folder))
+
+
+@LATER_FOLDERS
+@pytest.mark.filterwarnings("ignore:.*That is land")
+def test_a_fitted_scenario_has_its_estimates_series_and_map(folder):
+    scenario, expected = grazelab.load_scenario(folder / "fitted.toml"), saved_beside(folder / "fitted")
+    assert is_within(json.loads(expected["values"].item()), scenario)
+    assert is_within(tomllib.loads((folder / "fitted.toml").read_text("utf-8")), scenario.to_tables())
+    np.testing.assert_array_equal(scenario.grid, expected["map"])
+
+
+@LATER_FOLDERS
+@pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
+def test_a_sensitivity_analysis_is_finished_from_its_runs(folder, tmp_path):
+    path, made = shutil.copy(folder / "sensitivity.h5", tmp_path / "runs.h5"), runpy.run_path(HERE / "make.py")
+    if not is_continued(path):
+        pytest.skip("this release may draw other points")
+    found = grazelab.sensitivity(grazelab.load(path).scenario, made["RANGES"], **made["SCREENING"], output=tmp_path)
+    expected = json.loads((folder / "sensitivity.json").read_text())
+    assert [index.mu_star for index in found.indices] == pytest.approx(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
+@pytest.mark.parametrize("kind", RESUMED)
+@LATER_FOLDERS
+def test_a_checkpoint_is_finished_or_its_release_is_named(folder, kind, tmp_path):
+    """The IBM's path depends on the processor and the random stream, so it is held only to going on from its state."""
+    path = shutil.copy(folder / f"interrupted-{kind}.h5", tmp_path)
+    begun, rules = grazelab.load(path), folder / "rules.py" if kind == "rules" else None
+    python = reading.read(path, header.read_software)["python"]
+    if rules and python.split(".")[:2] != list(platform.python_version_tuple()[:2]):
+        pytest.skip("the digest of rules depends on the minor version of Python")
+    if not is_continued(path):
+        with pytest.raises(grazelab.InputError, match="Install grazelab=="):
+            grazelab.resume(path, rules=rules)
+        return
+    result, expected = grazelab.resume(path, rules=rules), saved_beside(folder / kind)
+    assert result.complete
+    np.testing.assert_array_equal(result.time, expected["time"])
+    np.testing.assert_array_equal(result.snapshot_time, expected["snapshot_time"])
+    np.testing.assert_array_equal(result.density[:3], begun.density)
+    if result.tier == "ibm":
+        start, before, after = (set(result.snapshot(index).individuals["id"]) for index in range(3))
+        assert (before - start) & after  # some that arrived before the checkpoint are still there
+        assert min(after - before) > max(before)
+    else:
+        np.testing.assert_allclose(
+            result.density, expected["density"], rtol=10 * result.scenario[f"{result.tier}.tolerance"]
+        )
 
 
 @pytest.mark.filterwarnings("ignore:.*was begun with (numpy|numba|scipy|platform|processor)")

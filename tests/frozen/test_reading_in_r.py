@@ -35,7 +35,8 @@ def numbers(cells):
 
 @pytest.mark.parametrize("package", ["rhdf5", "ncdf4"])
 def test_r_reads_what_python_does(fresh_files, package):
-    paths = sorted(fresh_files.glob("*.h5"))
+    newest = max(HERE.glob("format-*"))
+    paths = sorted({path.name: path for folder in (newest, fresh_files) for path in folder.glob("*.h5")}.values())
     lines = (line.split("\t") for line in rscript(HERE / "read_all.R", package, *paths).split("\n") if "\t" in line)
     read = {(file, name): cells for file, name, *cells in lines}
     assert len(paths) > 10

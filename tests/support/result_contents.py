@@ -8,7 +8,7 @@ import grazelab
 
 
 def contents(result):
-    names = ["tier", "seed", "complete", "populations", "time", "density", "site_density"]
+    names = ["tier", "seed", "complete", "populations", "time", "density", "site_density", "rule"]
     found = {"map": result.scenario.grid}
     if isinstance(result, grazelab.SweepResult):
         names += ["design", "seeds", "finished"]
