@@ -3,10 +3,12 @@
 import codecs
 import os
 import re
+from itertools import takewhile
 from pathlib import Path
 
 from grazelab.core.errors import InputError, note
 
+_BLOCK = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,7 +22,9 @@ def read_start(path: Path, count: int = 16) -> bytes:
     """The first `count` bytes of a file, which tell most formats apart."""
     try:
         with path.open("rb") as file:
-            return file.read(count)
+            # In blocks, since asking for `count` at once sets that much memory aside, however short the file is.
+            blocks = (file.read(min(_BLOCK, count - done)) for done in range(0, count, _BLOCK))
+            return b"".join(takewhile(bool, blocks))
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except (OSError, ValueError) as error:

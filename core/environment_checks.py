@@ -123,7 +123,9 @@ def _as_datetime(start: date | None) -> datetime | None:
 def _check_file_covers_run(series: "Series", forcing: Forcing, duration: float) -> None:
     times = series.times
     if times[0] > 0:
-        cure = "Make run.start later, or remove it" if series.start else "Start it at time 0 or before"
+        cure = (
+            "Set run.start to the date in that row, or a later one" if series.start else "Start it at time 0 or before"
+        )
         raise InputError(f"{series.place(0)}: the series begins at time {times[0]:g}, after the run does. {cure}.")
     # The last of a row of steps lasts as long as the others usually do.
     end = times[-1] + (np.median(np.diff(times)) if forcing.between == "step" and len(times) > 1 else 0.0)

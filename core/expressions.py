@@ -26,6 +26,11 @@ _OPERATORS: dict[type, np.ufunc] = {
 }
 _TOKEN = re.compile(rf"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|({NAME})|(\*\*|[-+*/(),])|(\S)")
 _GRAMMAR = "Use numbers, the names in [parameters], + - * / ** ( ), exp, log, sqrt, min and max"
+_INSTEAD_OF = (  # signs that come with a formula copied from a paper
+    {"^": "Write a power as **"}
+    | dict.fromkeys("\u2212\u2013\u2014", "That is a typographic dash. Use a plain minus (-)")
+    | dict.fromkeys("\u00d7\u00b7\u22c5", "Write a product with *")
+)
 
 Step = float | str | np.ufunc  # a number, a name, or an operation on the results before it
 
@@ -92,8 +97,7 @@ def _with_placeholders(text: str) -> tuple[str, dict[str, float | str]]:
     atoms: dict[str, float | str] = {}
     for number, name, operator, stray in _TOKEN.findall(text):
         if stray:
-            advice = "Write a power as **" if stray == "^" else _GRAMMAR
-            raise ExpressionError(f"holds {stray!r}. {advice}")
+            raise ExpressionError(f"holds {stray!r}. {_INSTEAD_OF.get(stray, _GRAMMAR)}")
         words.append(operator or f"_{len(atoms)}")
         if not operator:
             atoms[words[-1]] = name or float(number)

@@ -150,7 +150,7 @@ def _unwrapped(given: Any) -> Any:
 
 def _run_file(path: Path) -> dict[str, Any]:
     """The names that a file defines. It is read afresh, and not through Python's cache of modules."""
-    if path.suffix != ".py":
+    if path.suffix.lower() != ".py":
         raise InputError(f"{path}: is not a Python file. Rules are given as functions, or in a file that ends in .py.")
     source = read_text(path, limits.RULES_BYTES)
     names: dict[str, Any] = {"__name__": "rules", "__file__": str(path)}

@@ -151,3 +151,12 @@ def test_the_manual_states_every_limit():
     in_powers = {"INDIVIDUAL_SIZE", "PDE_STEPS"}
     values = {name: value for name, value in vars(limits).items() if name.isupper() and name not in in_powers}
     assert [name for name, value in values.items() if value not in stated] == []
+
+
+def test_a_short_file_takes_no_room_for_the_longest():
+    series(name := saved("a.csv", "time,flow\n0,1\n100,2\n"))
+    tracemalloc.start()
+    series(name)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < limits.SCENARIO_BYTES / 4

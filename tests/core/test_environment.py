@@ -132,9 +132,18 @@ def test_a_series_from_a_file_is_kept_in_the_scenario(tmp_path):
     with pytest.raises(InputError, match=r"gauge\.csv, row 4, column 2: the series ends at time 1, but the run goes"):
         scenario.with_values({"run.duration": 2})
     assert scenario.with_values({"run.duration": 2, "forcing.flow.between": "step"})["run.duration"] == 2
-    with pytest.raises(InputError, match=r"row 2, column 2: the series begins at time 1, after.*or remove it"):
+    with pytest.raises(InputError, match=r"row 2, column 2: the series begins at time 1, after.*date in that row"):
         scenario.with_values({"run.start": "2021-03-06"})
     assert scenario.with_values({"run.start": None})["forcing.flow.times"] == [0, 1, 2]
     file.unlink()
     assert scenario.with_values({"grazers.emigration": 2})["forcing.flow.factors"] == [2, 4, 9]
     assert stored_scenario(scenario.to_toml(), "stored") == scenario
+
+
+@pytest.mark.filterwarnings("ignore:.*with no value", "ignore:.*its values multiply")
+def test_a_series_that_lacks_its_first_value_is_mended_as_advised(tmp_path):
+    (path := tmp_path / "gauge.csv").write_text("date,flow\n2020-03-01,NA\n2020-03-02,2\n2020-03-03,3\n")
+    changes = {"forcing.gauge": {"parameter": "producers.growth_rate", "file": path}, "run.duration": 1}
+    with pytest.raises(InputError, match=r"row 3, .* Set run\.start to the date in that row"):
+        load_scenario("nisbet-fig2", changes)
+    assert load_scenario("nisbet-fig2", changes | {"run.start": "2020-03-02"})["forcing.gauge.times"] == [0, 1]

@@ -85,6 +85,8 @@ def test_fuzzed_text_is_arithmetic_or_is_refused():
         ("2(dilution)", r"Write a product with \*"),
         ("dilution // 2", "lacks an operator or a value"),
         ("(dilution", "brackets that do not pair"),
+        ("1 \u2212 dilution", "Use a plain minus"),
+        ("2 \u00d7 dilution", r"Write a product with \*"),
         ("ln(2)", "uses ln as a function"),
         ("min(1)", "two values or more"),
         ("dilution.real", "holds '.'"),

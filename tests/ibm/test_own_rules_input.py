@@ -111,3 +111,11 @@ def test_a_misspelt_rule_and_a_replaced_key_are_noted(file):
         note_unused_keys(rules, REACH, ["parameters.pace"])
     with warnings.catch_warnings(action="error"):
         note_unused_keys(read_rules({"step_length": lambda usual: usual}, REACH), REACH, ["ibm.step_length"])
+
+
+@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_is_read_as_any_editor_saves_it(tmp_path, encoding):
+    (path := tmp_path / "MINE.PY").write_text("# Éphémères\ndef turn_angle():\n    return width\n", encoding=encoding)
+    with pytest.raises(grazelab.InputError, match=r"line 3.*return width.*not defined"):
+        read_rules(path, REACH)
