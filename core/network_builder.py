@@ -25,7 +25,7 @@ TABLES = {
     "inducers": EFFECT,
     "defences": DEFENCE,
 }
-_TURNOVER = ("immigration", "growth_rate", "mortality", "emigration", "efficiency", "mobility")
+_TURNOVER = ("immigration", "growth_rate", "mortality", "emigration", "mobility", "settling")
 
 
 class NetworkRows(NamedTuple):
@@ -163,4 +163,7 @@ def _site_rows(web: Web, mobility: float) -> dict[str, list[Row]]:
 
 
 def _unless_fixed(species: Species, row: Row) -> Row:
-    return row | dict.fromkeys((*_TURNOVER, "settling"), 0.0) if species.fixed else row
+    if not species.fixed:
+        return row
+    # A defence adapts to the births that food would bring, even where the density is held.
+    return row | dict.fromkeys(_TURNOVER if species.adaptive_defence else (*_TURNOVER, "efficiency"), 0.0)

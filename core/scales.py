@@ -16,7 +16,7 @@ from grazelab.core.schema.settings import Settings
 from grazelab.core.schema.shorthand import Web, as_web
 from grazelab.core.schema.validation import with_value_at
 from grazelab.core.schema.web import Link, Resource, Species
-from grazelab.core.substitution import substituted
+from grazelab.core.substitution import replaced_by_landscape, substituted
 from grazelab.core.traits import open_populations, trait_path
 from grazelab.core.variation import extreme_times
 
@@ -42,6 +42,7 @@ def derived_settings(settings: Settings, extremes: Sequence[Settings], rate: flo
         ("species", name, "adaptive_defence", "barrier"): _BARRIER * (species.mortality or rate)
         for name, species in settings.species.items()
         if species.adaptive_defence and "barrier" not in species.adaptive_defence.model_fields_set
+        if ("species", name, "adaptive_defence", "barrier") not in replaced_by_landscape(settings)
     }
     step = ibm.dt if "dt" in ibm.model_fields_set else min(STEP / rate, limits.MAGNITUDE)
     own = {"dt": step, "turn_rate": _TURN * min(rate, 1 / step)}  # a chance in each step, however long that is

@@ -166,7 +166,7 @@ def _check_parameter(settings: Settings, landscape: Landscape) -> None:
         table = (name,) if settings.producers else ("species", name)
         if species.drift_distance and landscape.uniform and not landscape.sites:
             raise SettingError((*table, "drift_distance"), "needs a line of sites. Add landscape.sites")
-        for key in ("immigration", "drift_distance") if species.drift_distance else ():
+        for key in ("immigration", "drift_distance") if species.drift_distance else ("drift_distance",):
             if (*table, key) in reached:
                 raise SettingError(
                     _PARAMETER,

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from grazelab.core.schema.fields import Place
+from grazelab.core.schema.keys import split_key
 from grazelab.core.schema.settings import Settings
 from grazelab.core.schema.validation import value_at, with_values_at
 
@@ -17,12 +18,7 @@ _INSTEAD_OF = {"supply": "inflow", "inflow": "supply"}
 
 def substituted(settings: Settings, values: Numbers, factors: Numbers | None = None) -> Settings:
     """A copy with `values` in place of its own, and then multiplied by `factors`."""
-    displaced: dict[Place, Any] = {
-        (*place[:2], _INSTEAD_OF[str(place[2])]): None
-        for place in values
-        if place[0] == "resources" and place[2] in _INSTEAD_OF
-    }
-    settings = with_values_at(settings, displaced)
+    settings = with_values_at(settings, dict.fromkeys(_alternatives(values)))
     changed: Settings = with_values_at(settings, consequences(settings, values, factors))
     return changed
 
@@ -41,10 +37,25 @@ def reached_by(settings: Settings, places: Iterable[Place]) -> list[Place]:
     return list(_propagated(settings, dict.fromkeys(places, 1.0), {}))
 
 
+def replaced_by_landscape(settings: Settings) -> list[Place]:
+    """The keys whose written numbers or expressions do not count, since the landscape gives the values."""
+    varied: list[Place] = [split_key(key)] if (key := settings.landscape and settings.landscape.parameter) else []
+    return varied + _alternatives(varied)
+
+
 def is_initial(place: Place) -> bool:
     """Whether a key gives the state at time 0."""
     named_by_user = place[0] == "parameters" or place[-2] in ("competition", "induced_defence")
     return place[-1] == "initial" and not named_by_user
+
+
+def _alternatives(places: Iterable[Place]) -> list[Place]:
+    """The other ways of saying what these keys say."""
+    return [
+        (*place[:2], _INSTEAD_OF[str(place[2])])
+        for place in places
+        if place[0] == "resources" and len(place) == 3 and place[2] in _INSTEAD_OF
+    ]
 
 
 def _propagated(settings: Settings, values: Numbers, factors: Numbers) -> dict[Place, Any]:
@@ -52,7 +63,9 @@ def _propagated(settings: Settings, values: Numbers, factors: Numbers) -> dict[P
         return {}
     parameters: dict[Any, Any] = dict(settings.parameters)
     changes: dict[Place, Any] = {}
-    expressions = settings.expressions
+    expressions = dict(settings.expressions)
+    for place in (*replaced_by_landscape(settings), *_alternatives(values)) if expressions else ():
+        expressions.pop(place, None)
     for place in (*(place for place in {**values, **factors} if place not in expressions), *expressions):
         if place in values:
             value = values[place]

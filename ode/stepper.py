@@ -4,19 +4,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from grazelab.core import space
+from grazelab.core import drivers, space
 from grazelab.core.environment import environment
 from grazelab.core.errors import UnsupportedError
 from grazelab.core.network_builder import network
 from grazelab.core.scenario import Scenario
 from grazelab.core.schema.keys import join_key
 from grazelab.core.stepper import RunStoppedError, Stepper
+from grazelab.core.substitution import reached_by
 from grazelab.core.types import Array, Floats
 from grazelab.ode.integrator import RestartState, SolutionSegment, segment_from
 from grazelab.ode.marching import Records
 from grazelab.ode.schedule import Schedule, fill_initial_logs, scheduled_model
 from grazelab.ode.variables import Model
 
+_DISPERSAL = ("landscape", "dispersal")
 _IMPLICIT_STEP = 1000  # explicit steps of a small model that take as long
 
 
@@ -27,7 +29,9 @@ def check(scenario: Scenario) -> None:
         network(scenario)  # says that a continuous range cannot be run
     for name, species in settings.species.items():
         if species.adaptive_defence and landscape and space.site_count(settings) > 1:
-            mends = ["set landscape.dispersal to 0"] * bool(landscape.dispersal)
+            forced = reached_by(settings, drivers.forced_keys(settings).values())
+            may_rise = _DISPERSAL in forced and _DISPERSAL in settings.expressions
+            mends = ["set landscape.dispersal to 0"] * bool(landscape.dispersal or may_rise)
             mends += [f"remove {join_key(('species', name, 'drift_distance'))}"] * bool(species.drift_distance)
             if mends:
                 raise UnsupportedError(
