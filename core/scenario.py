@@ -12,7 +12,7 @@ import tomli_w
 
 from grazelab.core import limits, scales, space, variation
 from grazelab.core.environment_checks import SeriesRead, check_environment, with_series
-from grazelab.core.errors import InputError, suggest
+from grazelab.core.errors import InputError, note, suggest
 from grazelab.core.overrides import Tables, changed
 from grazelab.core.schema.fields import Section, SettingError
 from grazelab.core.schema.keys import KeyPath, join_key, split_key
@@ -140,7 +140,16 @@ class Scenario:
         given = _without_traits_of_the_removed(given, self.populations)
         same_map = given.get("landscape") and _map_name(given) == _map_name(self._given)
         grid = self.grid if same_map else None
-        return Scenario(given, self.source, folder=self._folder, grid=grid, series=self._series)
+        copy = Scenario(given, self.source, folder=self._folder, grid=grid, series=self._series)
+        old, new = self.settings.run, copy.settings.run
+        if old.start and (old.start, old.time_unit) != (new.start, new.time_unit):
+            for name, forcing in given.get("forcing", {}).items():
+                if "times" in forcing and forcing["times"] is self._given.get("forcing", {}).get(name, {}).get("times"):
+                    note(
+                        f"{self.source}: {join_key(('forcing', name))} has its times as numbers, which do not follow "
+                        "run.start or run.time_unit. If they were dates, change the scenario that names their file."
+                    )
+        return copy
 
     def with_fixed_settings(self) -> "Scenario":
         """Make a copy that states its derived settings, so that they stay when `with_values` changes a rate.

@@ -10,6 +10,7 @@ import numpy as np
 from grazelab.core.errors import InputError
 from grazelab.core.progress import progress
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import join_key, split_key
 from grazelab.core.store import header
 from grazelab.core.sweep_result import values_at
 from grazelab.core.types import Array, Tier
@@ -19,6 +20,7 @@ from grazelab.experiments.extreme_points import extreme_points
 from grazelab.experiments.tiers import tier_module, why_unfelt
 
 _FIRST_POINTS = 16  # are checked at once, so that a mistake in all of them does not wait for a cluster's workers
+_ONE_SERIES = "A result holds one series for each forcing. Run a sweep for each, or vary relative_to."
 _FIXED = {
     "run.seed": "Use replicates: each gets a seed of its own.",
     "run.duration": "All runs share one time axis. Use the longest duration: a shorter run is the start of that one.",
@@ -29,6 +31,7 @@ _FIXED = {
     "run": "All runs share one time axis.",
     "run.time_unit": "It is a label, and changes no run.",
     "title": "It changes no run.",
+    "run.start": _ONE_SERIES,
 }
 
 
@@ -65,15 +68,22 @@ class _Checks:
                 f"{self.base.source}: all runs of a sweep must have the scenario's populations and map. "
                 "To leave a population out, set its initial density and its immigration to 0."
             )
+        for name in ("duration", "record_every"):  # which a named parameter may set
+            if getattr(changed.settings.run, name) != getattr(self.base.settings.run, name):
+                raise InputError(
+                    f"{self.base.source}: run.{name} would change, but all runs of a sweep share one time axis. "
+                    "Give it a number."
+                )
         return changed
 
 
-def check_points(base: Scenario, tier: Tier, plan: Design, pool: Pool) -> int:
+def check_points(base: Scenario, tier: Tier, plan: Design, pool: Pool, *, has_rules: bool = False) -> int:
     """Refuse a sweep unless every point can be run, naming the first that cannot. Gives the most sites that any has."""
     for key in plan.parameters:
-        if why := _FIXED.get("run.time_unit" if key.endswith(".unit") and key.count(".") <= 2 else key):
+        if why := _why_fixed(key):
             raise InputError(f"{base.source}: {key} cannot be varied in a sweep. {why}")
-    job, sites, unfelt = _Checks(base, tier), 0, dict.fromkeys(plan.parameters, "")
+    job, sites = _Checks(base, tier), 0
+    unfelt = {key: "" for key in plan.parameters if not (has_rules and split_key(key)[0] == "parameters")}
     checked, refused = np.zeros(plan.points, bool), plan.points
     with progress("Checking the points", plan.points) as advance:
         for points, found in _findings(job, plan, pool):
@@ -90,6 +100,13 @@ def check_points(base: Scenario, tier: Tier, plan: Design, pool: Pool) -> int:
             "change that."
         )
     return sites
+
+
+def _why_fixed(key: str) -> str | None:
+    path = split_key(key)
+    if path[0] == "forcing" and path[2:] and path[2] in ("file", "column", "time_column", "date_order"):
+        return _ONE_SERIES
+    return _FIXED.get("run.time_unit" if key.endswith(".unit") and key.count(".") <= 2 else join_key(path))
 
 
 def _batch(plan: Design, points: Array) -> Batch:

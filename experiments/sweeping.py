@@ -148,7 +148,7 @@ def sweep_design(
 
     path = None if output is None else writing.check_result_output(output, force=force, size=size(0))
     with pool_context as pool:
-        sites = check_points(base, tier, plan, pool)
+        sites = check_points(base, tier, plan, pool, has_rules=rules is not None)
         if replicates > 1 and tier != "ibm":
             note(f"Nothing in the {tier} tier is random, so its {replicates} replicates are all the same.")
         seeds = run_seeds(seed, plan.points, replicates)

@@ -10,7 +10,9 @@ from grazelab.core.environment import Environment, NotTraceable, environment
 from grazelab.core.forcing import set_inputs
 from grazelab.core.network import Network
 from grazelab.core.scenario import Scenario
+from grazelab.core.schema.keys import split_key
 from grazelab.core.stepper import RunStoppedError
+from grazelab.core.substitution import reached_by
 from grazelab.core.types import Array, Floats
 from grazelab.ode.batch import Status, checked_times
 from grazelab.pde.patch_laws import has_partial_bites
@@ -109,7 +111,8 @@ class BatchSolver:
         tolerance: float | None = None,
         most_steps: int | None = None,
     ) -> None:
-        if has_partial_bites(supported_network(scenario)) or any(key.endswith(".bite_share") for key in keys):
+        reached = reached_by(scenario.settings, map(split_key, keys))
+        if has_partial_bites(supported_network(scenario)) or any(place[-1] == "bite_share" for place in reached):
             raise NotTraceable("bite_share")
         self._times = checked_times(times, scenario.settings.run.duration)
         self.tolerance = scenario.settings.pde.tolerance if tolerance is None else tolerance

@@ -18,8 +18,7 @@ from grazelab.core.errors import InputError, UnsupportedError
 from grazelab.core.features import require_constant
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
 from grazelab.core.scenario import Scenario
-from grazelab.core.schema.keys import join_key, split_key
-from grazelab.core.substitution import reached_by
+from grazelab.core.schema.keys import split_key
 from grazelab.experiments.tiers import checked_tier, tier_module, why_unfelt
 
 _POINTS = (3, limits.GRADIENT_POINTS)
@@ -165,11 +164,7 @@ def _check_corners(scenario: Scenario, tier: str, ranges: dict[str, tuple[float,
     for corner in corners:
         _check(corner, tier)
     for key in ranges:
-        places = reached_by(corners[0].settings, [split_key(key)])
-        reached = [join_key([str(part) for part in place]) for place in places if place[0] != "parameters"]
-        reasons = [why_unfelt(corner, checked_tier(tier), each) for corner in corners for each in reached]
-        if not reached:
-            raise InputError(f"{scenario.source}: {key} makes no difference, since no number uses it. Vary another.")
+        reasons = [why_unfelt(corner, checked_tier(tier), key) for corner in corners]
         if all(reasons):
             raise InputError(
                 f"{scenario.source}: {key} makes no difference in the {tier} tier, since {reasons[0]}. Vary another."

@@ -98,6 +98,8 @@ def deterministic_tier(tier: str) -> Tier:
 
 def _suited_to(scenario: Scenario, seen: Observations) -> Scenario:
     """The scenario with the data's length, first date and labels of units, where it lacks them."""
+    if ("run", "duration") in scenario.settings.expressions:  # it must not follow a free parameter
+        scenario = scenario.with_values({"run.duration": scenario.settings.run.duration})
     if seen.design.time is None:
         try:
             require_constant(scenario, "a census")
