@@ -100,25 +100,35 @@ def _error_estimate(settings: Settings, distinct: Floats, axis: Floats) -> Calla
     factors, dt = _forcing_states(settings), settings.ibm.dt
     longest_state = max(settings.forcing[name].period or np.inf for name in drivers.forced_keys(settings))
 
-    def error(stamps: int, panel: Panel) -> float:
+    @functools.lru_cache(maxsize=1)
+    def laws_in(panel: Panel) -> tuple[tuple[Floats, Floats, Floats, Floats], Floats, Floats]:
+        """The rates of the nodes and the probes, as (field, state, value), and the probes' memories and weights."""
         probes = _probes(axis, panel[0], panel[2])
-        terms = terms_at(settings, distinct[np.append(panel, probes)], factors)  # (field, state, value, term)
+        terms = terms_at(settings, distinct[np.append(panel, probes)], factors)
         inflow, net, crowding = terms[..., 0], terms[..., 1] - terms[..., 3], terms[..., 1] * terms[..., 2]
-        source, spans = 2 * np.sqrt(inflow * crowding), dt * np.array([1, stamps / 4, stamps]).reshape(3, 1, 1, 1)
+        source = 2 * np.sqrt(inflow * crowding)
         rate = np.hypot(net, source)
         mean_rate = np.hypot(*(each[:, :_STATES].mean(axis=1, keepdims=True) for each in (net, source)))
         e_folds = np.where(source > 0, np.log(rate / source), np.inf).clip(*_E_FOLDS)
         memory = np.maximum(np.minimum(e_folds / rate, longest_state), e_folds / mean_rate)[..., 3:]
-        entries = _growth(inflow, net, crowding, rate, spans)
-        exact, interpolated = entries[..., 3:], entries[..., :3] @ _weights(axis[probes], *axis[list(panel)])
+        weights = _weights(axis[probes], *axis[list(panel)])
+        return (inflow, net, crowding, rate), np.minimum(memory, _LONGEST_MEMORY * dt), weights
+
+    @functools.cache  # each doubling of the table asks again for two of its three spans
+    def error_over(steps: int, panel: Panel) -> float:
+        rates, memory, weights = laws_in(panel)
+        entries = _growth(*rates, steps * dt)
+        exact, interpolated = entries[..., 3:], entries[..., :3] @ weights
         errors = np.where(interpolated == exact, 0.0, interpolated / exact - 1)
-        repeats = np.minimum(memory, _LONGEST_MEMORY * dt) / spans
-        return float((np.ptp(errors, axis=0) + abs(errors[0] - errors[3]) * repeats).max())
+        return float((np.ptp(errors, axis=0) + abs(errors[0] - errors[3]) * (memory / (steps * dt))).max())
+
+    def error(stamps: int, panel: Panel) -> float:
+        return float(np.max([error_over(steps, panel) for steps in (1, stamps // 4, stamps)]))
 
     return np.errstate(all="ignore")(error)
 
 
-def _growth(inflow: Floats, net: Floats, crowding: Floats, rate: Floats, time: Floats) -> Floats:
+def _growth(inflow: Floats, net: Floats, crowding: Floats, rate: Floats, time: float) -> Floats:
     """The normalised Moebius map of a constant law, with its entries along the first axis, and without cancellation."""
     left = np.exp(-rate * time)
     reach = np.where(rate * time > 0, np.tanh(rate * time / 2) / (rate / 2), time)
