@@ -80,17 +80,17 @@ def _against_itself(folder: Path, quick: bool) -> Iterator[Row]:
         f"{large}x{large}": (_scenario(short, {"ibm.size": large}), 4),
         "Well mixed": (_scenario(long, {"producers.mixing": float("inf")}), 2),
         "Mixing at rate 5": (_scenario(long, {"producers.mixing": 5}), None),
-        "A continuous map": (_scenario(long, on_a_map), 4),
+        "A continuous map": (_scenario(long, on_a_map), 1.7),
         "Forced grazers": (_scenario(long, FORCED_GRAZERS), 2),
         "A stream of 8 sites": (_scenario(long / 4, {"landscape.sites": 8, "grazers.drift_distance": 2}), 2),
         "With edges": (_scenario(long, {"landscape.sites": 1, "landscape.edges": True}), 4),
-        "With predators": (_scenario(long, name="nisbet-predators"), 4),
+        "With predators": (_scenario(long, name="nisbet-predators"), 1.7),
         "A web of 3 species": (_scenario(long / 2, name="leibold-keystone"), 4),
         "A web in 16 sites": (_scenario(short, name="leibold-heterogeneity"), 4),
     }
     plain = _scenario(long)
     for name, (scenario, target) in works.items():
-        times = median_times(_warm(scenario), _warm(plain), repeats=1 if quick else 3)
+        times = median_times(_warm(scenario), _warm(plain), repeats=1 if quick else 5)
         cost, base = (1e9 * time / _individual_steps(each) for time, each in zip(times, (scenario, plain), strict=True))
         detail = f"{cost:.1f} ns against {base:.1f} ns"
         yield Row(f"{name}: an individual's step / the chain's", cost / base, at_most=target, detail=detail)

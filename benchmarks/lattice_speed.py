@@ -61,7 +61,8 @@ def measure(quick: bool) -> Iterator[Row]:
         if quick:
             return
         ours, theirs = _costs(_Run(smooth | MIXING), _Run(smooth | MIXING, every_patch=True), repeats=repeats)
-        yield Row("A map with mixing, speed against every patch", theirs / ours, detail=_versus(ours, theirs))
+        work = "A map with mixing, speed against every patch"
+        yield Row(work, theirs / ours, at_least=3, detail=_versus(ours, theirs))
     sparse = {"ibm.size": 1024, "grazers.immigration": 0, "grazers.emigration": 0, "grazers.initial": 0.1}
     ours, theirs = _costs(_Run(sparse | SEASON), _Run(sparse), repeats=repeats)
     work = "A season / none, 1024x1024 with few grazers: an individual's step"
