@@ -35,7 +35,6 @@ def graze_and_breed(
         visit(lattice, link["target"], count, bitten, always, found, share)
     for i in range(count):
         meal = found[np.int64(biter[i]) if has_looked else i] * share
-        link["taken"] += 0.0 if has_looked else meal
         eat(deme, link, biter[i], meal, rng, step)
 
 
@@ -55,13 +54,13 @@ def share_and_breed(deme: Record, link: Record, lattice: Lattice, share: Share, 
     thin(lattice, link["target"], 1 - taken)
     for i in range(deme["active"]):
         meal, found[i] = found[i] * food, level
-        link["taken"] += meal
         eat(deme, link, i, meal, rng, step)
 
 
 @force_inline
 def eat(deme: Record, link: Record, member: int, meal: float, rng: Generator, step: int) -> None:
     """One member spends time on a meal, and may give birth."""
+    link["taken"] += meal
     handle(deme, link, member, meal)
     deme["until_birth"] -= meal * link["offspring"]
     if deme["until_birth"] < 0:

@@ -42,9 +42,13 @@ def check_scenario(scenario: Scenario, net: Network) -> Units:
 def check_demes(scenario: Scenario, demes: Array, links: Array) -> None:
     """The kernel follows raw pointers, so nothing that it is given may be NaN, and only a wait may be infinite."""
     for table in (demes, links):
-        for name in table.dtype.names or ():
-            if not (np.abs(table[name]) <= (np.inf if name.endswith("_spacing") else _LARGEST)).all():
-                _refuse(scenario, f"its values are too extreme for the IBM ({name} overflows). Use the PDE or the ODE.")
+        names = table.dtype.names or ()
+        real = [k for k in range(len(names)) if table.dtype[k].kind == "f"]
+        most = [np.inf if names[k].endswith("_spacing") else _LARGEST for k in real]
+        within = (np.abs(table.view(float).reshape(len(table), len(names))[:, real]) <= most).all(axis=0)
+        if not within.all():
+            name = names[real[within.argmin()]]
+            _refuse(scenario, f"its values are too extreme for the IBM ({name} overflows). Use the PDE or the ODE.")
 
 
 def fewer_individuals(scenario: Scenario) -> str:

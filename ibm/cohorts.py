@@ -17,7 +17,7 @@ from grazelab.core.jit import compiled
 from grazelab.core.types import Array, Floats
 from grazelab.ibm.forced_laws import Source
 from grazelab.ibm.growth import law_terms, regrow_all
-from grazelab.ibm.jit import AHEAD, BATCH, aligned, fast_sum, force_inline, jitable
+from grazelab.ibm.jit import BATCH, aligned, fast_sum, force_inline, jitable
 from grazelab.ibm.moebius import IDENTITY, Moebius, composed, exact_step, image, load, normalised, store
 from grazelab.ibm.storage import Record, Row
 from grazelab.ibm.visits import CACHED_PATCHES, Share, look_ahead, slot_of, with_land
@@ -67,27 +67,30 @@ class Cohorts(NamedTuple):
     def visit(self, field: int, count: int, patch: Row, biting: Row, found: Row, share: Share = 1.0) -> None:
         """Tell each visitor in turn what it finds, and empty the patches of those that bite."""
         window, stamps, sizes, levels = self.windows[field], self.stamps[field], self.sizes[field], self.levels[field]
-        now, oldest, shift = np.uint32(window["now"]), np.uint32(window["oldest"]), np.uint64(window["shift"])
-        cohort, far = self.batch, len(stamps) > CACHED_PATCHES
+        now, oldest, shift = np.uint32(window["now"]), np.uint32(window["oldest"]), np.uint32(window["shift"])
+        # On a lattice that outgrows the cache, each batch's stamps are fetched while the one before is being served.
+        cohort, counts, fetched = self.batch, sizes[shift:], count if len(stamps) > CACHED_PATCHES else 0
+        for i in range(min(fetched, BATCH)):
+            look_ahead(self.slots, stamps, patch[i])
         # Separate loops, since a store whose address is still being fetched holds up the loads behind it.
         for first in range(0, count, BATCH):
-            size = min(BATCH, count - first)
-            for j in range(size if far else 0):
-                look_ahead(self.slots, stamps, patch[first + j + AHEAD])
-                cohort[j] = _restamp(stamps, slot_of(self.slots, patch[first + j]), now * biting[first + j])
-            for j in range(0 if far else size):  # apart, as the compiler would leave a test of `far` in the loop
+            size, ahead = min(BATCH, count - first), min(BATCH, max(fetched - first - BATCH, 0))
+            for j in range(size):
                 cohort[j] = _restamp(stamps, slot_of(self.slots, patch[first + j]), now * biting[first + j])
             if now - oldest == 1:
+                for j in range(ahead):
+                    look_ahead(self.slots, stamps, patch[first + BATCH + j])
                 _settle_mixed(window, sizes, levels, cohort, first, size, biting, found)
             else:
                 bites = np.uint32(0)
                 for j in range(size):
-                    cohort[j] = _cohort(cohort[j], oldest)
+                    cohort[j] = _cohort(cohort[j], oldest) - shift
                     bites = np.uint32(bites + biting[first + j])
-                for j in range(size):
-                    left = cohort[j]
-                    found[first + j] = levels[left - shift]
-                    sizes[left] -= biting[first + j]
+                for j in range(ahead):
+                    look_ahead(self.slots, stamps, patch[first + BATCH + j])
+                    found[first + j] = _leave_cohort(counts, levels, cohort[j], biting[first + j])
+                for j in range(ahead, size):
+                    found[first + j] = _leave_cohort(counts, levels, cohort[np.uint64(j)], biting[first + j])
                 sizes[now] += bites
             _add_growth_owed(self.lags, field, self.laws[field], now, cohort, first, size, found)
 
@@ -216,6 +219,13 @@ def _restamp(stamps: Array, slot: Any, fresh: Any) -> Any:
     stamp = stamps[slot]
     stamps[slot] = max(stamp, np.uint32(fresh))
     return stamp
+
+
+@force_inline
+def _leave_cohort(counts: Array, levels: Floats, cohort: Any, bites: Any) -> Any:
+    """A cohort's biomass. It loses the patch if that is bitten."""
+    counts[cohort] -= bites
+    return levels[cohort]
 
 
 @force_inline

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.random import Generator
 
 from grazelab.ibm import storage as st
-from grazelab.ibm.jit import counter_hash, fast_sum, force_inline
+from grazelab.ibm.jit import counter_hash, force_inline
 from grazelab.ibm.lattice import Lattice, visit
 from grazelab.ibm.response import attack_chance, effort, effort_varies
-from grazelab.ibm.storage import Record, Row, float_column, padded, uint_column
+from grazelab.ibm.storage import Record, float_column, padded, uint_column
 
 
 @force_inline
@@ -39,13 +39,3 @@ def graze(deme: Record, link: Record, lattice: Lattice, biters: int, share: floa
     """Every member sees its patch as it finds it, and those that bite take their share, in the order that they come."""
     biting, found = uint_column(deme, biters), float_column(deme, st.FOUND)
     visit(lattice, link["target"], deme["active"], uint_column(deme, st.PATCH), biting, found, share)
-    link["taken"] += _bitten(deme["active"], biting, found) * share
-
-
-@fast_sum
-def _bitten(count: int, biting: Row, found: Row) -> float:
-    total = 0.0
-    for i in range(count):
-        level = found[i]
-        total += level if biting[i] else 0.0
-    return total

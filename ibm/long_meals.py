@@ -41,12 +41,16 @@ def shared_links(scenario: Scenario, net: Network, unit: Units) -> Array:
     """As (site, link), where a well-mixed resource is eaten in shares, since a whole bite would make several young."""
     mixed = np.zeros(net.consumers.shape, bool)
     mixed[:, : net.patches.shape[2]] = np.isinf(net.patches["mixing"][:, 0]) & (not scenario.settings.ibm.compatibility)
+    if not mixed.any():
+        return np.zeros(net.links.shape, bool)
     young = _product(net.links["efficiency"], _meals(net, unit, richest_patch(scenario, net)))
     return np.asarray((young > 1) & np.take_along_axis(mixed, net.links["food"], axis=1))
 
 
 def occupy_founders(net: Network, unit: Units, dt: float, agents: st.AgentArrays, demes: Array, rng: Generator) -> None:
     """Put the founders that have long meals part of the way through one, as if the densities had always been so."""
+    if not demes["long_meals"].any():
+        return
     sites, _, resources = net.patches.shape
     clearance, work = np.empty(net.links.shape[1]), np.empty(net.consumers.shape[1])
     meals = _meals(net, unit, net.share @ net.patches["initial"], guts=True)

@@ -141,7 +141,7 @@ def leaving_chance(deme: Record, member: int, step: int) -> float:
         deme["food_sensitivity"],
         float_column(deme, st.ESTIMATE)[member],
         deme["predator_sensitivity"],
-        float_column(deme, st.ALARM)[member],
+        float_column(deme, st.ALARM)[member] if deme["predator_sensitivity"] else 0.0,  # seldom in the cache
     )
     deme["overrun"] |= st.LEAVING * (chance + deme["dying"] > 1)
     after_stay = step - float_column(deme, st.ARRIVED)[member] - deme["residence"]

@@ -81,7 +81,7 @@ def _set_rates(demes: Array, net: Network, dt: float) -> None:
     demes["dispersal_spacing"] = _spacing(demes["dispersal"])
     for name in ("fixed", "settling", "food_sensitivity", "predator_sensitivity"):
         demes[name] = consumers[name]
-    is_eaten = np.isin(np.arange(resources, net.consumers.shape[1]), net.links["food"])
+    is_eaten = np.bincount(net.links["food"].ravel(), minlength=net.consumers.shape[1])[resources:] > 0
     demes["predator_sensitivity"] *= np.tile(is_eaten, sites)
     demes["refuge"] = NOBODY
     spread_immigration(demes, len(demes) // sites)

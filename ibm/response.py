@@ -7,7 +7,7 @@ import numpy as np
 
 from grazelab.core.rates import exposure, search_effort
 from grazelab.ibm import storage as st
-from grazelab.ibm.jit import force_inline, inline_fma, jitable
+from grazelab.ibm.jit import fast_sum, force_inline, inline_fma, jitable
 from grazelab.ibm.memory import highest
 from grazelab.ibm.storage import Record, float_column, padded, uint_column
 from grazelab.ibm.vector_loops import simd_loops
@@ -82,11 +82,20 @@ def digest(deme: Record, link: Record, biters: int, share: Share) -> None:
     gut, latent = float_column(deme, st.GUT), float_column(deme, st.LATENT)
     found, biting = float_column(deme, st.FOUND), uint_column(deme, biters)
     capacity, period = deme["gut_capacity"], link["latent_steps"]
-    discards, per_capacity = deme["discards"], 1 / capacity
+    discards, per_capacity, active, eaten = deme["discards"], 1 / capacity, np.int32(deme["active"]), 0.0
     for i in range(padded(deme)):
         meal = found[i] * share_of(share, i, found[i], biting[i])
-        gut[i], fills = _filled(gut[i] + (meal if biting[i] else 0.0), capacity, per_capacity, discards)
+        meal = meal if (biting[i] != 0) & (np.int32(i) < active) else 0.0
+        gut[i], fills = _filled(gut[i] + meal, capacity, per_capacity, discards)
         latent[i] += fills * period
+        eaten = _added(eaten, meal)
+    link["taken"] += eaten
+
+
+@fast_sum
+def _added(total: float, term: float) -> float:
+    """Only this sum may be reordered, and none of the arithmetic around it."""
+    return total + term
 
 
 @inline_fma

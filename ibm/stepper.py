@@ -30,18 +30,19 @@ _HALF_WORD = ("has_uint32", "uinteger")  # what a rule that draws whole numbers 
 
 def check(scenario: Scenario) -> None:
     """Refuse a scenario that the IBM cannot run."""
-    _checked_network(scenario)
+    _checked(scenario)
 
 
-def _checked_network(scenario: Scenario) -> Network:
+def _checked(scenario: Scenario) -> tuple[Network, units.Units]:
     net = highest_network(scenario)
-    notes.note_settings(scenario, net, check_scenario(scenario, net))
-    return net
+    unit = check_scenario(scenario, net)
+    notes.note_settings(scenario, net, unit)
+    return net, unit
 
 
 def start(scenario: Scenario, seed: int, *, every_patch: bool = False, rules: Rules | None = None) -> "Model":
     """A model at time 0. `every_patch` regrows each patch in each step, which is slower and gives the same numbers."""
-    return Model(scenario, _checked_network(scenario), seed, every_patch, rules)
+    return Model(scenario, *_checked(scenario), seed, every_patch, rules)
 
 
 class _NoRoomError(Exception):
@@ -52,15 +53,13 @@ class Model:
     """Demes on a lattice, with their own random stream. `net` has the highest rates of the run."""
 
     def __init__(
-        self, scenario: Scenario, net: Network, seed: int, every_patch: bool, rules: Rules | None = None
+        self, scenario: Scenario, net: Network, unit: units.Units, seed: int, every_patch: bool, rules: Rules | None
     ) -> None:
         settings = scenario.settings
         self.scenario, self.net, self.step, self.events_done = scenario, net, 0, 0
         self.sites, _, self.resources = net.patches.shape
         self.species = len(scenario.populations) - self.resources
-        self.units = units.units(scenario, net)
-        if rules:
-            self.units = with_senses(self.units, rules)
+        self.units = with_senses(unit, rules) if rules else unit
         self.env = env = environment(scenario) if settings.forcing or settings.events else None
         unforced = network_builder.network(scenario) if settings.forcing else net
         partial = any(rule.decision == "bite_share" for rule in rules.rules) if rules else False
@@ -98,7 +97,7 @@ class Model:
         """
         settings, times, began = self.scenario.settings, np.asarray(times, float), self.step
         steps = self._nearest_steps(times)
-        if (np.diff(steps, prepend=self.step) < 0).any():
+        if len(steps) and (steps[0] < self.step or (steps[1:] < steps[:-1]).any()):
             raise ValueError("times must rise, and none may be before the present")
         densities = np.empty((len(steps), self.sites, self.resources + self.species))
         done, warned = 0, self.demes["overrun"].any()

@@ -1,7 +1,7 @@
 """Telling LLVM that a loop's iterations are independent, as `#pragma omp simd` would in C.
 
 Left to itself it tests whether the rows overlap, unrolls the loop, and adds two more loops for what is left over. For a
-deme of a hundred, all that takes as long as the arithmetic. These are only hints, and change no result.
+deme of a hundred, all that takes as long as the arithmetic. These are only hints.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ LANES = 16  # Vectorised loops run on to a multiple of this, into spare room, in
 
 
 def simd_loops() -> None:
-    """Says that in the function's loops from here on, no iteration touches what another writes, or adds to a sum."""
+    """In the function's loops from here on, no iteration touches what another writes. Sums may be reordered."""
 
 
 class _Distinct(ir.MDValue):  # type: ignore[misc]

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from grazelab.ibm import births, feeding, movement
 from grazelab.ibm import storage as st
 from grazelab.ibm.banks import Banks
-from grazelab.ibm.jit import counter_hash, fast_sum, force_inline, inline_fma, jitable
+from grazelab.ibm.jit import counter_hash, force_inline, inline_fma, jitable
 from grazelab.ibm.lattice import Lattice, mean, revisit, visit
 from grazelab.ibm.response import digest
 from grazelab.ibm.rules.calls import apply_rule
@@ -119,21 +119,12 @@ def graze(
         births.share_and_breed(deme, link, lattice, shares, rng, step)
         return
     revisit(lattice, link["target"], active, patch, biting, found, RuledShare(deme, call, rng, found, shares))
-    link["taken"] += _meals(deme["active"], found, shares)
     if not link["singly"]:
         digest(deme, link, biters, shares)
     elif breeding is not None:
         for i in range(deme["active"]):
             if biting[i]:
                 births.eat(deme, link, i, found[i] * shares[i], rng, step)
-
-
-@fast_sum
-def _meals(count: int, found: Row, shares: Row) -> float:
-    total = 0.0
-    for i in range(count):
-        total += found[i] * shares[i]
-    return total
 
 
 @jitable
