@@ -155,6 +155,16 @@ class Cohorts(NamedTuple):
         stamps = self.stamps[field]
         return with_land(self.slots, np.where(stamps == 0, np.inf, self.windows[field]["now"] - stamps))
 
+    def in_use(self) -> dict[str, Array]:
+        """Views of the columns of `sizes` and `levels` that hold a cohort of any field."""
+        if not len(self.windows):
+            return {"sizes": self.sizes, "levels": self.levels}
+        first, last, shift = self.windows["oldest"] - 1, self.windows["now"] + 1, self.windows["shift"]
+        return {
+            "sizes": self.sizes[:, first.min() : last.max()],
+            "levels": self.levels[:, (first - shift).min() : (last - shift).max()],
+        }
+
     def is_outgrown(self) -> bool:
         """Whether some patch is about to be older than the ages that are told apart, and is still changing."""
         return any(map(_is_outgrown, self.laws, self.windows, self.sizes))

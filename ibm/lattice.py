@@ -114,7 +114,7 @@ def lattice_state(lattice: Lattice) -> dict[str, Array]:
     """Views of all that changes in a run. Forced laws are left out, as each step sets them afresh."""
     arrays = {name: array for name in CHANGING[type(lattice)] if (array := getattr(lattice, name)) is not None}
     if isinstance(lattice, Cohorts):
-        arrays["windows"] = lattice.windows.view(np.int64)
+        arrays |= {"windows": lattice.windows.view(np.int64)} | lattice.in_use()
     if isinstance(lattice, Mapped) and not lattice.holds:
         del arrays["held"]
     return arrays
@@ -126,8 +126,11 @@ def restored(lattice: Lattice, state: Mapping[str, Array]) -> Lattice:
         lattice = _successor(lattice)
     if isinstance(lattice, MappedSingle) and "stamps" not in state:
         lattice = lattice.in_double()
+    if isinstance(lattice, Cohorts):
+        lattice.windows.view(np.int64)[...] = state["windows"]  # first, since they say which cohorts are in use
     for name, array in lattice_state(lattice).items():
-        array[...] = state[name]
+        whole = array if array.shape == state[name].shape else getattr(lattice, name)  # 1.0 kept every cohort
+        whole[...] = state[name]
     return lattice
 
 

@@ -75,6 +75,11 @@ def test_stamps_are_wound_back_on_a_long_run(mixing):
     scenario = chain(ibm__size=20, producers__mixing=mixing, grazers__handling_time=0.5)
     model = assert_same_run(scenario, np.linspace(0, steps * 0.01, 5))
     assert model.lattice.stamps.max() < steps / 2
+    twin, state = start(scenario, 0), model.state()
+    assert state["levels"].size < cohorts.SHORTEST_REACH / 4
+    twin.restore(state)
+    later = [(steps + 2 * cohorts.SHORTEST_REACH) * 0.01]
+    np.testing.assert_array_equal(twin.advance(later), model.advance(later))
 
 
 @pytest.mark.parametrize("mixing", [0, 0.001])
