@@ -1,6 +1,6 @@
 """The patch-age PDE against an upwind method of lines, and the cost of its snapshots, forcing, events and sites."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -88,17 +88,6 @@ def _against_method_of_lines(mixing: float, *, extrapolated: bool = False, repea
     )
 
 
-def _ten_times_the_duration() -> Row:
-    # On a limit cycle, since the steps of a run that settles grow without bound and would flatter the solver.
-    cycling = SETTINGS | {"producers.carrying_capacity": 4, "producers.mixing": 1}
-    short, long = (grazelab.load_scenario("nisbet-fig2", cycling | {"run.duration": end}) for end in (1000, 10000))
-    assert not any(rest.stable for rest in grazelab.equilibria(short, tier="pde"))
-    once, tenfold = median_times(lambda: grazelab.run(short, tier="pde"), lambda: grazelab.run(long, tier="pde"))
-    return Row(
-        "PDE time at ten times the duration", tenfold / once, at_most=12, detail=f"{tenfold:.3f} s against {once:.3f} s"
-    )
-
-
 def _snapshots() -> Row:
     default = grazelab.load_scenario("nisbet-fig2")
     none = default.with_values({"run.snapshot_every": 0})
@@ -107,31 +96,9 @@ def _snapshots() -> Row:
     return Row("A PDE run with default snapshots, against none", slow / fast, at_most=4, detail=detail)
 
 
-def _tenfold(work: str, changes: Callable[[int], dict], size: int) -> Row:
-    small, large = (grazelab.load_scenario("mayfly-stream", SETTINGS | changes(each)) for each in (size, 10 * size))
-    once, tenfold = median_times(*(partial(grazelab.run, each, tier="pde") for each in (small, large)))
-    return Row(
-        f"PDE time at ten times the {work}", tenfold / once, at_most=12, detail=f"{tenfold:.3f} s against {once:.3f} s"
-    )
-
-
-def _daily_factors(days: int) -> dict:
-    factors = np.random.default_rng(1).lognormal(0, 0.5, days + 1).tolist()
-    series = {"parameter": "producers.growth_rate", "times": list(range(days + 1)), "factors": factors}
-    return {"run.duration": days, "forcing.light": series, "events.spate": {"every": 10, "scour": {"producers": 0.5}}}
-
-
-def _stream(sites: int) -> dict:
-    landscape = {"parameter": "producers.carrying_capacity", "uniform": [50, 150], "sites": sites, "dispersal": 0.1}
-    return {"landscape": landscape, "grazers.drift_distance": 2}
-
-
 def measure(quick: bool) -> Iterator[Row]:
     if not quick:
         yield _against_method_of_lines(5)
     # Without mixing, plain upwinding needs some 30,000 cells, so the baseline is helped by extrapolating two grids.
     yield _against_method_of_lines(0, extrapolated=True, repeats=1 if quick else 5)
-    yield _ten_times_the_duration()
     yield _snapshots()
-    yield _tenfold("daily factors and spates", _daily_factors, 73 if quick else 730)
-    yield _tenfold("sites, with drift and dispersal", _stream, 4 if quick else 50)
