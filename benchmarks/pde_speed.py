@@ -1,4 +1,4 @@
-"""The patch-age PDE against an upwind method of lines, and the cost of its snapshots, forcing, events and sites."""
+"""The patch-age PDE against an upwind method of lines, and the cost of its snapshots."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -6,9 +6,9 @@ from grazelab.core import jit
 from grazelab.core.rates import specific_growth
 
 
-@pytest.mark.parametrize("options", [jit._SUBROUTINE, {}], ids=["as installed", "with an unknown numba"])
+@pytest.mark.parametrize("options", [jit.SUBROUTINE, {}], ids=["as installed", "with an unknown numba"])
 def test_nested_subroutines_work_in_each_of_their_callers(monkeypatch, options):
-    monkeypatch.setattr(jit, "_SUBROUTINE", options)
+    monkeypatch.setattr(jit, "SUBROUTINE", options)
 
     @jit.no_refcount
     def growth(biomass):
