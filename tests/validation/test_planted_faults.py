@@ -13,8 +13,7 @@ from pathlib import Path
 import pytest
 
 import grazelab
-from grazelab.ibm import lattice, parameters
-from grazelab.ibm import units as conversion
+from grazelab.ibm import checks, lattice, parameters
 
 FOLDERS = ("core", "ode", "pde", "ibm", "experiments", "analysis", "viz", "validation", "runs")
 VALIDATE = """
@@ -65,7 +64,7 @@ def test_the_functional_response_holds_without_a_fault():
     ],
 )
 def test_a_fault_in_building_the_rules_spoils_the_functional_response(monkeypatch, builder, fault):
-    module = conversion if builder == "units" else parameters
+    module = checks if builder == "units" else parameters
     monkeypatch.setattr(module, builder, fault(getattr(module, builder)))
     assert any("type II, mixed" in statistic for statistic in unmet(verdict("nisbet.functional-response")))
 
