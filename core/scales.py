@@ -28,6 +28,7 @@ _TURN = 0.1  # turns in one time scale
 _RESIDENCE = 0.1  # of the mean stay where there is no food
 _GUT = 3.0  # half-saturation densities, so that a full gut costs three steps
 _SMALL_GUT = 0.01  # of that, for grazers that ignore food
+_OF_PREY = 10.0  # the most that a gut holds, in such gutfuls of any prey
 _NEIGHBOURHOOD = 20.0  # patches, which take about as many steps to cross as a default memory lasts
 _BARRIER = 1e-3  # of the defended species' mortality
 _LEVELS = 4  # of open populations, one above another, that are followed up from the resources
@@ -107,7 +108,10 @@ def gut_capacity(web: Web, name: str) -> float:
         food = _abundance(resource)
         saturation = _attack(link, food) * link.handling_time
         capacities.append(_GUT / saturation if saturation else _GUT * (food or 1.0))  # it is no matter without handling
-    return min(capacities) * web.species[name].bite_share
+    # Prey fill the same gut. If their numbers are far smaller, they would hardly ever fill it, and so cost no time.
+    prey = (link for food, link in web.species[name].eats.items() if food in web.species)
+    halves = [max(link.attack * link.handling_time, 1e-300) ** (-1 / link.response_exponent) for link in prey]
+    return min(min(capacities) * web.species[name].bite_share, _OF_PREY * _GUT * min(halves, default=math.inf))
 
 
 def _grazed(web: Web, name: str) -> list[tuple[Resource, Link]]:
