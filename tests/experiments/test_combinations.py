@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from mixed_scenarios import Reference, random_scenario
 
 import grazelab
 from grazelab import InputError, load_scenario
@@ -166,3 +167,31 @@ def test_a_fit_keeps_its_length_when_a_free_parameter_sets_the_duration(tmp_path
 def test_the_pde_batch_leaves_a_parameter_that_sets_a_bite_to_single_runs():
     with pytest.raises(NotTraceable):
         BatchSolver(load_scenario(POND, {"parameters.x": 1, "species.A.bite_share": "x"}), ["parameters.x"], [0, 1])
+
+
+@pytest.mark.slow
+def test_an_omnivore_handles_prey_whose_numbers_are_far_below_those_of_its_resource():
+    unit = 1e-7  # as with animals beside cells of algae
+    eats = {
+        "R": {"attack": 0.3, "efficiency": 0, "handling_time": 0.5},
+        "A": {"attack": 1, "efficiency": 0, "handling_time": 2 / unit},
+    }
+    changes = {
+        "species.A": {"initial": 3 * unit, "immigration": unit, "mortality": 0.2},
+        "species.C": {"initial": 1, "immigration": 0.2, "emigration": 0.2, "eats": eats},
+        "run.duration": 30,
+    }
+    scenario = load_scenario(POND, changes)
+    individuals = grazelab.sweep(scenario, replicates=8, seed=1, workers=1).means()[0].mean(axis=0)
+    np.testing.assert_allclose(individuals, grazelab.run(scenario, "ode").means(), rtol=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")
+@pytest.mark.parametrize("seed", range(100))
+def test_the_ode_of_a_random_mixture_of_features_is_that_of_the_manual(seed, tmp_path):
+    tables = random_scenario(seed, tmp_path)
+    result = grazelab.run(tables, "ode")
+    found = result.density[:, None] if result.site_density is None else result.site_density
+    np.testing.assert_allclose(found, Reference(tables).solve(result.time), rtol=1e-5, atol=1e-10)
