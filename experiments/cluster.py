@@ -1,6 +1,5 @@
 """A sweep's runs on Dask. Scenario, map and results all travel as messages, so no file system need be shared."""
 
-import asyncio
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Future
@@ -58,6 +57,8 @@ class _Cluster:
         return _LEAST_SECONDS
 
     def submit(self, job: Job, batch: Batch, waiting: int) -> Future[Any]:
+        import asyncio
+
         with self._connected():
             if job is not self._job:  # a task, unlike scattered data, is computed again if the workers that hold it die
                 self._job, self._sent = job, self._client.submit(_itself, _Opaque(job), pure=False)

@@ -43,8 +43,17 @@ class ForkedWorker:
 
     def call(self, batch: Batch) -> tuple[Report, list[Note]] | None:
         """Have a batch done. None means that the process died."""
-        try:
+        self.send(batch)
+        return self.receive()
+
+    def send(self, batch: Batch) -> None:
+        """Begin a batch."""
+        with suppress(OSError):
             self._pipe.send(batch)
+
+    def receive(self) -> tuple[Report, list[Note]] | None:
+        """Wait for the batch that was begun."""
+        try:
             answer: tuple[Report, list[Note]] = self._pipe.recv()
         except (EOFError, OSError):
             return None

@@ -11,8 +11,8 @@ from grazelab.experiments.batches import Batch, Job, Report
 from grazelab.experiments.forked_worker import ForkedWorker, can_fork
 from grazelab.experiments.sweep_notes import Note, repeat_notes
 
-_LONG_RUN_SECONDS = 0.5  # beside which the Python around a run is nothing
-_SECONDS_A_PROCESS = 0.02  # of work, that repay starting one
+_LONG_RUN_SECONDS = 0.02  # for each worker. The Python around such a run holds no other thread back
+_SECONDS_A_PROCESS = 0.06  # of work, that repay starting one
 _PATIENCE_SECONDS = 2.0
 
 _Answer = tuple[Report, list[Note]] | ForkedWorker  # or the worker that died
@@ -51,7 +51,7 @@ class LocalPool:
         return self._count
 
     def least_seconds(self) -> float:
-        return 4 * _SECONDS_A_PROCESS if self._count > 1 and can_fork() else math.inf
+        return 2 * _SECONDS_A_PROCESS if self._count > 1 and can_fork() else math.inf
 
     def submit(self, job: Job, batch: Batch, waiting: int) -> futures.Future[Any]:
         if job is not self._job:
@@ -60,7 +60,7 @@ class LocalPool:
         if self._may_fork and len(self._seconds_a_run) > 1:  # the first may have included compiling
             each = min(self._seconds_a_run)
             wanted = min(self._count, int(each * waiting / _SECONDS_A_PROCESS))
-            if each < _LONG_RUN_SECONDS and wanted > 1:
+            if each < _LONG_RUN_SECONDS * self._count and wanted > 1:
                 self._may_fork = False
                 if not futures.wait(self._running, _PATIENCE_SECONDS).not_done:
                     for _ in range(wanted):

@@ -4,11 +4,14 @@ import html
 import io
 from collections.abc import Iterable, Sequence
 from importlib import resources
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from grazelab.viz.fonts import add_fallback_fonts
 from grazelab.viz.plotting import data_uri
+
+_DPI = 110
 
 
 class Html(str):
@@ -33,12 +36,14 @@ def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Html:
     return tag("div", tag("table", head, body), class_="scroll")
 
 
-def picture(figure: Figure, description: str) -> Html:
-    """A figure as an embedded image; the description is for those who cannot see it."""
-    add_fallback_fonts(figure)
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=110)
-    return tag("img", src=data_uri(png.getvalue(), "image/png"), alt=description)
+def picture(figure: Figure, description: str, saved: Path | None = None) -> Html:
+    """A figure as an embedded image. The description is for those who cannot see it. `saved` is a PNG of it."""
+    png = io.BytesIO(saved.read_bytes() if saved else b"")
+    if not saved:
+        add_fallback_fonts(figure)
+        figure.savefig(png, format="png", dpi=_DPI)
+    width = round(figure.get_figwidth() * _DPI)
+    return tag("img", src=data_uri(png.getvalue(), "image/png"), alt=description, width=width)
 
 
 def page(title: str, *body: object) -> str:

@@ -269,8 +269,8 @@ def test_a_second_process_compiles_only_when_the_cache_is_empty(monkeypatch, tmp
     for cached, runs in (("march_old", True), ("march_new", False)):
         (tmp_path / "ran").unlink(missing_ok=True)
         (tmp_path / f"marching.{cached}-1.nbi").touch()
-        with precompile.compiling_pde(wanted=True):
-            pass
+        with precompile.compiling_pde(wanted=True) as wait:
+            wait()
         assert (tmp_path / "ran").exists() == runs
 
 

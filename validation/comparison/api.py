@@ -1,6 +1,7 @@
 """`compare`: one scenario in every tier, with the reasons why they differ."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,12 +12,10 @@ from grazelab.core import limits, space
 from grazelab.core.errors import InputError, RunError, suggest
 from grazelab.core.idle_settings import read_by_rules
 from grazelab.core.load_scenario import ScenarioLike, load_scenario
-from grazelab.core.outputs import check_folder, check_output, writing
 from grazelab.core.result import Result
 from grazelab.core.scenario import Scenario
 from grazelab.core.seeds import chosen_seed
-from grazelab.core.stepper import record_times, snapshot_times
-from grazelab.core.store.writing import check_result_output
+from grazelab.core.stepper import record_times
 from grazelab.core.sweep_result import SweepResult
 from grazelab.core.types import PathLike
 from grazelab.experiments.designs import check_size, counted
@@ -27,17 +26,16 @@ from grazelab.validation.comparison.controls import Control, run_controls
 from grazelab.validation.comparison.ensembles import Measures
 from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.findings import cautions, summary
-from grazelab.validation.comparison.tables import Mean, means_of, write_means
+from grazelab.validation.comparison.outputs import REPORT, cleared_folder, reporting
+from grazelab.validation.comparison.precompile import compiling_pde
+from grazelab.validation.comparison.tables import Mean, means_of
 from grazelab.validation.comparison.tier_runs import ORDER, REPLICATES, TierRuns
 from grazelab.validation.comparison.trajectories import Recovery, TrajectoryGap
-from grazelab.validation.html_report import joined, page, tag
-from grazelab.viz.movies import movie
-from grazelab.viz.plotting import draw, save_figure
+from grazelab.validation.html_report import joined, tag
+from grazelab.viz.plotting import draw
 from grazelab.viz.series import chosen
 
 _CONTROLS = ("quick", "all", "none")
-_RUN_FILES = tuple(f"{name}.h5" for name in (*ORDER, "replicates")) + with_rules.FILES
-_FILES = ("report.html", "tiers.png", "means.csv", "controls.csv", "movie.mp4", *_RUN_FILES)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -154,58 +152,63 @@ def compare(
     if replicates is not None:
         check_size(replicates := counted("replicates", replicates))
     ruled = compiled_rules(rules, scenario, "ibm")
-    tiers = TierRuns(scenario)
-    has_ibm = "ibm" not in tiers.left_out
-    if ruled and not has_ibm:
-        raise InputError(f"Your rules need the IBM. {tiers.left_out['ibm']}")
-    _check_memory(scenario, (replicates or REPLICATES[1]) if has_ibm else 1)
-    measures = Measures(scenario)
-    own = {label: measures.ensemble(label, runs) for label, runs in _checked_extra(scenario, extra or {}).items()}
-    folder = None if output is None else _checked_folder(scenario, output, force, has_ibm)
-    if folder:
-        for name in _FILES:  # or, were this comparison to stop, an earlier report would pass for that of its runs
-            (folder / name).unlink(missing_ok=True)
+    with compiling_pde(wanted=workers != 1) as wait_for_code, ExitStack() as stack:
+        tiers = TierRuns(scenario)
+        has_ibm = "ibm" not in tiers.left_out
+        if ruled and not has_ibm:
+            raise InputError(f"Your rules need the IBM. {tiers.left_out['ibm']}")
+        _check_memory(scenario, (replicates or REPLICATES[1]) if has_ibm else 1)
+        measures = Measures(scenario)
+        own = {label: measures.ensemble(label, runs) for label, runs in _checked_extra(scenario, extra or {}).items()}
+        folder = None if output is None else cleared_folder(scenario, output, force=force, has_lattice=has_ibm)
 
-    with read_by_rules(ruled.parameters if ruled else ()):
-        tiers.run(folder, seed=seed, replicates=replicates, workers=workers)
-        evidence, runs = tiers.evidence(measures), dict(tiers.runs)
-        if ruled:
-            if not tiers.replicates:
-                raise RunError(f"Your rules need the IBM. {tiers.left_out['ibm']}")
-            runs["rules"], several = with_rules.run_with_rules(tiers.replicates, ruled, folder, workers)
-            own = {with_rules.LABEL: measures.ensemble(with_rules.LABEL, [several]), **own}
-            evidence = replace(evidence, rule=str(ruled))
-        mixed = None
-        if set(tiers.runs) != {"ode"}:
-            mixed = regrowth.run_mixed(scenario, seed=seed, replicates=replicates, workers=workers)
-        tested: list[Control] = []
-        # Controls on patches that cannot regrow would only explain how a system that was not meant dies away.
-        if tiers.replicates and (controls == "all" or (controls == "quick" and not mixed)):
-            tested = run_controls(
-                tiers.replicates, evidence.models, measures, quick=controls == "quick", workers=workers
-            )
-        recovered = tiers.recoveries(evidence, seed=seed, workers=workers)
-    evidence = replace(evidence, models={**evidence.models, **own}, controls=tested, mixed=mixed, recoveries=recovered)
-    comparison = Comparison(
-        scenario=scenario,
-        seed=seed,
-        runs=runs,
-        replicates=tiers.replicates,
-        left_out=tiers.left_out,
-        notes=tiers.notes,
-        means=means_of(evidence.models.values(), measures),
-        mixed_means=means_of(mixed.models.values(), mixed.measures) if mixed else [],
-        trajectories=evidence.trajectories,
-        recoveries=recovered,
-        summary=[*regrowth.warning(evidence), *summary(evidence)],
-        cautions=cautions(evidence),
-        causes=causes(evidence),
-        report=folder and folder / "report.html",
-        _evidence=evidence,
-    )
-    if folder:
-        _write(comparison, folder)
+        with read_by_rules(ruled.parameters if ruled else ()):
+            tiers.run(folder, seed=seed, replicates=replicates, workers=workers, before_pde=wait_for_code)
+            of_tiers, runs = tiers.evidence(measures), dict(tiers.runs)
+            if ruled:
+                if not tiers.replicates:
+                    raise RunError(f"Your rules need the IBM. {tiers.left_out['ibm']}")
+                runs["rules"], several = with_rules.run_with_rules(tiers.replicates, ruled, folder, workers)
+                own = {with_rules.LABEL: measures.ensemble(with_rules.LABEL, [several]), **own}
+            evidence = replace(of_tiers, models={**of_tiers.models, **own}, rule=str(ruled) if ruled else None)
+            write = folder and stack.enter_context(reporting(folder, evidence, runs.values(), in_parallel=workers != 1))
+            mixed, tested = _further_runs(tiers, of_tiers, controls, seed, replicates, workers)
+            recovered = tiers.recoveries(of_tiers, seed=seed, workers=workers)
+        evidence = replace(evidence, controls=tested, mixed=mixed, recoveries=recovered)
+        comparison = Comparison(
+            scenario=scenario,
+            seed=seed,
+            runs=runs,
+            replicates=tiers.replicates,
+            left_out=tiers.left_out,
+            notes=tiers.notes,
+            means=means_of(evidence.models.values(), measures),
+            mixed_means=means_of(mixed.models.values(), mixed.measures) if mixed else [],
+            trajectories=evidence.trajectories,
+            recoveries=recovered,
+            summary=[*regrowth.warning(evidence), *summary(evidence)],
+            cautions=cautions(evidence),
+            causes=causes(evidence),
+            report=folder and folder / REPORT,
+            _evidence=evidence,
+        )
+        if write:
+            write(evidence, seed, comparison.means, comparison.mixed_means)
     return comparison
+
+
+def _further_runs(
+    tiers: TierRuns, evidence: Evidence, controls: str, seed: int, replicates: int | None, workers: int | None
+) -> tuple[Evidence | None, list[Control]]:
+    """The tiers again with mixing, if emptied patches cannot regrow, and the control runs."""
+    mixed = None
+    if set(tiers.runs) != {"ode"}:
+        mixed = regrowth.run_mixed(tiers.scenario, seed=seed, replicates=replicates, workers=workers)
+    # Controls on patches that cannot regrow would only explain how a system that was not meant dies away.
+    if not tiers.replicates or controls == "none" or (controls == "quick" and mixed):
+        return mixed, []
+    quick = controls == "quick"
+    return mixed, run_controls(tiers.replicates, evidence.models, evidence.measures, quick=quick, workers=workers)
 
 
 @draw.register
@@ -259,31 +262,3 @@ def _checked_extra(scenario: Scenario, extra: Mapping[str, Result | Sequence[Res
 
 def _layout(scenario: Scenario) -> tuple[object, ...]:
     return scenario.populations, space.site_count(scenario.settings), scenario.settings.run.duration
-
-
-def _checked_folder(scenario: Scenario, output: PathLike, force: bool, has_lattice: bool) -> Path:
-    width, height = scenario.settings.ibm.size
-    patches = width * height * space.site_count(scenario.settings) * has_lattice
-    folder = check_folder(output, force=force, size=len(snapshot_times(scenario.settings.run)) * (4 * patches + 4e4))
-    for name in _FILES:
-        (check_result_output if name in _RUN_FILES else check_output)(folder / name, force=force)
-    return folder
-
-
-def _write(comparison: Comparison, folder: Path) -> None:
-    evidence, runs = comparison._evidence, comparison.runs
-    series = figures.series_figure(evidence, figures.shown(evidence))
-    save_figure(series, folder / "tiers.png")
-    series.set_layout_engine("none")  # the report draws it again, and may as well keep that layout
-    write_means(folder / "means.csv", comparison.means)
-    rows = [replace(row, model=f"{row.model}, mixed") for row in comparison.mixed_means]
-    rows += means_of([control.ensemble for control in evidence.controls if control.ensemble], evidence.measures)
-    if rows:
-        write_means(folder / "controls.csv", rows)
-    film = None
-    if filmed := [result for result in runs.values() if len(result.snapshot_time)]:
-        film = movie(filmed[-1], folder / "movie.mp4")
-    body = report.overview(evidence, series)
-    body += report.appendix(evidence, comparison.seed, film)
-    with writing(folder / "report.html") as draft:
-        draft.write_text(page(comparison.scenario.title, *body), encoding="utf-8")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grazelab.core import network_builder, rates
+from grazelab.core.memo import memoised
 from grazelab.core.phrases import listed
 from grazelab.core.schema.shorthand import as_web
 from grazelab.core.traits import behaviours
@@ -56,6 +57,7 @@ class Cause:
     kind: str
 
 
+@memoised
 def causes(evidence: Evidence) -> list[Cause]:
     """Patchiness, which parts the PDE from the ODE, and then whatever parts the IBM from the PDE, kind by kind."""
     found = [_patchiness(evidence)] if {"ODE", "PDE"} <= set(evidence.models) else []

@@ -145,7 +145,9 @@ class Series:
         if first == last:
             return self.values[:, -1]
         times = np.concatenate([[first], self.time[(self.time > first) & (self.time < last)], [last]])
-        sampled = np.array([np.interp(times, self.time, values) for values in self.values])
+        places = np.interp(times, self.time, np.arange(len(self.time)))
+        before, share = places.astype(int), places % 1
+        sampled = self.values[:, before] + share * (self.values[:, before + (share > 0)] - self.values[:, before])
         return np.asarray(np.trapezoid(sampled, times) / (last - first))
 
     def _batches(self, count: int) -> Floats:

@@ -2,20 +2,26 @@
 
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from grazelab.pde.time_stepping import march
 
-_SHORT_RUN = "import grazelab as g; g.run(g.load_scenario('nisbet-fig2', {'run.duration': 1}), 'pde')"
+_SHORT_RUN = """
+import gc; gc.disable()
+import grazelab; grazelab.run(grazelab.load_scenario("nisbet-fig2", {"run.duration": 1}), "pde")
+from grazelab.analysis.long_run import long_run_behaviour; long_run_behaviour("nisbet-fig2")
+import os; os._exit(0)
+"""
 
 
 @contextmanager
-def compiling_pde(*, wanted: bool) -> Iterator[None]:
-    """Fill the PDE's cache in a second process during the block. Threads would not help: numba compiles under a lock.
+def compiling_pde(*, wanted: bool) -> Iterator[Callable[[], object]]:
+    """Compile the PDE, and what follows the ODE to its end, in a second process. Yields a function that waits for it.
 
-    Nothing depends on it. If that process fails, this one compiles the PDE when it comes to it.
+    Threads would not help: numba compiles under a lock. Nothing depends on that process. If it fails, this one compiles
+    the code when it comes to it.
     """
     helper = None
     if wanted and _has_empty_cache():
@@ -23,9 +29,7 @@ def compiling_pde(*, wanted: bool) -> Iterator[None]:
             quiet = subprocess.DEVNULL
             helper = subprocess.Popen([sys.executable, "-P", "-c", _SHORT_RUN], stdin=quiet, stdout=quiet, stderr=quiet)
     try:
-        yield
-        if helper:
-            helper.wait()
+        yield lambda: helper and helper.wait()
     finally:
         if helper:
             helper.kill()

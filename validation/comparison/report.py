@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from importlib.metadata import version
+from pathlib import Path
 
 from matplotlib.figure import Figure
 
@@ -48,14 +49,14 @@ _KINDS = {
 }
 
 
-def overview(evidence: Evidence, series: Figure) -> list[Html]:
+def overview(evidence: Evidence, series: Figure, saved: Path | None = None) -> list[Html]:
     """What the tiers are and what to know before reading on; then the findings, the table and the causes."""
     opening = [part for name, text in _TIERS.items() for part in ("The ", tag("b", name), f" {text}")]
     parts = [tag("p", "One scenario was given to three models, called tiers. ", *opening)]
     parts += [*_without_regrowth(evidence), *_notes(evidence)]
     parts.append(tag("h2", "Findings for the scenario as written" if evidence.mixed else "Findings"))
     parts.append(tag("ul", *(tag("li", sentence) for sentence in summary(evidence))))
-    parts.append(picture(series, "Each population through time, in every tier"))
+    parts.append(picture(series, "Each population through time, in every tier", saved))
     if len(next(iter(evidence.models.values())).series) > figures.MOST_PANELS:
         parts.append(_quiet("Only the most abundant populations are drawn. The table has them all."))
     parts += [

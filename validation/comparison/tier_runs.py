@@ -1,6 +1,6 @@
 """Running one scenario in every tier that can, and keeping what each of them had to say."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +22,6 @@ from grazelab.validation.comparison.controls import QUICK_WORK, replicated, work
 from grazelab.validation.comparison.ensembles import Measures
 from grazelab.validation.comparison.evidence import Evidence
 from grazelab.validation.comparison.long_run_means import OSCILLATING
-from grazelab.validation.comparison.precompile import compiling_pde
 from grazelab.validation.comparison.trajectories import Recovery, longest_calm, recoveries
 
 ORDER: tuple[Tier, ...] = ("ode", "pde", "ibm")
@@ -51,7 +50,15 @@ class TierRuns:
         """The reason, by tier."""
         return {tier: str(self._errors[tier]) for tier in ORDER if tier in self._errors}
 
-    def run(self, folder: Path | None, *, seed: int, replicates: int | None, workers: int | None) -> None:
+    def run(
+        self,
+        folder: Path | None,
+        *,
+        seed: int,
+        replicates: int | None,
+        workers: int | None,
+        before_pde: Callable[[], object] = lambda: None,
+    ) -> None:
         """Make one run of each tier, and the IBM's replicates. With a folder, each is stored there."""
 
         def file(name: str) -> Path | None:
@@ -59,18 +66,18 @@ class TierRuns:
 
         runs: dict[str, Result] = {}
         scenario = self.scenario.with_values({"title": self.scenario.title})  # or a run would take its file's name
-        with compiling_pde(wanted="pde" not in self._errors and workers != 1):
-            if "ode" not in self._errors:
-                with self._attempt("ode"):
-                    runs["ode"] = run(scenario, "ode", output=file("ode"))
-            if "ibm" not in self._errors:
-                with self._attempt("ibm"):
-                    affordable = QUICK_WORK / work(scenario, runs["ode"]) if runs else 0
-                    count = replicates or int(np.clip(affordable, *REPLICATES))
-                    ibm = replicated(scenario, count, seed, workers, output=file("replicates"))
-                    first = scenario.with_values({"run.seed": int(ibm.seeds[0, 0])})
-                    runs["ibm"], self.replicates = run(first, "ibm", output=file("ibm")), ibm
+        if "ode" not in self._errors:
+            with self._attempt("ode"):
+                runs["ode"] = run(scenario, "ode", output=file("ode"))
+        if "ibm" not in self._errors:
+            with self._attempt("ibm"):
+                affordable = QUICK_WORK / work(scenario, runs["ode"]) if runs else 0
+                count = replicates or int(np.clip(affordable, *REPLICATES))
+                ibm = replicated(scenario, count, seed, workers, output=file("replicates"))
+                first = scenario.with_values({"run.seed": int(ibm.seeds[0, 0])})
+                runs["ibm"], self.replicates = run(first, "ibm", output=file("ibm")), ibm
         if "pde" not in self._errors:
+            before_pde()
             with self._attempt("pde"):
                 runs["pde"] = run(scenario, "pde", output=file("pde"))
         self.runs = {tier: runs[tier] for tier in ORDER if tier in runs}
