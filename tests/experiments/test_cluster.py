@@ -98,7 +98,7 @@ def test_a_run_that_only_shared_a_dying_worker_is_not_blamed():
             return None
         return Report("done", 1.0)
 
-    seen, pool = set(), SimpleNamespace(submit=submit, report=report, size=lambda: 2)
+    seen, pool = set(), SimpleNamespace(submit=submit, report=report, size=lambda: 2, overhead_seconds=1e-3)
     ended = filter(None, results_of(pool, None, np.arange(6), lambda numbers: numbers))
     assert {run: result for runs, result in ended for run in runs} == {0: None} | dict.fromkeys(range(1, 6), "done")
 
