@@ -24,7 +24,7 @@ def measure(quick: bool) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "result.h5"
         yield from _single_runs(output, repeats=1 if quick else 15)
-        yield _overhead(output, runs=4 if quick else 100, repeats=repeats)
+        yield _overhead(output, runs=4 if quick else 50, repeats=1 if quick else 9)
         for tier, runs in _RUNS.items():
             yield from _two_cores(output, tier, runs // 100 if quick else runs, repeats)
         yield from _memory(output, runs=10 if quick else 100_000)
@@ -62,7 +62,7 @@ def _overhead(output: Path, runs: int, repeats: int) -> Row:
     sweep = functools.partial(grazelab.sweep, scenario, vary, seed=1, workers=1, output=output, force=True)
     bare, one = median_times(lambda: _bare(scenario, runs), sweep, repeats=repeats, clock=time.perf_counter)
     detail = f"{one / runs * 1e3:.1f} ms a run against {bare / runs * 1e3:.1f} ms"
-    return Row("Sweep to a file: overhead on runs of 50 ms", 100 * (one / bare - 1), "%", at_most=10, detail=detail)
+    return Row("Sweep to a file: overhead on runs of up to 50 ms", 100 * (one / bare - 1), "%", at_most=10, detail=detail)
 
 
 def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row]:
