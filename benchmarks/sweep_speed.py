@@ -62,7 +62,9 @@ def _overhead(output: Path, runs: int, repeats: int) -> Row:
     sweep = functools.partial(grazelab.sweep, scenario, vary, seed=1, workers=1, output=output, force=True)
     bare, one = median_times(lambda: _bare(scenario, runs), sweep, repeats=repeats, clock=time.perf_counter)
     detail = f"{one / runs * 1e3:.1f} ms a run against {bare / runs * 1e3:.1f} ms"
-    return Row("Sweep to a file: overhead on runs of up to 50 ms", 100 * (one / bare - 1), "%", at_most=10, detail=detail)
+    return Row(
+        "Sweep to a file: overhead on runs of up to 50 ms", 100 * (one / bare - 1), "%", at_most=10, detail=detail
+    )
 
 
 def _two_cores(output: Path, tier: str, runs: int, repeats: int) -> Iterator[Row]:
