@@ -1,11 +1,11 @@
 """When things happen: each forcing's factor over time, its kinks, and the times of events."""
 
-import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from grazelab.core import limits
+from grazelab.core.memo import memoised
 from grazelab.core.schema.environment import Event, Forcing
 from grazelab.core.schema.fields import Place, SettingError
 from grazelab.core.schema.keys import split_key
@@ -22,18 +22,13 @@ class _Series(NamedTuple):
     divisor: float
 
 
-_converted: dict[int, _Series] = {}  # by the id of each Forcing, for as long as it lives
-
-
+@memoised
 def _series(forcing: Forcing) -> _Series:
     """Made once, since a long series is asked for again in every part of a long run."""
-    if (key := id(forcing)) not in _converted:
-        times, values = np.array(forcing.times or (), float), np.array(forcing.factors or (), float)
-        by = forcing.relative_to or 1.0
-        by = float((np.mean if by == "mean" else np.median)(values)) if isinstance(by, str) else by
-        _converted[key] = _Series(times, values, by)
-        weakref.finalize(forcing, _converted.pop, key, None)
-    return _converted[key]
+    times, values = np.array(forcing.times or (), float), np.array(forcing.factors or (), float)
+    by = forcing.relative_to or 1.0
+    by = float((np.mean if by == "mean" else np.median)(values)) if isinstance(by, str) else by
+    return _Series(times, values, by)
 
 
 def series_of(forcing: Forcing) -> tuple[Floats, Floats]:

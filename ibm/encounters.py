@@ -119,9 +119,8 @@ def hunt(
     """
     deme, prey, itself = demes[link["owner"]], demes[link["target"]], link["owner"] == link["target"]
     keenest = highest_effort(deme, link)
-    chance = (
-        attack_chance(deme, link) * census.shape[1] / deme["per_density"]
-    )  # for one hunter and one of its neighbours
+    # For one hunter and one of its neighbours:
+    chance = attack_chance(deme, link) * census.shape[1] / deme["per_density"]
     if keenest * chance > 1:
         keenest = 1 / chance
         deme["overrun"] |= st.CATCHING
