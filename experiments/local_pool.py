@@ -13,6 +13,7 @@ from grazelab.experiments.sweep_notes import Note, repeat_notes
 
 _LONG_RUN_SECONDS = 0.02  # for each worker. The Python around such a run holds no other thread back
 _SECONDS_A_PROCESS = 0.06  # of work, that repay starting one
+_FEWEST_SHARES = 8  # of that much work. With less, threads alone finish first
 _PATIENCE_SECONDS = 2.0
 
 _Answer = tuple[Report, list[Note]] | ForkedWorker  # or the worker that died
@@ -51,7 +52,7 @@ class LocalPool:
         return self._count
 
     def least_seconds(self) -> float:
-        return 2 * _SECONDS_A_PROCESS if self._count > 1 and can_fork() else math.inf
+        return _FEWEST_SHARES * _SECONDS_A_PROCESS if self._count > 1 and can_fork() else math.inf
 
     def submit(self, job: Job, batch: Batch, waiting: int) -> futures.Future[Any]:
         if job is not self._job:
@@ -59,11 +60,11 @@ class LocalPool:
             self._job, self._seconds_a_run, self._may_fork = job, [], self._count > 1 and can_fork()
         if self._may_fork and len(self._seconds_a_run) > 1:  # the first may have included compiling
             each = min(self._seconds_a_run)
-            wanted = min(self._count, int(each * waiting / _SECONDS_A_PROCESS))
-            if each < _LONG_RUN_SECONDS * self._count and wanted > 1:
+            shares = int(each * waiting / _SECONDS_A_PROCESS)
+            if each < _LONG_RUN_SECONDS * self._count and shares >= _FEWEST_SHARES:
                 self._may_fork = False
                 if not futures.wait(self._running, _PATIENCE_SECONDS).not_done:
-                    for _ in range(wanted):
+                    for _ in range(min(self._count, shares)):
                         self._add_process(job)
         future = self._threads.submit(self._do, job, batch, self._idle if self._processes else None)
         self._running[future] = len(batch)

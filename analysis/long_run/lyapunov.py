@@ -7,7 +7,6 @@ intervals (Benettin, Galgani & Strelcyn 1976). Errors are from batch means.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 from grazelab.analysis.long_run.extrema import Turns, turns
 from grazelab.analysis.long_run.rare_growth import Traces
@@ -125,6 +124,8 @@ def _integral(nodes: Nodes) -> Floats:
 
 
 def _batch_means(durations: Floats, totals: Floats) -> Estimate:
+    from scipy.special import stdtrit  # slow to import, so it is put off
+
     ends = np.cumsum(durations)
     firsts = np.unique(np.searchsorted(ends - durations / 2, ends[-1] * np.arange(_BATCHES) / _BATCHES))
     firsts = firsts[firsts < len(durations)]

@@ -23,7 +23,7 @@ _COMMANDS = (
     *("info", "plot", "movie", "export"),
     *("equilibria", "gradient", "invade", "assemble", "remove", "fit", "validate"),
 )
-_OBJECTS_BETWEEN_COLLECTIONS = 30_000
+_COLLECTION_THRESHOLDS = (30_000, 50)  # new objects between searches, and searches between those of older ones
 
 
 def build() -> typer.Typer:
@@ -47,7 +47,7 @@ def build() -> typer.Typer:
 def main() -> None:
     """Run the command line: exit 0 on success, 1 when a run or check fails, 2 on bad input."""
     # The libraries make a million objects that never become garbage. Searching them, above all at exit, is time lost.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
     atexit.register(gc.freeze)
     show_other = warnings.showwarning
     said: set[str] = set()

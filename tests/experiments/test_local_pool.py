@@ -46,6 +46,12 @@ def test_processes_give_the_numbers_of_one_thread(forks, tmp_path, tier):
     np.testing.assert_array_equal(two.density, one.density)
 
 
+def test_little_work_is_left_to_threads(monkeypatch, forks):
+    monkeypatch.setattr(local_pool, "_SECONDS_A_PROCESS", 1e3)
+    assert grazelab.sweep(SHORT, VARY, seed=2, workers=2).complete
+    assert not forks
+
+
 def test_the_first_bad_point_is_named_whichever_process_finds_it(forks):
     with pytest.raises(grazelab.InputError, match="point 150 of the sweep"):
         grazelab.sweep(SHORT, {K: [1] * 150 + [-1] * 50}, tier="ode", workers=3)

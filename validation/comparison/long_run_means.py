@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
 
 from grazelab.core.result import after_burn_in
 from grazelab.core.types import Floats
@@ -181,6 +180,8 @@ class Series:
 
 
 def _half_width(sample: Floats, confidence: float) -> float:
+    from scipy.special import stdtrit  # slow to import, so it is put off
+
     return float(stdtrit(len(sample) - 1, (1 + confidence) / 2) * sample.std(ddof=1) / math.sqrt(len(sample)))
 
 
