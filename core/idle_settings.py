@@ -74,6 +74,8 @@ def _of_parameters(settings: Settings) -> Iterator[str]:
 
 
 def _of_environment(settings: Settings) -> Iterator[str]:
+    if settings.landscape and settings.landscape.dispersal and space.site_count(settings) == 1:
+        yield "landscape.dispersal has no effect, since it moves consumers between sites and there is only one site"
     varied, forced = space.replacing(settings, 1.0), drivers.forced_keys(settings)
     for name, key in forced.items():
         forcing, others = join_key(("forcing", name)), (each for each in forced.values() if each != key)

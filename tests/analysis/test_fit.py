@@ -18,6 +18,7 @@ from scipy import stats
 
 import grazelab
 from grazelab import InputError, fit, load_scenario, log_likelihood
+from grazelab.core import limits
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::grazelab.GrazelabWarning")]
 
@@ -229,6 +230,22 @@ def test_the_command_ranks_the_tiers_and_its_folder_stands_alone(cli, tmp_path):
     assert "<b>" not in page
     assert page.count("<img") == 3
     assert "range of 2 runs of the IBM" in page
+
+
+def test_a_fitted_scenario_opens_however_long_its_series(tmp_path):
+    times = np.linspace(0, 100, 250_000)
+    factors = 1 + 0.3 * np.sin(times)
+    np.savetxt(tmp_path / "gauge.csv", np.c_[times, factors], "%.17g", ",", header="time,flow (m3/s)", comments="")
+    gauge = {"parameter": SUPPLY, "file": tmp_path / "gauge.csv", "relative_to": "mean"}
+    scenario = load_scenario(WASHOUT, {"forcing.gauge": gauge, "run.duration": 40})
+    assert len(scenario.to_toml()) > limits.SCENARIO_BYTES
+    data = {"time": TIME[:4] / 10, "algae": noisy(ACCRUAL[:4])}
+    fit(scenario, data, {SUPPLY: "1:90"}, output=tmp_path / "out", starts=1, replicates=0, seed=1)
+    (tmp_path / "gauge.csv").unlink()
+    again = load_scenario(tmp_path / "out/fitted.toml")
+    np.testing.assert_array_equal(again["forcing.gauge.times"], times)
+    np.testing.assert_array_equal(again["forcing.gauge.factors"], factors)
+    assert (again["forcing.gauge.label"], again["forcing.gauge.relative_to"]) == ("flow (m3/s)", "mean")
 
 
 def test_the_tutorial_quotes_what_its_command_prints(cli):

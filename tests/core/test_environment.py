@@ -114,6 +114,7 @@ def test_refusals(tables, message):
         ({"events.e": {"at": [101]} | SCOUR}, "events.e does not happen"),
         ({"forcing.f": SEASON | {"parameter": "producers.loss_rate"}}, "multiplies producers.loss_rate, which is 0"),
         ({"grazers.drift_distance": 2}, "only one site"),
+        ({"landscape": {"sites": 1, "dispersal": 0.5}}, "landscape.dispersal has no effect"),
         ({"grazers.fixed": True}, "fixed, so its immigration and emigration have no effect"),
     ],
 )

@@ -6,23 +6,22 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import tomli_w
 
 from grazelab.analysis.fitting.observations import ALL_SITES
 from grazelab.analysis.fitting.panels import with_bands, with_curves
-from grazelab.analysis.fitting.results import Fit, TierFit
+from grazelab.analysis.fitting.results import Fit
 from grazelab.core.errors import GrazelabError, InputError, note
 from grazelab.core.notes import keeping_notes
 from grazelab.core.outputs import check_folder, check_output, writing
 from grazelab.core.types import PathLike
 from grazelab.experiments.exporting import csv_cell
 from grazelab.validation.fitting.report import report_page
+from grazelab.validation.fitting.scenario_file import BESIDE_SCENARIO, write_scenario
 from grazelab.viz import fit_figures
 from grazelab.viz.plotting import save_figure
 
-_MAP = "fitted-map.npy"
 _FILES = (
-    *("report.html", "fitted.toml", "fitted-ode.toml", "fitted-pde.toml", _MAP),
+    *("report.html", "fitted.toml", "fitted-ode.toml", "fitted-pde.toml", *BESIDE_SCENARIO),
     *("estimates.csv", "tiers.csv", "residuals.csv", "profiles.csv", "fit.png", "residuals.png", "profiles.png"),
 )
 
@@ -40,10 +39,10 @@ def write_folder(fit: Fit, folder: Path, notes: list[str], replicates: int, work
     """Write everything, and give the path of the report. The numbers come first, since the IBM may take a while."""
     for name in _FILES:  # or a part of an earlier fit could pass for a part of this one
         (folder / name).unlink(missing_ok=True)
-    _write_scenario(fit, folder / "fitted.toml")
+    write_scenario(fit, folder / "fitted.toml")
     for name, each in fit.tiers.items():
         if len(fit.tiers) > 1:
-            _write_scenario(each, folder / f"fitted-{name}.toml")
+            write_scenario(each, folder / f"fitted-{name}.toml")
     for name, rows in _tables(fit).items():
         with writing(folder / f"{name}.csv") as draft, draft.open("w", encoding="utf-8", newline="") as file:
             cells = (["" if cell is None else csv_cell(cell) for cell in row] for row in rows)
@@ -64,26 +63,6 @@ def write_folder(fit: Fit, folder: Path, notes: list[str], replicates: int, work
     with writing(folder / "report.html") as draft:
         draft.write_text(report_page(fit, figures, notes, replicates if panels[0].band else 0), encoding="utf-8")
     return folder / "report.html"
-
-
-def _write_scenario(fit: TierFit, path: Path) -> None:
-    """A scenario that needs nothing outside its folder. Derived settings are left to follow any later change."""
-    scenario = fit.scenario
-    tables = scenario.to_tables()
-    for *parents, last in scenario.derived:
-        table = tables
-        for part in parents:
-            table = table[part]
-        table.pop(last, None)
-    if scenario.grid is not None:
-        tables["landscape"]["map"] = _MAP
-        tables["landscape"].pop("read", None)
-        with writing(path.with_name(_MAP)) as draft:
-            np.save(draft, scenario.grid)
-    heading = f"# Fitted in the {fit.tier.upper()}, with a log-likelihood of {fit.loglik:.3f}. Estimated:\n"
-    heading += "".join(f"#   {key}\n" for key in fit.estimates)
-    with writing(path) as draft:
-        draft.write_text(heading + tomli_w.dumps(tables), encoding="utf-8")
 
 
 def _tables(fit: Fit) -> dict[str, Iterable[Sequence[object]]]:
