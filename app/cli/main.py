@@ -3,6 +3,7 @@
 import atexit
 import gc
 import logging
+import os
 import re
 import sys
 import warnings
@@ -49,6 +50,8 @@ def main() -> None:
     # The libraries make a million objects that never become garbage. Searching them, above all at exit, is time lost.
     gc.set_threshold(*_COLLECTION_THRESHOLDS)
     atexit.register(gc.freeze)
+    # OpenBLAS's idle threads would each spin for a tenth of a second, on cores that runs need. This is 2**20 cycles.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
     show_other = warnings.showwarning
     said: set[str] = set()
 
