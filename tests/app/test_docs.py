@@ -66,7 +66,7 @@ def test_the_files_and_functions_named_for_developers_exist(page):
 
 def test_the_readme_quotes_the_measured_speeds():
     measured = re.findall(r"^\|.*?\|.*?\| ([\d.]+) \|", (ROOT / "docs/performance.md").read_text("utf-8"), re.MULTILINE)
-    quoted = re.findall(r"(?:(\d+) to )?(\d+) times as fast", " ".join(PAGES[0].read_text("utf-8").split()))
+    quoted = re.findall(r"(?:([\d.]+) to )?([\d.]+) times as fast", " ".join(PAGES[0].read_text("utf-8").split()))
     assert quoted
     assert {number for pair in quoted for number in pair if number} <= set(measured)
 
