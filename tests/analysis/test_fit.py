@@ -232,6 +232,7 @@ def test_the_command_ranks_the_tiers_and_its_folder_stands_alone(cli, tmp_path):
     assert "range of 2 runs of the IBM" in page
 
 
+@pytest.mark.exhaustive
 def test_a_fitted_scenario_opens_however_long_its_series(tmp_path):
     times = np.linspace(0, 100, 250_000)
     factors = 1 + 0.3 * np.sin(times)

@@ -14,10 +14,18 @@ from grazelab.core.store import header, private_copy
 ROOT = Path(__file__).parents[2]
 pictures = SimpleNamespace(**runpy.run_path(ROOT / "docs/pictures.py"))
 PAGES = pictures.PAGES
+LONGEST_TO_RUN = ("validation.md", "bites.md", "two-parameters.md")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if pictures.blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.exhaustive] * (page.name in LONGEST_TO_RUN))
+        for page in PAGES
+        if pictures.blocks(page)
+    ],
+)
 def test_commands_and_code_run_and_make_the_pictures_shown(page, tmp_path):
     assert set(pictures.run_page(page, tmp_path)) == pictures.shown_on(page)
 

@@ -168,7 +168,10 @@ def test_a_map_lies_as_in_the_kernel(tmp_path):
     "changes",
     [
         {"producers.mixing": 2, "producers.loss_rate": 0.3, "grazers.handling_time": 0.45},
-        {"producers.mixing": math.inf, "ibm.gut_overflow": "discard", "producers.carrying_capacity": 1},
+        pytest.param(
+            {"producers.mixing": math.inf, "ibm.gut_overflow": "discard", "producers.carrying_capacity": 1},
+            marks=pytest.mark.exhaustive,
+        ),
         {"ibm.memory_weight": 0.9, "ibm.min_residence": 1, "grazers.attack_rate": 0.7, "ibm.gut_capacity": 1},
     ],
 )

@@ -116,6 +116,7 @@ FORAGING = {
 }
 
 
+@pytest.mark.exhaustive
 def test_a_new_rule_gives_the_same_means_as_in_plain_mesa():
     reach = REACH.with_values({"run.duration": 12, "ibm.population_scale": 1, "ibm.size": 96})
     model = type("Foragers", (grazelab.PlainModel,), {"grazer_class": Forager})
