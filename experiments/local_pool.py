@@ -60,11 +60,10 @@ class LocalPool:
             self._job, self._seconds_a_run, self._may_fork = job, [], self._count > 1 and can_fork()
         if self._may_fork and len(self._seconds_a_run) > 1:  # the first may have included compiling
             each = min(self._seconds_a_run)
-            shares = int(each * waiting / _SECONDS_A_PROCESS)
-            if each < _LONG_RUN_SECONDS * self._count and shares >= _FEWEST_SHARES:
+            if each < _LONG_RUN_SECONDS * self._count and each * waiting >= self.least_seconds():
                 self._may_fork = False
                 if not futures.wait(self._running, _PATIENCE_SECONDS).not_done:
-                    for _ in range(min(self._count, shares)):
+                    for _ in range(min(self._count, int(each * waiting / _SECONDS_A_PROCESS))):
                         self._add_process(job)
         future = self._threads.submit(self._do, job, batch, self._idle if self._processes else None)
         self._running[future] = len(batch)
